@@ -1,0 +1,168 @@
+"""`make build`: a Python environment and a colcon workspace in .workspace, with or without a ROS installation.
+
+Runs on a bare Python, so it imports the standard library alone.
+"""
+
+import fcntl
+import hashlib
+import importlib.util
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import sysconfig
+from collections.abc import Callable
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+WORKSPACE = ROOT / ".workspace"
+VENV = WORKSPACE / "venv"
+PYTHON = VENV / "bin" / "python"
+PIP_INSTALL = (PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check")
+
+# No wheel has tf2_msgs, and /tf needs one message of it.
+TF2_MSGS = {
+    "msg/TFMessage.msg": "geometry_msgs/TransformStamped[] transforms\n",
+    "package.xml": """<package format="3">
+  <name>tf2_msgs</name><version>0.0.0</version><description>TFMessage alone</description>
+  <maintainer email="maintainers@example.org">The contour_tracker maintainers</maintainer>
+  <license>Apache-2.0</license><depend>geometry_msgs</depend>
+  <member_of_group>rosidl_interface_packages</member_of_group>
+  <export><build_type>ament_cmake</build_type></export>
+</package>
+""",
+    "CMakeLists.txt": """cmake_minimum_required(VERSION 3.14)
+project(tf2_msgs)
+find_package(ament_cmake REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(geometry_msgs REQUIRED)
+rosidl_generate_interfaces(tf2_msgs msg/TFMessage.msg DEPENDENCIES geometry_msgs)
+ament_package()
+""",
+}
+
+
+def sourced_ros() -> list[str]:
+    """The prefixes of the ROS installation that the shell has sourced, if any; our own workspace does not count."""
+    prefixes = [Path(p) for p in os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep) if p]
+    theirs = [p for p in prefixes if WORKSPACE.name not in p.parts]
+    return [str(p) for p in theirs] if any((p / "share" / "rclpy").is_dir() for p in theirs) else []
+
+
+def missing_prerequisite(use_wheels: bool) -> str | None:
+    """One line that says what to install, or None if the machine has all that the build needs."""
+    if use_wheels and not ((3, 10) <= sys.version_info[:2] <= (3, 13) and sysconfig.get_platform() == "linux-x86_64"):
+        return "the ROS wheels need x86-64 Linux and Python 3.10 to 3.13: pass PYTHON=python3.12, or source a ROS 2"
+    needs = [
+        ("a C and C++ compiler", "build-essential", shutil.which("cc") and shutil.which("c++")),
+        ("CMake", "cmake", shutil.which("cmake")),
+        ("Python's venv module", "python3-venv", importlib.util.find_spec("ensurepip")),
+        ("Python's headers", "python3-dev", Path(sysconfig.get_path("include"), "Python.h").exists()),
+    ]
+    absent = [(what, package) for what, package, found in needs if not found]
+    if not absent:
+        return None
+    names, packages = zip(*absent, strict=True)
+    return f"needs {', '.join(names)}: on Debian or Ubuntu, run `sudo apt install {' '.join(packages)}`"
+
+
+def run(*command: str | Path) -> str:
+    """Runs a command quietly, and shows its output only if it fails."""
+    done = subprocess.run(command, cwd=ROOT, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    if done.returncode:
+        ending = "\n".join(done.stdout.splitlines()[-40:])
+        sys.exit(f"{ending}\nmake build: this failed: {shlex.join(map(str, command))}")
+    return done.stdout.strip()
+
+
+def once(name: str, inputs: list[object], step: Callable[[], None]) -> None:
+    """Runs a step, unless it has already succeeded with the same inputs."""
+    stamp, digest = WORKSPACE / f"{name}.stamp", hashlib.sha256(repr(inputs).encode()).hexdigest()
+    if not stamp.exists() or stamp.read_text() != digest:
+        stamp.unlink(missing_ok=True)
+        print(f"Building the {name} in {WORKSPACE.name} ...", flush=True)
+        step()
+        stamp.write_text(digest)
+
+
+def make_environment(ros: list[str]) -> None:
+    for stale in ("venv", "src", "build", "install"):
+        shutil.rmtree(WORKSPACE / stale, ignore_errors=True)
+    (WORKSPACE / "package.stamp").unlink(missing_ok=True)
+    run(sys.executable, "-m", "venv", *(["--system-site-packages"] if ros else []), VENV)
+    if ros:
+        # The installation's compiled modules were built against its NumPy, which must therefore stay.
+        numpy = run(PYTHON, "-c", "import numpy; print('numpy==' + numpy.__version__)")
+        product = ["matplotlib", "pillow", "rosbags", "scipy", "tqdm", "colcon-common-extensions"]
+        run(*PIP_INSTALL, "-r", "requirements/tools.in", numpy, *product)
+        return
+    run(*PIP_INSTALL, "--no-deps", "--no-compile", "-r", "requirements/wheels.txt")
+    repair_wheels(VENV)
+    for name, text in TF2_MSGS.items():
+        path = WORKSPACE / "src" / "tf2_msgs" / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text)
+
+
+def repair_wheels(venv: Path) -> None:
+    """Points the wheels' CMake files, which name their builder's include folders, at this environment's."""
+    numpy_include = run(venv / "bin" / "python", "-c", "import numpy; print(numpy.get_include())")
+    for path in (venv / "share").rglob("*.cmake"):
+        text = path.read_text()
+        if "/opt/python/cp" in text:
+            text = re.sub(r'/opt/python/cp[^;"]*/numpy/_?core/include', numpy_include, text)
+            path.write_text(re.sub(r'/opt/python/cp[^;"]*/include/python[\d.]+', sysconfig.get_path("include"), text))
+
+
+def stage_sources() -> None:
+    """Links the package into the workspace's src. CMake refuses an environment that lies inside the source folder."""
+    stage = WORKSPACE / "src" / "contour_tracker"
+    stage.mkdir(parents=True, exist_ok=True)
+    for name in ("CMakeLists.txt", "package.xml", "config", "contour_tracker", "launch", "msg", "scripts", "srv"):
+        (stage / name).unlink(missing_ok=True)
+        (stage / name).symlink_to(ROOT / name)
+
+
+def build_package(ros: list[str]) -> None:
+    stage_sources()
+    underlay = shlex.quote(os.pathsep.join(ros or [str(VENV)]))
+    lines = [f"export PATH={shlex.quote(str(VENV / 'bin'))}:$PATH"]
+    lines += [f"export {name}={underlay}${{{name}:+:${name}}}" for name in ("AMENT_PREFIX_PATH", "CMAKE_PREFIX_PATH")]
+    setups = [Path(prefix, "local_setup.bash") for prefix in reversed(ros)]
+    lines = [f"source {shlex.quote(str(path))}" for path in setups if path.exists()] + lines
+    colcon = [
+        *(PYTHON, "-m", "colcon", "--log-base", WORKSPACE / "log", "build", "--symlink-install"),
+        *("--base-paths", WORKSPACE / "src"),
+        *("--build-base", WORKSPACE / "build", "--install-base", WORKSPACE / "install"),
+        *("--cmake-args", f"-DPython3_EXECUTABLE={PYTHON}", "-DCMAKE_BUILD_TYPE=Release", "-DBUILD_TESTING=OFF"),
+    ]
+    run("bash", "-c", "\n".join([*lines, shlex.join(map(str, colcon))]))
+    lines.append(f"source {shlex.quote(str(WORKSPACE / 'install' / 'local_setup.bash'))}")
+    (WORKSPACE / "setup.bash").write_text("\n".join(lines) + "\n")
+
+
+def package_inputs() -> list[object]:
+    """What a build depends on. Most files are installed as links, so only their names count."""
+    copied = ["CMakeLists.txt", "package.xml", "contour_tracker/__init__.py", "msg/*", "srv/*", "tools/workspace.py"]
+    linked = ["contour_tracker/**/*.py", "contour_tracker/**/*.html", "config/*", "launch/*.py", "scripts/*"]
+    contents: list[object] = [path.read_bytes() for pattern in copied for path in sorted(ROOT.glob(pattern))]
+    return [*contents, *(path for pattern in linked for path in sorted(ROOT.glob(pattern)))]
+
+
+def main() -> None:
+    ros = sourced_ros()
+    if problem := missing_prerequisite(use_wheels=not ros):
+        sys.exit(f"make build: {problem}")
+    WORKSPACE.mkdir(exist_ok=True)
+    (WORKSPACE / "COLCON_IGNORE").touch()
+    with (WORKSPACE / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        requirements = (ROOT / "requirements" / ("tools.in" if ros else "wheels.txt")).read_text()
+        once("environment", [ROOT, sys.version, ros, requirements], lambda: make_environment(ros))
+        once("package", package_inputs(), lambda: build_package(ros))
+
+
+if __name__ == "__main__":
+    main()
