@@ -1,0 +1,65 @@
+"""Follow any object through a video, and get its contour, mask and pose on every frame.
+
+    tracker = create_tracker()
+    tracker.start(image, mask)
+    estimate = tracker.update(next_image)
+
+The names in `__all__` are the public interface. Everything in the subpackages may change between releases.
+"""
+
+import importlib
+import pkgutil
+from typing import TYPE_CHECKING, Any
+
+# A source checkout or a pip install must not hide the `msg` and `srv` that colcon generates under the same name.
+__path__ = pkgutil.extend_path(__path__, __name__)
+
+if TYPE_CHECKING:
+    from contour_tracker.errors import InputError
+    from contour_tracker.geometry.box import Box
+    from contour_tracker.geometry.contours import Contour
+    from contour_tracker.targets.estimate import Estimate, State
+    from contour_tracker.targets.prompts import Polygon
+    from contour_tracker.targets.tracker import Tracker, create_tracker
+    from contour_tracker.trackers import tracker_names
+    from contour_tracker.trackers.geometric_averaging import GeometricAveragingFilter
+    from contour_tracker.trackers.pose import Pose
+
+__all__ = [
+    "Box",
+    "Contour",
+    "Estimate",
+    "GeometricAveragingFilter",
+    "InputError",
+    "Polygon",
+    "Pose",
+    "State",
+    "Tracker",
+    "create_tracker",
+    "tracker_names",
+]
+
+_HOMES = {
+    "Box": "geometry.box",
+    "Contour": "geometry.contours",
+    "Estimate": "targets.estimate",
+    "GeometricAveragingFilter": "trackers.geometric_averaging",
+    "InputError": "errors",
+    "Polygon": "targets.prompts",
+    "Pose": "trackers.pose",
+    "State": "targets.estimate",
+    "Tracker": "targets.tracker",
+    "create_tracker": "targets.tracker",
+    "tracker_names": "trackers",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Imports on first use, so that a node which only reads our messages does not load OpenCV."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

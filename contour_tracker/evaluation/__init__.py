@@ -1,0 +1,1 @@
+"""Metrics, simulated scenes and reports."""

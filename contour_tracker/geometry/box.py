@@ -1,0 +1,47 @@
+"""Upright rectangles of whole pixels."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from contour_tracker.arrays import Mask, Shape
+
+
+class Box(NamedTuple):
+    """`width` by `height` pixels, the top-left one at column `x` and row `y`."""
+
+    x: int
+    y: int
+    width: int
+    height: int
+
+    @classmethod
+    def bounding(cls, mask: Mask) -> "Box":
+        """The smallest box that holds every nonzero pixel; all zeros if there is none."""
+        return cls(*cv2.boundingRect(np.ascontiguousarray(mask, bool).view(np.uint8)))
+
+    @property
+    def area(self) -> int:
+        return self.width * self.height
+
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        """The index that takes this box from an image."""
+        return slice(self.y, self.y + self.height), slice(self.x, self.x + self.width)
+
+    def grown(self, margin: int) -> "Box":
+        return Box(self.x - margin, self.y - margin, self.width + 2 * margin, self.height + 2 * margin)
+
+    def intersection(self, other: "Box") -> "Box":
+        """The pixels in both boxes; all zeros if there is none."""
+        left, right = max(self.x, other.x), min(self.x + self.width, other.x + other.width)
+        top, bottom = max(self.y, other.y), min(self.y + self.height, other.y + other.height)
+        return Box(left, top, right - left, bottom - top) if left < right and top < bottom else Box(0, 0, 0, 0)
+
+    def clipped(self, shape: Shape) -> "Box":
+        """The part that lies on an image of this height and width."""
+        return self.intersection(Box(0, 0, shape[1], shape[0]))
+
+    def relative_to(self, other: "Box") -> "Box":
+        return self._replace(x=self.x - other.x, y=self.y - other.y)

@@ -1,0 +1,1 @@
+"""Images, bags, videos, folders and result files. Nothing here knows a tracker."""

@@ -1,0 +1,83 @@
+"""Draws targets on an image, for people."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from contour_tracker.arrays import Array, Image, Points
+from contour_tracker.geometry.box import Box
+from contour_tracker.geometry.contours import Contour
+
+Colour = tuple[int, int, int]  # BGR
+
+# Okabe and Ito's palette, which people with any common colour blindness can tell apart.
+_PALETTE = [(0, 159, 230), (233, 180, 86), (115, 158, 0), (66, 228, 240), (167, 121, 204), (0, 94, 213), (178, 114, 0)]
+_BITS = 4  # of sub-pixel precision
+_FILL, _BAND = 0.25, 0.4  # opacities
+_BAND_SIGMAS = 2
+
+
+class Drawing(NamedTuple):
+    """One target, as much as a picture needs of it."""
+
+    colour: Colour
+    caption: str
+    contours: Sequence[Contour]
+
+
+def label_colour(label: int) -> Colour:
+    return _PALETTE[(label - 1) % len(_PALETTE)]
+
+
+def draw_overlay(image: Image, drawings: Iterable[Drawing]) -> Image:
+    """A BGR copy of the image with each target's tint, outline, two-sigma band and caption."""
+    canvas = cv2.cvtColor(image, cv2.COLOR_GRAY2BGR) if image.ndim == 2 else image.copy()
+    scale = max(canvas.shape[0] / 480, 0.7)
+    unplaced = 0
+    for colour, caption, contours in drawings:
+        if contours:
+            _tint(canvas, [c.points for c in contours], colour, _FILL)
+            for contour in contours:
+                if contour.sigma is not None:
+                    reach = _BAND_SIGMAS * contour.sigma[:, None] * _steady_normals(contour)
+                    _tint(canvas, [contour.points + reach, contour.points - reach], colour, _BAND)
+            draw_outline(canvas, contours, colour, round(1.4 * scale))
+            x, y = np.vstack([c.points for c in contours]).min(axis=0) - (0, 6 * scale)
+        else:
+            unplaced += 1
+            x, y = 6 * scale, 18 * scale * unplaced
+        _write(canvas, caption, x, y, colour, scale)
+    return canvas
+
+
+def draw_outline(canvas: Image, contours: Sequence[Contour], colour: Colour, thickness: int = 1) -> None:
+    cv2.polylines(canvas, [_fixed_point(c.points) for c in contours], True, colour, thickness, cv2.LINE_AA, _BITS)
+
+
+def _steady_normals(contour: Contour) -> Points:
+    """Normals averaged along the curve, so that a wide band does not fray at every step of the outline."""
+    normals = sum(np.roll(contour.normals, k, axis=0) for k in range(-3, 4))
+    return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-9)
+
+
+def _fixed_point(points: Points) -> Array:
+    return np.round(points.clip(-1e6, 1e6) * 2**_BITS).astype(np.int32)
+
+
+def _tint(canvas: Image, polygons: Sequence[Points], colour: Colour, opacity: float) -> None:
+    bounds = Box(*cv2.boundingRect(np.vstack(polygons).clip(-1e6, 1e6).astype(np.float32)))
+    if (box := bounds.grown(1).clipped((canvas.shape[0], canvas.shape[1]))).area:
+        painted = canvas[box.slices].copy()
+        cv2.fillPoly(painted, [_fixed_point(p - (box.x, box.y)) for p in polygons], colour, cv2.LINE_8, _BITS)
+        canvas[box.slices] = cv2.addWeighted(painted, opacity, canvas[box.slices], 1 - opacity, 0)
+
+
+def _write(canvas: Image, text: str, x: float, y: float, colour: Colour, scale: float) -> None:
+    font, size, weight = cv2.FONT_HERSHEY_SIMPLEX, 0.5 * scale, max(round(scale), 1)
+    text = text.encode("ascii", "replace").decode()  # the font has no other letters
+    (width, height), _ = cv2.getTextSize(text, font, size, weight)
+    at = (int(max(min(x, canvas.shape[1] - width), 0)), int(max(y, height + 2)))
+    cv2.putText(canvas, text, at, font, size, (0, 0, 0), weight + 2, cv2.LINE_AA)
+    cv2.putText(canvas, text, at, font, size, colour, weight, cv2.LINE_AA)

@@ -1,0 +1,65 @@
+"""One camera image, and the part of it that a tracker looks at."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, TypeVar
+
+import cv2
+import numpy as np
+
+from contour_tracker.arrays import Image, Mask, Shape
+from contour_tracker.geometry.window import Window
+
+T = TypeVar("T")
+
+
+class Frame:
+    """An image that every target shares, with the work that has been done on it.
+
+    The pixels are the caller's, who may reuse them for the next frame. To remember a frame, keep a `View` of it.
+    """
+
+    def __init__(self, image: Image) -> None:
+        self.image = image
+        self.shape: Shape = (image.shape[0], image.shape[1])
+        self._shared: dict[Callable[[Frame], Any], Any] = {}
+
+    def view(self, window: Window) -> "View":
+        return View(window, window.crop(self.image), window.on_image(self.shape))
+
+    def shared(self, compute: Callable[["Frame"], T]) -> T:
+        """The result of `compute(frame)`, worked out once however many targets ask for it."""
+        if compute not in self._shared:
+            self._shared[compute] = compute(self)
+        return self._shared[compute]
+
+    @cached_property
+    def is_colour(self) -> bool:
+        """False for a grey image, also when it comes as three equal channels."""
+        if self.image.ndim == 2:
+            return False
+        stride = max(min(self.shape) // 64, 1)
+        pixels = self.image[::stride, ::stride]
+        return bool((pixels != pixels[..., :1]).any())
+
+
+class View:
+    """A frame's pixels over a window. `valid` marks the cells that lie on the image."""
+
+    def __init__(self, window: Window, pixels: Image, valid: Mask) -> None:
+        self.window = window
+        self.pixels = pixels
+        self.valid = valid
+
+    @cached_property
+    def bgr(self) -> Image:
+        return self.pixels if self.pixels.ndim == 3 else cv2.cvtColor(self.pixels, cv2.COLOR_GRAY2BGR)
+
+    @cached_property
+    def grey(self) -> Image:
+        return self.pixels if self.pixels.ndim == 2 else cv2.cvtColor(self.pixels, cv2.COLOR_BGR2GRAY)
+
+    def on(self, window: Window) -> "View":
+        """This view over another window. What it never saw is not valid there."""
+        valid = window.take(self.valid.view(np.uint8), self.window, 0) > 0
+        return View(window, window.take(self.pixels, self.window), valid)

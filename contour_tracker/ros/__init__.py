@@ -1,0 +1,1 @@
+"""The nodes, their parameters and message conversion. Only this subpackage imports ROS."""

@@ -1,0 +1,96 @@
+"""The ways to point at an object: a box, a polygon or a mask."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from contour_tracker.arrays import Array, Points, Shape
+from contour_tracker.errors import InputError
+from contour_tracker.geometry.box import Box
+from contour_tracker.geometry.region import Region
+from contour_tracker.geometry.window import Window
+from contour_tracker.measurement.box_segmentation import segment_box
+from contour_tracker.measurement.frame import Frame
+
+MAX_POLYGON_POINTS = 100_000
+_POLYGON_CELLS = 250_000
+
+
+@dataclass(frozen=True, eq=False)
+class Polygon:
+    """An outline of the object: N x 2 points, (x, y) in pixels."""
+
+    points: Points
+
+
+Prompt = Box | Polygon | Array
+
+
+def parse_box(text: str) -> Box:
+    """Reads X,Y,W,H as people type it: with spaces, semicolons, brackets or decimals."""
+    try:
+        numbers = [float(word) for word in re.split(r"\s*[,;]\s*|\s+", text.strip().strip("()[]{}'\"").strip())]
+    except ValueError:
+        numbers = []
+    if len(numbers) != 4:
+        raise InputError(f"cannot read the box {text!r}: give four numbers X,Y,W,H in pixels, such as 120,80,64,96")
+    return whole_box(*numbers)
+
+
+def whole_box(x: float, y: float, width: float, height: float) -> Box:
+    """The box with these sides, rounded to whole pixels."""
+    try:
+        box = Box(*(math.floor(side + 0.5) for side in (x, y, width, height)))
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"the box {x},{y},{width},{height} must be four finite numbers X,Y,W,H") from None
+    if box.width < 1 or box.height < 1:
+        raise InputError(f"the box {x:g},{y:g},{width:g},{height:g} is empty: give X,Y,W,H with W and H at least 1")
+    return box
+
+
+def checked(prompt: Prompt) -> Prompt:
+    """A prompt in its plain form, after every check that needs no image."""
+    if isinstance(prompt, Box):
+        return whole_box(*prompt)
+    try:
+        values = np.asarray(prompt.points, float) if isinstance(prompt, Polygon) else np.asarray(prompt)
+    except (TypeError, ValueError):
+        raise InputError("the prompt is not an array of numbers: give an H x W mask, a Box or a Polygon") from None
+    if isinstance(prompt, Polygon):
+        if values.ndim != 2 or values.shape[1] != 2 or not 3 <= len(values) <= MAX_POLYGON_POINTS:
+            raise InputError(f"a polygon needs from 3 to {MAX_POLYGON_POINTS} points (x, y)")
+        if not np.isfinite(values).all():
+            raise InputError("the polygon has a point that is not finite: give pixel coordinates")
+        return Polygon(values.clip(-1e6, 1e6))
+    if values.ndim not in (2, 3) or values.dtype.kind not in "buif":
+        raise InputError("a mask must be an H x W array of numbers; for a box, pass Box(x, y, width, height)")
+    mask = np.nan_to_num(values) != 0
+    if not mask.any():
+        raise InputError("the mask is empty: make it nonzero on the object")
+    return mask if mask.ndim == 2 else mask[..., :3].any(axis=2)
+
+
+def first_region(prompt: Prompt, frame: Frame) -> tuple[Region, Box | None]:
+    """The region that a prompt marks on a frame, and its box if the region is only a guess inside one."""
+    prompt, size = checked(prompt), _size(frame.shape)
+    if isinstance(prompt, Box):
+        if not (box := prompt.clipped(frame.shape)).area:
+            raise InputError(f"the box {','.join(map(str, prompt))} lies outside the {size} image: give one inside it")
+        return segment_box(frame, box), box
+    if isinstance(prompt, Polygon):
+        (left, top), (right, bottom) = np.floor(prompt.points.min(axis=0)), np.ceil(prompt.points.max(axis=0))
+        box = Box(int(left), int(top), int(right - left) + 1, int(bottom - top) + 1).clipped(frame.shape)
+        window = Window.around(box, 1, _POLYGON_CELLS)
+        region = Region.from_polygons([prompt.points], window).within(window.on_image(frame.shape))
+        if region.empty:
+            raise InputError(f"the polygon covers no pixel of the {size} image: draw it around the object")
+        return region, None
+    if prompt.shape != frame.shape:
+        raise InputError(f"the mask is {_size(prompt.shape)} but the image is {size}: give a mask of the image's size")
+    return Region.from_mask(prompt), None
+
+
+def _size(shape: Shape) -> str:
+    return f"{shape[1]} x {shape[0]}"

@@ -1,0 +1,26 @@
+"""The tracking methods, and the table of their names."""
+
+import importlib
+from typing import Any
+
+from contour_tracker.errors import unknown
+from contour_tracker.trackers.base import Method
+
+DEFAULT_TRACKER = "pixelwise"
+
+# Each name is a module or package here, and the value is its `Method` class.
+_METHODS = {
+    "pixelwise": "Pixelwise",
+    "bayes": "Bayes",
+}
+
+
+def tracker_names() -> list[str]:
+    """The names that `create_tracker` takes."""
+    return list(_METHODS)
+
+
+def method_class(name: str) -> type[Method[Any]]:
+    if not isinstance(name, str) or name not in _METHODS:
+        raise unknown("tracker", name, _METHODS)
+    return getattr(importlib.import_module(f"{__name__}.{name}"), _METHODS[name])

@@ -1,0 +1,94 @@
+"""A target's pose in the image, and the constant-velocity Kalman filter that follows it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from contour_tracker.arrays import Array, Vector
+from contour_tracker.geometry.moments import Ellipse
+
+# Lengths are in units of the target's size (the root of its area), so one setting serves near and far targets.
+_POSITION_SIGMA = 0.02  # of a measured centroid
+_ANGLE_SIGMA = 0.03  # radians, of the measured axis of a long shape
+_ACCELERATION_DENSITY = np.array([8.0, 8.0, 4.0])  # sizes^2 / s^3 for x and y, rad^2 / s^3 for theta
+_FIRST_VELOCITY_SIGMA = np.array([5.0, 5.0, 2.0])  # sizes / s and rad / s
+
+
+@dataclass(frozen=True, eq=False)
+class Pose:
+    """The ellipse that has the target's moments, and how it moves. Pixels, seconds and radians.
+
+    Attributes:
+        x, y: The centroid.
+        theta: The major axis, from +x toward +y. It is continuous over time, so it is not wrapped.
+        major_axis, minor_axis: Full lengths.
+        area: In square pixels.
+        vx, vy, omega: Filtered rates of x, y and theta.
+        covariance: 3 x 3, of x, y and theta.
+    """
+
+    x: float
+    y: float
+    theta: float
+    major_axis: float
+    minor_axis: float
+    area: float
+    vx: float
+    vy: float
+    omega: float
+    covariance: Array
+
+
+class PoseFilter:
+    """A Kalman filter on the state x = [x, y, theta, vx, vy, omega], with white-noise acceleration."""
+
+    def __init__(self, ellipse: Ellipse) -> None:
+        self._ellipse = ellipse
+        self.x = np.array([ellipse.x, ellipse.y, ellipse.theta, 0, 0, 0], float)
+        self.P = np.diag(np.concatenate([self._measurement_variances(), (_FIRST_VELOCITY_SIGMA * self._units) ** 2]))
+
+    @property
+    def position(self) -> Vector:
+        return self.x[:2].copy()
+
+    @property
+    def velocity(self) -> Vector:
+        return self.x[3:5].copy()
+
+    def predict(self, dt: float) -> None:
+        """x = F x,  P = F P F^T + Q"""
+        F = np.eye(6) + dt * np.eye(6, k=3)
+        Q = np.kron([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], np.diag(_ACCELERATION_DENSITY * self._units**2))
+        self.x = F @ self.x
+        self.P = F @ self.P @ F.T + Q
+        self._ellipse = self._ellipse._replace(x=self.x[0], y=self.x[1], theta=self.x[2])
+
+    def update(self, ellipse: Ellipse) -> None:
+        """Corrects with a measured ellipse. An axis has no front, so the angle nearest to the prediction is taken."""
+        turn = (ellipse.theta - self.x[2] + math.pi / 2) % math.pi - math.pi / 2
+        self._ellipse = ellipse
+        innovation = np.array([ellipse.x - self.x[0], ellipse.y - self.x[1], turn])
+        H, R = np.eye(3, 6), np.diag(self._measurement_variances())
+        K = self.P @ H.T @ np.linalg.inv(H @ self.P @ H.T + R)
+        self.x = self.x + K @ innovation
+        A = np.eye(6) - K @ H
+        self.P = A @ self.P @ A.T + K @ R @ K.T
+
+    def pose(self, covariance: Array | None = None) -> Pose:
+        """The last measured centroid and axes (after `predict`, the predicted ones), with the filtered rest."""
+        x, y, _, major_axis, minor_axis, area = map(float, self._ellipse)
+        theta, vx, vy, omega = map(float, self.x[2:])
+        covariance = self.P[:3, :3].copy() if covariance is None else covariance
+        return Pose(x, y, theta, major_axis, minor_axis, area, vx, vy, omega, covariance)
+
+    @property
+    def _units(self) -> Array:
+        size = max(math.sqrt(self._ellipse.area), 1.0)
+        return np.array([size, size, 1.0])
+
+    def _measurement_variances(self) -> Array:
+        """The rounder a shape is, the less its axis says."""
+        elongation = 1 - self._ellipse.minor_axis / max(self._ellipse.major_axis, 1e-9)
+        angle_sigma = _ANGLE_SIGMA / max(elongation, 0.01)
+        return (np.array([_POSITION_SIGMA, _POSITION_SIGMA, angle_sigma]) * self._units) ** 2

@@ -1,0 +1,5 @@
+"""The experiments that the trackers' pages report. Run one with `python -m tools.experiments.NAME`."""
+
+from contour_tracker.threads import use_one_thread
+
+use_one_thread()
