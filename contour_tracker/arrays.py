@@ -11,4 +11,4 @@ Labels = Array  # H x W, uint8: 0 is the background and each target has a value
 Field = Array  # H x W or H x W x C, float32
 Points = Array  # N x 2, (x, y)
 Vector = Array  # 2, (x, y)
-Shape = tuple[int, int]  # height, width
+Shape = tuple[int, ...]  # height, width

@@ -1,4 +1,4 @@
-"""Accuracy, honesty and time on DAVIS, by its protocol: the mean over sequences of all frames but the first and last."""
+"""Accuracy, honesty and time on DAVIS, by its protocol: each sequence counts once, less its first and last frame."""
 
 from collections.abc import Sequence
 from pathlib import Path
