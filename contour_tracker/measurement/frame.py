@@ -59,6 +59,10 @@ class View:
     def grey(self) -> Image:
         return self.pixels if self.pixels.ndim == 2 else cv2.cvtColor(self.pixels, cv2.COLOR_BGR2GRAY)
 
+    @cached_property
+    def lab(self) -> Image:
+        return cv2.cvtColor(self.bgr, cv2.COLOR_BGR2Lab)
+
     def on(self, window: Window) -> "View":
         """This view over another window. What it never saw is not valid there."""
         valid = window.take(self.valid.view(np.uint8), self.window, 0) > 0

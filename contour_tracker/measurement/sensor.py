@@ -7,12 +7,17 @@ import cv2
 import numpy as np
 
 from contour_tracker.arrays import Field, Vector
+from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import CERTAIN, Region
+from contour_tracker.measurement.appearance import Appearance, Sight
+from contour_tracker.measurement.backdrop import Backdrop
+from contour_tracker.measurement.correlation import CorrelationFilter
 from contour_tracker.measurement.flow import dense_flow
 from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.localisation import align, search_window
 from contour_tracker.measurement.mixture import MixtureSegmenter
 from contour_tracker.measurement.priors import distance_prior, select_target
+from contour_tracker.measurement.smoothing import smooth
 
 SEGMENTATIONS = ("learned", "mixture", "gaussian")
 
@@ -44,17 +49,25 @@ class Observation:
 class Sensor:
     """Localises and segments one target, and learns its appearance. It keeps no estimate of the shape."""
 
-    def __init__(self, segmentation: str, frame: Frame, region: Region, cells: int, rng: np.random.Generator) -> None:
-        self._cells = cells
-        self.relocate(frame, region)
-        mask, components = region.on(self._view.window).mask, 1 if segmentation == "gaussian" else 5
-        self._segmenter = MixtureSegmenter(
-            self._view, mask, rng, components=components, colour=frame.is_colour, rate=0.05
-        )
+    def __init__(
+        self,
+        segmentation: str,
+        frame: Frame,
+        region: Region,
+        cells: int,
+        rng: np.random.Generator,
+        box: Box | None = None,
+    ) -> None:
+        """Learns the target from a region that is not empty. With a `box`, the region is only a guess inside it."""
+        self._source: _Learned | _Mixtures
+        if segmentation == "learned":
+            self._source = _Learned(frame, region, cells, rng, box)
+        else:
+            self._source = _Mixtures(frame, region, cells, rng, 1 if segmentation == "gaussian" else 5)
 
     def relocate(self, frame: Frame, region: Region) -> None:
         """Takes up the target at a new place, keeping what was learned of its appearance."""
-        self._view = frame.view(search_window(region, self._cells))
+        self._source.relocate(frame, region)
 
     def observe(self, frame: Frame, expected: Region, motion: Vector) -> Observation:
         """Measures the target on the next frame.
@@ -64,6 +77,71 @@ class Sensor:
             expected: The tracker's prediction for it, which must not be empty.
             motion: How far that prediction has moved the target since the last frame, in image pixels.
         """
+        return self._source.observe(frame, expected, motion)
+
+    def learn(self, region: Region) -> None:
+        """Learns that this is where the target lay on the frame last observed."""
+        self._source.learn(region)
+
+
+class _Learned:
+    """A correlation filter localises. A classifier and the remembered background segment."""
+
+    def __init__(self, frame: Frame, region: Region, cells: int, rng: np.random.Generator, box: Box | None) -> None:
+        self._cells = cells
+        self.relocate(frame, region)
+        self._sight = Sight(self._view, region.centre, region.size)
+        self._appearance = Appearance(self._sight, region.on(self._view.window).mask, rng)
+
+    def relocate(self, frame: Frame, region: Region) -> None:
+        self._view = frame.view(search_window(region, self._cells))
+        self._correlation, self._backdrop = CorrelationFilter(frame, region), Backdrop()
+        self._size = region.size
+
+    def observe(self, frame: Frame, expected: Region, motion: Vector) -> Observation:
+        last = expected.shifted(-motion)
+        moved = self._correlation.find(frame, last, motion)
+        window = search_window(last.shifted(moved), self._cells)
+        view, before = frame.view(window), self._view.on(window.shifted(-moved))
+        aligned = last.shifted(moved).on(window)
+        flow = dense_flow(view.grey, before.grey)
+        self._size += 0.3 * (expected.size - self._size)
+        self._view, self._sight = view, Sight(view, last.centre + moved, self._size)
+
+        carried = cv2.remap(aligned.log_odds, window.grid() + flow, None, cv2.INTER_LINEAR, borderValue=-CERTAIN) > 0
+        either = Region.from_mask(carried | aligned.mask, window)
+        outside = (cv2.dilate(carried.view(np.uint8), None, iterations=3) == 0) & view.valid
+        log_odds = (
+            self._appearance.log_odds(self._sight)
+            + distance_prior(either, 7.5)
+            + (1.5 * carried - 1).astype(np.float32)
+        )
+        log_odds += self._backdrop.log_odds(before, aligned.mask, view, flow, carried & view.valid, outside)
+        region = select_target(smooth(log_odds, view, 4.0), either, view.valid)
+        observation = Observation(view, moved - motion, log_odds, region, View(window, before.pixels, before.valid))
+        vars(observation)["flow"] = flow
+        return observation
+
+    def learn(self, region: Region) -> None:
+        self._appearance.learn(self._sight, region.on(self._sight.view.window).mask)
+        self._correlation.learn(region)
+
+
+class _Mixtures:
+    """Gaussian mixtures segment, and the expected shape is laid over their evidence to localise."""
+
+    def __init__(self, frame: Frame, region: Region, cells: int, rng: np.random.Generator, components: int) -> None:
+        self._cells = cells
+        self.relocate(frame, region)
+        mask = region.on(self._view.window).mask
+        self._segmenter = MixtureSegmenter(
+            self._view, mask, rng, components=components, colour=frame.is_colour, rate=0.05
+        )
+
+    def relocate(self, frame: Frame, region: Region) -> None:
+        self._view = frame.view(search_window(region, self._cells))
+
+    def observe(self, frame: Frame, expected: Region, motion: Vector) -> Observation:
         window = search_window(expected, self._cells)
         view = frame.view(window)
         log_odds = self._segmenter.log_odds(view).clip(-CERTAIN, CERTAIN)
@@ -76,5 +154,4 @@ class Sensor:
         return Observation(view, shift, log_odds, region, View(window, before.pixels, before.valid))
 
     def learn(self, region: Region) -> None:
-        """Learns that this is where the target lay on the frame last observed."""
         self._segmenter.learn(self._view, region.on(self._view.window).mask)
