@@ -1,4 +1,4 @@
-"""Image and mask files, as people save them."""
+"""Finds, reads and writes image files, as people save them."""
 
 import re
 import warnings
@@ -28,6 +28,14 @@ def image_files(folder: Path) -> list[Path]:
     return sorted((p for p in paths if p.is_file()), key=lambda p: natural_key(p.stem))
 
 
+def bag_files(path: Path) -> list[Path]:
+    """The storage files of the bag at a path, in order; none if it is no bag."""
+    paths = [p for p in path.iterdir() if not p.name.startswith(".")] if path.is_dir() else [path]
+    files = [p for p in paths if re.search(r"\.(bag|(mcap|db3)(\.zstd)?)$", p.name, re.IGNORECASE) and p.is_file()]
+    originals = [p for p in files if p.suffix != ".zstd" or p.with_suffix("") not in files]  # playing leaves a copy
+    return sorted(originals, key=lambda p: natural_key(p.name))
+
+
 def read_image(path: Path) -> Array:
     """Grey or BGR at the file's own depth, turned as its EXIF data says."""
     try:
@@ -43,58 +51,3 @@ def write_image(path: Path, image: Array) -> None:
     partial = path.with_name(f".{path.name}.part")
     partial.write_bytes(cv2.imencode(path.suffix, image)[1].tobytes())
     partial.replace(path)
-
-
-def read_labels(path: Path) -> Labels:
-    """Reads a mask: 0 is the background and each object has its own value.
-
-    Grey values and palette indices are kept. Colours and 16-bit values are numbered from 1. A mask with soft edges,
-    such as a JPEG, is one object: what is above half its brightest value. Transparent pixels are background.
-    """
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            with Pillow.open(path) as file:
-                check_size(*file.size)
-                lossy, picture = file.format in ("JPEG", "MPO"), ImageOps.exif_transpose(file)
-    except FileNotFoundError:
-        raise InputError(f"the mask {path} does not exist: check the path") from None
-    except (OSError, SyntaxError, ValueError, Pillow.DecompressionBombError) as error:
-        raise InputError(f"cannot read the mask {path} ({error}): save it as a PNG") from None
-    if picture.mode == "P":
-        colours = np.asarray(picture.convert("RGBA"))
-        background = (colours[..., 3] == 0) | (colours[..., :3].max(axis=2) == 0)
-        if not background.any() or np.array_equal(background, np.asarray(picture) == 0):
-            return np.array(picture)
-        return to_labels(colours)  # an optimised palette, in which index 0 is not the background
-    pixels = np.asarray(picture.convert("RGBA") if picture.mode in ("CMYK", "YCbCr", "LA", "PA") else picture)
-    return to_labels(pixels, lossy=lossy)
-
-
-def to_labels(pixels: Array, lossy: bool = False) -> Labels:
-    """`read_labels` for pixels in memory: H x W, or H x W x 3 or 4 with alpha last."""
-    pixels = np.nan_to_num(pixels)
-    if pixels.ndim == 3 and pixels.shape[2] == 4 and (alpha := pixels[..., 3]).min() < alpha.max():
-        return (alpha > alpha.max() / 2).astype(np.uint8)
-    brightness = codes = pixels
-    if pixels.ndim == 3:
-        brightness = codes = pixels[..., :3].max(axis=2)
-        if (pixels[..., :3].min(axis=2) != brightness).any():
-            codes = pixels[..., :3].astype(np.int64) @ (1 << 32, 1 << 16, 1)
-    marked = codes != 0
-    values, which = np.unique(codes[marked], return_inverse=True)
-    if lossy or len(values) > 255 or (len(values) > 1 and _soft_edged(codes, values)):
-        return (brightness > max(brightness.max() / 2, 0)).astype(np.uint8)
-    if codes.dtype.kind in "biu" and codes.min() >= 0 and codes.max() <= 255:
-        return codes.astype(np.uint8)
-    labels = np.zeros(codes.shape, np.uint8)
-    labels[marked] = which + 1
-    return labels
-
-
-def _soft_edged(codes: Array, values: Array) -> bool:
-    """Whether the values are the shades of one blurred object. Unlike objects, shades fill no patch of their own."""
-    corner = codes[:-1, :-1]
-    flat = (corner == codes[1:, :-1]) & (corner == codes[:-1, 1:]) & (corner == codes[1:, 1:])
-    shades = ~np.isin(values, corner[flat])
-    return bool(shades.sum() > len(values) / 2)

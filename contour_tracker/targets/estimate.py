@@ -1,6 +1,6 @@
 """What a tracker says about its target on one frame."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
 
@@ -9,6 +9,7 @@ import numpy as np
 from contour_tracker.arrays import Array, Mask, Shape
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.contours import Contour
+from contour_tracker.geometry.region import Region
 from contour_tracker.trackers.base import Belief
 from contour_tracker.trackers.pose import Pose
 
@@ -36,7 +37,7 @@ class Estimate:
     confidence: float
     pose: Pose
     image_shape: Shape
-    _belief: Belief | None = None
+    _belief: Belief | None = field(default=None, repr=False)
 
     @property
     def roi(self) -> Box:
@@ -59,6 +60,11 @@ class Estimate:
     def contours(self) -> list[Contour]:
         """The outlines of the object's pieces and holes, to a fraction of a pixel."""
         return self._belief.contours() if self._belief and self.roi.area else []
+
+    @property
+    def _region(self) -> Region | None:
+        """For this subpackage: regions are not part of the public interface."""
+        return self._belief.region if self._belief else None
 
     @cached_property
     def _patch(self) -> tuple[Box, Array]:

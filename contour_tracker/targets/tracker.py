@@ -1,5 +1,6 @@
-"""The library's front door: one tracker for one target."""
+"""The library's front door: one tracker for one object."""
 
+import dataclasses
 import math
 import numbers
 from typing import Any
@@ -8,35 +9,52 @@ from contour_tracker.arrays import Array
 from contour_tracker.errors import InputError
 from contour_tracker.io.intensity import IntensityScale
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.parameters import Value
 from contour_tracker.targets.estimate import Estimate
-from contour_tracker.targets.prompts import Prompt, first_region
-from contour_tracker.targets.supervisor import Supervisor
+from contour_tracker.targets.history import DEFAULT_DT
+from contour_tracker.targets.prompts import Prompt
+from contour_tracker.targets.target import Target
 from contour_tracker.trackers import DEFAULT_TRACKER, method_class
-from contour_tracker.trackers.base import TrackerParameters
-
-DEFAULT_DT = 1 / 30
 
 
 class Tracker:
-    """Follows one object. Get one from `create_tracker`."""
+    """Follows one object. A call that raises `InputError` changes nothing."""
 
-    def __init__(self, name: str, parameters: TrackerParameters) -> None:
-        self.name, self.parameters = name, parameters
-        self._supervisor: Supervisor | None = None
+    def __init__(self, name: str = DEFAULT_TRACKER, **parameters: Any) -> None:
+        self._name, self._parameters = name, method_class(name).Parameters.from_values(parameters)
+        self._scale = IntensityScale()
+        self._target: Target | None = None
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def parameters(self) -> dict[str, Value]:
+        """A copy of every parameter's value, the defaults included."""
+        return dataclasses.asdict(self._parameters)
 
     def start(self, image: Array, mask: Prompt) -> Estimate:
-        self._scale = IntensityScale()
-        frame = Frame(self._scale(image))
-        self._supervisor = Supervisor(method_class(self.name)(self.parameters), frame, *first_region(mask, frame))
-        return self._supervisor.estimate
+        """Starts on an object, forgetting any earlier one, and returns the estimate for this first image.
+
+        Args:
+            image: H x W grey or H x W x 3 BGR. Deeper types than uint8 are scaled by the range that they fill.
+            mask: H x W, nonzero on the object; or a `Polygon` around it; or a `Box`, which is segmented inside.
+        """
+        scale = IntensityScale()
+        self._target = Target(self._name, self._parameters, Frame(scale(image)), mask)
+        self._scale = scale
+        return self._target.estimate
 
     def update(self, image: Array, dt: float = DEFAULT_DT) -> Estimate:
-        if self._supervisor is None:
+        """Follows the object into the next image, taken `dt` seconds after the last."""
+        if self._target is None:
             raise InputError("the tracker has no target: call start(image, mask) before update")
         if not isinstance(dt, numbers.Real) or not 0 < dt < math.inf:
             raise InputError(f"dt must be a positive number of seconds, not {dt!r}")
-        return self._supervisor.update(Frame(self._scale(image)), dt)
+        return self._target.update(Frame(self._scale(image)), float(dt))
 
 
 def create_tracker(name: str = DEFAULT_TRACKER, **parameters: Any) -> Tracker:
-    return Tracker(name, method_class(name).Parameters.from_values(parameters))
+    """A tracker by one of `tracker_names()`, with any of its parameters: `create_tracker("pixelwise", gain=0.5)`."""
+    return Tracker(name, **parameters)

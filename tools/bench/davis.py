@@ -8,7 +8,8 @@ from tqdm import tqdm
 
 from contour_tracker.arrays import Array, Image, Mask
 from contour_tracker.evaluation.overlap import boundary_f, jaccard
-from contour_tracker.io.files import image_files, read_image, read_labels
+from contour_tracker.io.files import image_files, read_image
+from contour_tracker.io.masks import read_labels
 from tools.bench.contenders import PEERS, Entry
 from tools.bench.table import print_table
 

@@ -1,0 +1,54 @@
+"""Result folders and CSV files."""
+
+import csv
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from contour_tracker.errors import InputError
+
+
+class OutputFolder:
+    """A folder in which a command writes the files that match some glob patterns, and touches nothing else."""
+
+    def __init__(self, path: Path, patterns: Sequence[str], overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+        """Only checks. Call `clear` once the input has proved good, so that a typing mistake costs no result."""
+        if path.exists() and not path.is_dir():
+            raise InputError(f"{path} is a file: give --out a folder")
+        self.path = path
+        self._earlier = [file for pattern in patterns for file in path.glob(pattern)]
+        if self._earlier and not overwrite:
+            raise InputError(f"{path} already holds a result: choose another --out, or pass --overwrite")
+        doomed = {file.resolve() for file in self._earlier}
+        doomed |= {file.parent for file in doomed} - {path.resolve()}
+        for source in inputs:
+            if source.resolve() in doomed:
+                raise InputError(f"the input {source} is part of the result in {path}: choose another --out")
+
+    def clear(self) -> Path:
+        """Removes the earlier result, and returns the folder's path."""
+        self.path.mkdir(parents=True, exist_ok=True)
+        for file in self._earlier:
+            file.unlink()
+            if file.parent != self.path and not any(file.parent.iterdir()):
+                file.parent.rmdir()
+        return self.path
+
+
+class CsvWriter:
+    """Rows reach the disk as they are written."""
+
+    def __init__(self, path: Path, header: Sequence[str]) -> None:
+        self._file = path.open("w", buffering=1, newline="", encoding="utf-8", errors="replace")
+        self._writer = csv.writer(self._file)
+        self._writer.writerow(header)
+
+    def write(self, row: Sequence[object]) -> None:
+        self._writer.writerow(f"{cell:.6g}" if isinstance(cell, float) else cell for cell in row)
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def as_text(name: str) -> str:
+    """A name from the user's data, marked so that a spreadsheet does not run it as a formula."""
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) or name.startswith(("\t", "\r")) else name

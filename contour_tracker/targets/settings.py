@@ -1,0 +1,130 @@
+"""Everything that can be set, under the node's parameter names. The command line reads the same."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from contour_tracker.errors import InputError, unknown
+from contour_tracker.geometry.box import Box
+from contour_tracker.io.masks import read_labels
+from contour_tracker.parameters import ParameterSet, Spec, parameter
+from contour_tracker.targets.prompts import Prompt, parse_box
+from contour_tracker.targets.target_set import MAX_TARGETS
+from contour_tracker.trackers import DEFAULT_TRACKER, method_class, tracker_names
+from contour_tracker.trackers.base import TrackerParameters
+
+_ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+
+
+@dataclass(frozen=True)
+class NodeParameters(ParameterSet):
+    tracker: str = parameter(DEFAULT_TRACKER, "The tracking method.", choices=tuple(tracker_names()))
+    initial_box: str = parameter(
+        "", "Starts a target in this box: [x, y, width, height], or the text X,Y,W,H.", unit="px"
+    )
+    initial_mask: str = parameter("", "Starts a target for each value in this mask file, which has the image's size.")
+    image_transport: str = parameter(
+        "raw", "Whether to listen to `image` or to `image/compressed`.", choices=("raw", "compressed")
+    )
+    depth_transport: str = parameter(
+        "raw", "Whether to listen to `depth` or to `depth/compressedDepth`.", choices=("raw", "compressedDepth")
+    )
+    image_geometry: str = parameter(
+        "auto",
+        "Whether images are raw (K and D apply) or rectified (P applies); auto looks for `rect` in the topic's name.",
+        choices=("auto", "raw", "rectified"),
+    )
+    depth_tolerance: float = parameter(
+        0.05, "Greatest difference between the stamps of an image and its depth.", unit="s", limits=(0, 10)
+    )
+    target_depth: float = parameter(
+        0.0, "The targets' distance along z, for when there is no depth image; 0 if unknown.", unit="m", limits=(0, 1e5)
+    )
+    target_size: float = parameter(
+        0.0,
+        "The length of the targets' major axis, for when there is no depth; 0 if unknown.",
+        unit="m",
+        limits=(0, 1e4),
+    )
+    history_seconds: float = parameter(5.0, "How old a prompt's frame may be.", unit="s", limits=(0, 60))
+    history_megabytes: float = parameter(256.0, "Most memory that old frames may take.", unit="MB", limits=(0, 16_000))
+
+
+def all_specs() -> dict[str, Spec]:
+    """Every parameter by its full name: the node's own, then `<tracker>.<parameter>`."""
+    specs = NodeParameters.specs()
+    for tracker in tracker_names():
+        specs |= {f"{tracker}.{name}": spec for name, spec in method_class(tracker).Parameters.specs().items()}
+    return specs
+
+
+def is_ros_own(name: str) -> bool:
+    """Whether every ROS node has this parameter."""
+    return name.startswith(_ROS_OWN)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A valid value for every parameter. `changed` has those that were set, by full name."""
+
+    changed: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def node(self) -> NodeParameters:
+        return NodeParameters(**{name: value for name, value in self.changed.items() if "." not in name})
+
+    def parameters(self, tracker: str) -> TrackerParameters:
+        prefix = f"{tracker}."
+        values = {name.removeprefix(prefix): value for name, value in self.changed.items() if name.startswith(prefix)}
+        return method_class(tracker).Parameters(**values)
+
+    def with_values(self, values: Mapping[str, Any], as_text: bool = False) -> "Settings":
+        """These settings with some changes. With `as_text`, values are text as typed, to be read by their types."""
+        specs, changed = all_specs(), dict(self.changed)
+        for name, value in values.items():
+            if is_ros_own(name):
+                continue
+            if name not in specs:
+                tracker = name.partition(".")[0]
+                siblings = [known for known in specs if known.startswith(f"{tracker}.")]
+                if "." in name and not siblings:
+                    raise unknown("tracker", tracker, tracker_names())
+                raise unknown("parameter", name, siblings or NodeParameters.specs())
+            if name == "initial_box":
+                changed[name] = _box_text(value)
+            elif as_text and isinstance(value, str):
+                changed[name] = specs[name].parse(name, value)
+            else:
+                changed[name] = specs[name].check(name, value)
+        settings = dataclasses.replace(self, changed=changed)
+        for tracker in {name.partition(".")[0] for name in values} & set(tracker_names()):
+            settings.parameters(tracker)  # a tracker may refuse a combination
+        return settings
+
+
+def initial_prompts(boxes: Sequence[Box], mask_file: Path | None) -> list[tuple[Prompt, int | None]]:
+    """A prompt for each value of the mask, with that value as its label, and one for each box."""
+    prompts: list[tuple[Prompt, int | None]] = []
+    if mask_file:
+        labels = read_labels(mask_file)
+        values = [int(value) for value in np.unique(labels) if value]
+        if not values:
+            raise InputError(f"the mask {mask_file} is empty: make it nonzero on the object")
+        if len(values) > MAX_TARGETS:
+            raise InputError(f"the mask {mask_file} has {len(values)} values: mark at most {MAX_TARGETS} targets")
+        prompts += [(labels == value, None if values == [255] else value) for value in values]
+    return prompts + [(box, None) for box in boxes]
+
+
+def _box_text(value: Any) -> str:
+    """A box parameter as X,Y,W,H; empty for none."""
+    if not isinstance(value, str):
+        try:
+            value = ",".join(map(str, value))
+        except TypeError:
+            raise InputError(f"initial_box must be [x, y, width, height], not {value!r}") from None
+    return ",".join(map(str, parse_box(value))) if value.strip("[] ") else ""

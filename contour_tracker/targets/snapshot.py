@@ -1,0 +1,89 @@
+"""Every target on one frame, and the forms in which that is published and stored."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from contour_tracker.arrays import Image, Labels
+from contour_tracker.geometry.contours import Contour
+from contour_tracker.io.overlay import Drawing, draw_overlay, label_colour
+from contour_tracker.targets.estimate import Estimate, State
+from contour_tracker.targets.spatial import SpatialPose
+
+POSE_FIELDS = ("x", "y", "theta", "major_axis", "minor_axis", "area", "vx", "vy", "omega")
+
+Fields = dict[str, Any]  # a message's fields by name: numbers, text, arrays, or further fields, also in lists
+
+
+class Tracked(NamedTuple):
+    id: str
+    label: int
+    estimate: Estimate
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A frame with its targets, whose masks do not overlap. `problems` tells of targets that failed on it."""
+
+    image: Image
+    targets: list[Tracked]
+    problems: list[str]
+
+    def labels(self) -> Labels:
+        labels = np.zeros(self.image.shape[:2], np.uint8)
+        for _, label, estimate in self.targets:
+            np.copyto(labels[estimate.roi.slices], np.uint8(label), where=estimate.probability >= 128)
+        return labels
+
+    def overlay(self) -> Image:
+        drawings = []
+        for name, label, estimate in self.targets:
+            status = f"{estimate.confidence:.0%}" if estimate.state == State.TRACKING else estimate.state.name
+            drawings.append(Drawing(label_colour(label), f"{name} {status}", estimate.contours))
+        return draw_overlay(self.image, drawings)
+
+    def message_fields(self, spatial: Mapping[str, SpatialPose] | None = None) -> Fields:
+        """The fields of a TrackedObjectArray, less its header. `spatial` has the 3D poses by id."""
+        objects = [_object_fields(target, (spatial or {}).get(target.id)) for target in self.targets]
+        return {"image_width": self.image.shape[1], "image_height": self.image.shape[0], "objects": objects}
+
+
+def pose_fields(spatial: SpatialPose | None) -> Fields:
+    """The fields of a geometry_msgs/Pose."""
+    position = spatial.position.tolist() if spatial else [0.0, 0.0, 0.0]
+    quaternion = Rotation.from_matrix(spatial.rotation).as_quat().tolist() if spatial else [0.0, 0.0, 0.0, 1.0]
+    return {
+        "position": dict(zip("xyz", position, strict=True)),
+        "orientation": dict(zip("xyzw", quaternion, strict=True)),
+    }
+
+
+def _object_fields(target: Tracked, spatial: SpatialPose | None) -> Fields:
+    estimate, roi = target.estimate, target.estimate.roi
+    region = {"x_offset": roi.x, "y_offset": roi.y, "height": roi.height, "width": roi.width, "do_rectify": False}
+    return {
+        "id": target.id,
+        "label": target.label,
+        "state": int(estimate.state),
+        "confidence": float(estimate.confidence),
+        "contours": [_contour_fields(contour) for contour in estimate.contours],
+        "mask": {"roi": region, "probability": estimate.probability.ravel()},
+        "pose": {
+            **{name: float(getattr(estimate.pose, name)) for name in POSE_FIELDS},
+            "covariance": estimate.pose.covariance.astype(float).ravel(),
+            "has_3d": spatial is not None,
+            "pose_3d": {
+                "pose": pose_fields(spatial),
+                "covariance": spatial.covariance.ravel() if spatial else np.zeros(36),
+            },
+        },
+    }
+
+
+def _contour_fields(contour: Contour) -> Fields:
+    x, y = np.ascontiguousarray(contour.points.T, np.float32)
+    sigma = np.ascontiguousarray(() if contour.sigma is None else contour.sigma, np.float32)
+    return {"x": x, "y": y, "sigma": sigma, "hole": bool(contour.hole)}

@@ -1,0 +1,151 @@
+"""Several targets in one stream of images: their ids and labels, and how they come and go."""
+
+import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+from contour_tracker.arrays import Array
+from contour_tracker.errors import InputError
+from contour_tracker.io.intensity import IntensityScale
+from contour_tracker.io.stamps import SECOND, to_text
+from contour_tracker.measurement.frame import Frame
+from contour_tracker.targets.estimate import Estimate, State
+from contour_tracker.targets.history import History
+from contour_tracker.targets.ownership import share_out
+from contour_tracker.targets.prompts import Prompt, checked
+from contour_tracker.targets.snapshot import Snapshot, Tracked
+from contour_tracker.targets.target import Target
+from contour_tracker.trackers.base import TrackerParameters
+
+MAX_TARGETS = 64
+MAX_ID_LENGTH = 100
+_LONGEST_WAIT = SECOND  # for a prompt's frame that has not come yet
+
+
+@dataclass
+class _Entry:
+    """A target that waits for its frame (it has a `prompt`), runs (a `target`), or has failed (neither)."""
+
+    label: int
+    prompt: Prompt | None = None
+    stamp_ns: int = 0
+    target: Target | None = None
+    estimate: Estimate | None = None
+
+
+class TargetSet:
+    """A call that raises `InputError` changes nothing, and a fault in one target's tracker costs that target alone."""
+
+    def __init__(self, tracker: str, parameters: TrackerParameters) -> None:
+        self.history = History()
+        self._choice = (tracker, parameters)
+        self._entries: dict[str, _Entry] = {}
+        self._scale = IntensityScale()
+        self._new_ids = (f"target_{n}" for n in itertools.count(1))
+        self._last_label = 0
+        self._problems: list[str] = []
+
+    def states(self) -> dict[str, State | None]:
+        """Each target's state by id; None for one that waits for its first frame."""
+        return {name: entry.estimate and entry.estimate.state for name, entry in self._entries.items()}
+
+    def add(self, prompt: Prompt, name: str = "", stamp_ns: int | None = 0, label: int | None = None) -> str:
+        """Starts a target, or starts an existing one afresh, and returns its id.
+
+        Args:
+            prompt: Where the object is.
+            name: Its id; empty for a new one.
+            stamp_ns: The frame that the prompt was drawn on. Zero is the newest, or else the first to come. None is
+                the next to come.
+            label: Its value in the label image, if that is free.
+        """
+        if len(name) > MAX_ID_LENGTH or not name.isprintable():
+            raise InputError(f"an id must be at most {MAX_ID_LENGTH} printable characters: choose another")
+        if name not in self._entries and len(self._entries) >= MAX_TARGETS:
+            raise InputError(f"there are already {MAX_TARGETS} targets, which is the limit: remove one first")
+        entry, newest = _Entry(0, checked(prompt), stamp_ns or 0), self.history.newest
+        if stamp_ns and (newest is None or stamp_ns > newest.stamp_ns + _LONGEST_WAIT):
+            latest = f"the newest is {to_text(newest.stamp_ns)}" if newest else "none has come yet"
+            raise InputError(
+                f"no image has the stamp {to_text(stamp_ns)}, and {latest}: give an image's stamp, or zero"
+            )
+        if newest and stamp_ns is not None and (not stamp_ns or stamp_ns <= newest.stamp_ns):
+            self._start(entry, stamp_ns or newest.stamp_ns)
+
+        name = name or next(new for new in self._new_ids if new not in self._entries)
+        entry.label = self._entries[name].label if name in self._entries else self._free_label(label)
+        self._entries[name] = entry
+        return name
+
+    def remove(self, name: str = "") -> int:
+        """Removes a target, or all of them if the id is empty, and returns how many went."""
+        if name and name not in self._entries:
+            raise InputError(f"there is no target {name!r}: the ids are {', '.join(self._entries) or 'none'}")
+        names = [name] if name else list(self._entries)
+        for gone in names:
+            del self._entries[gone]
+        return len(names)
+
+    def configure(self, tracker: str, parameters: TrackerParameters) -> None:
+        """Hands every target to another tracker or other parameters, which start from the current masks."""
+        if (tracker, parameters) != self._choice:
+            self._choice = (tracker, parameters)
+            for name, entry in list(self._entries.items()):
+                if entry.target:
+                    with self._contained(name):
+                        entry.target.switch(tracker, parameters)
+
+    def update(self, pixels: Array, stamp_ns: int) -> Snapshot:
+        """Follows every target into the next image. The caller must not change its pixels afterwards."""
+        frame, before = Frame(self._scale(pixels)), self.history.newest
+        self.history.append(frame.image, stamp_ns)
+        time_advanced = before is not None and stamp_ns > before.stamp_ns
+        for name, entry in list(self._entries.items()):
+            with self._contained(name):
+                if entry.target:
+                    entry.estimate = entry.target.update(frame, self.history.dt, self._visible(besides=entry))
+                elif entry.prompt is not None and not (time_advanced and stamp_ns < entry.stamp_ns):
+                    self._start(entry, entry.stamp_ns if time_advanced and entry.stamp_ns else stamp_ns)
+
+        started = [(name, entry.label, entry.estimate) for name, entry in self._entries.items() if entry.estimate]
+        estimates = share_out([estimate for _, _, estimate in started])
+        targets = [Tracked(name, label, shared) for (name, label, _), shared in zip(started, estimates, strict=True)]
+        problems, self._problems = self._problems, []
+        return Snapshot(frame.image, targets, problems)
+
+    def _start(self, entry: _Entry, stamp_ns: int) -> None:
+        """Starts on the prompt's own frame, and catches up with the newest."""
+        assert entry.prompt is not None
+        moments = self.history.since(stamp_ns)
+        target = Target(*self._choice, Frame(moments[0].image), entry.prompt)
+        for before, now in itertools.pairwise(moments):
+            target.update(Frame(now.image), now.clock - before.clock)
+        entry.prompt, entry.target, entry.estimate = None, target, target.estimate
+
+    def _visible(self, besides: _Entry) -> list[Estimate]:
+        estimates = (entry.estimate for entry in self._entries.values() if entry is not besides)
+        return [estimate for estimate in estimates if estimate and estimate.state == State.TRACKING]
+
+    def _free_label(self, wanted: int | None) -> int:
+        """Labels go round, so that a new target does not take over the value of one that has just gone."""
+        used = {entry.label for entry in self._entries.values()}
+        candidates = itertools.chain([wanted] if wanted else [], range(self._last_label + 1, 256), range(1, 256))
+        self._last_label = next(label for label in candidates if label not in used)
+        return self._last_label
+
+    @contextmanager
+    def _contained(self, name: str) -> Iterator[None]:
+        """Drops a target that cannot start. One that fails later stays, as lost, until it is started afresh."""
+        try:
+            yield
+        except Exception as error:
+            entry = self._entries[name]
+            cause = str(error) if isinstance(error, InputError) else f"its tracker failed with {error!r}"
+            if entry.estimate is None:
+                del self._entries[name]
+                self._problems.append(f"cannot start {name}: {cause}")
+            else:
+                entry.target = None
+                entry.estimate = replace(entry.estimate, state=State.LOST, confidence=0.0, _belief=None)
+                self._problems.append(f"{name} is lost until it is added again: {cause}")
