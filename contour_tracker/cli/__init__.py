@@ -1,1 +1,69 @@
 """The `contour-tracker` command."""
+
+import argparse
+import logging
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from contour_tracker.errors import InputError
+from contour_tracker.threads import use_one_thread
+
+PROGRAM = "contour-tracker"
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `{self.prog} --help`")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    from contour_tracker.cli import demo, evaluate, simulate, track
+
+    parser = _Parser(prog=PROGRAM, description="Follows any object through a video, bag or folder of images.")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for module in (track, evaluate, simulate, demo):
+        summary = (module.__doc__ or "").partition(": ")[2]
+        command = commands.add_parser(module.__name__.rpartition(".")[2], help=summary, description=summary)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def show_warnings() -> None:
+    logging.basicConfig(format=f"{PROGRAM}: warning: %(message)s")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        use_one_thread()
+        show_warnings()
+        arguments = build_parser().parse_args(_joined(sys.argv[1:] if argv is None else argv))
+        arguments.run(arguments)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except InputError as error:
+        return _refuse(str(error))
+    except OSError as error:
+        return _refuse(f"{error}: check the path, its permissions and the free space")
+    return 0
+
+
+def _refuse(message: str) -> int:
+    print(f"{PROGRAM}: error: {' '.join(message.splitlines())}", file=sys.stderr)
+    return BAD_INPUT
+
+
+def _joined(argv: Sequence[str]) -> list[str]:
+    """Makes one word of `--box` and its numbers, which may have been typed with spaces or start with a minus sign."""
+    words: list[str] = []
+    for word in argv:
+        is_numeric = not word.strip("0123456789.,;-+()[] ") and word not in ("", "--")
+        if words and words[-1] == "--box" and is_numeric:
+            words[-1] += f"={word}"
+        elif words and words[-1].startswith("--box=") and is_numeric:
+            words[-1] += f" {word}"
+        else:
+            words.append(word)
+    return words

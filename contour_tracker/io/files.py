@@ -1,18 +1,13 @@
 """Finds, reads and writes image files, as people save them."""
 
 import re
-import warnings
 from pathlib import Path
 
 import cv2
-import numpy as np
-from PIL import Image as Pillow
-from PIL import ImageOps
 
-from contour_tracker.arrays import Array, Labels
+from contour_tracker.arrays import Array
 from contour_tracker.errors import InputError
 from contour_tracker.io.compressed import decode_file_bytes
-from contour_tracker.io.intensity import check_size
 
 IMAGE_SUFFIXES = {".bmp", ".jp2", ".jpe", ".jpeg", ".jpg", ".pbm", ".pgm", ".png", ".ppm", ".tif", ".tiff", ".webp"}
 

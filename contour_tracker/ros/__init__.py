@@ -1,1 +1,58 @@
 """The nodes, their parameters and message conversion. Only this subpackage imports ROS."""
+
+import importlib
+import os
+import signal
+import sys
+from pathlib import Path
+from types import FrameType
+
+from contour_tracker.errors import InputError
+from contour_tracker.threads import use_one_thread
+
+_PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")  # the new name and the old
+
+
+def share_folder() -> Path:
+    from ament_index_python import get_package_share_directory
+
+    return Path(get_package_share_directory("contour_tracker"))
+
+
+def use_large_image_profile() -> None:
+    """Gives Fast DDS room for large images, unless the user has a profile of their own. Call it before `rclpy.init`."""
+    if not any(os.environ.get(name) for name in _PROFILE_VARIABLES):
+        os.environ.update(dict.fromkeys(_PROFILE_VARIABLES, str(share_folder() / "config" / "fastdds.xml")))
+
+
+def run(executable: str) -> int:
+    """Runs the `main` of the module with this name, until it returns or SIGINT or SIGTERM comes."""
+    stop_requested = False
+
+    def request_stop(number: int, frame: FrameType | None) -> None:
+        nonlocal stop_requested
+        stop_requested = True
+
+    # Our own handlers, from the very start: rclpy's would end the context in the middle of a callback.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, request_stop)
+    use_one_thread()
+    use_large_image_profile()
+    import rclpy
+    from rclpy.signals import SignalHandlerOptions
+
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except Exception as error:
+        print(f"{executable}: error: ROS refused the arguments or a parameter file: {error}", file=sys.stderr)
+        return 2
+    try:
+        importlib.import_module(f"{__name__}.{executable}").main(lambda: stop_requested)
+    except InputError as error:
+        print(f"{executable}: error: {error}", file=sys.stderr)
+        return 2
+    finally:
+        rclpy.try_shutdown()
+        for number in (signal.SIGINT, signal.SIGTERM):  # launch passes on a Ctrl-C that the terminal has sent already
+            signal.signal(number, signal.SIG_IGN)
+    return 0

@@ -1,7 +1,7 @@
 """Several targets in one stream of images: their ids and labels, and how they come and go."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
@@ -71,12 +71,36 @@ class TargetSet:
                 f"no image has the stamp {to_text(stamp_ns)}, and {latest}: give an image's stamp, or zero"
             )
         if newest and stamp_ns is not None and (not stamp_ns or stamp_ns <= newest.stamp_ns):
-            self._start(entry, stamp_ns or newest.stamp_ns)
+            try:
+                self._start(entry, stamp_ns or newest.stamp_ns)
+            except Exception as error:
+                raise InputError(_cause(error)) from error
 
         name = name or next(new for new in self._new_ids if new not in self._entries)
         entry.label = self._entries[name].label if name in self._entries else self._free_label(label)
         self._entries[name] = entry
         return name
+
+    def substitute(self, old: Iterable[str], prompts: Iterable[tuple[Prompt, int | None]]) -> list[str]:
+        """Replaces some targets by new ones, each with a label or None, and returns the new ids."""
+        freed = [(name, self._entries.pop(name).label) for name in old if name in self._entries]
+        names = []
+        for prompt, label in prompts:
+            name = f"target_{label}" if label and f"target_{label}" not in self._entries else ""
+            if freed and not label:
+                name, label = freed.pop(0)
+            names.append(self.add(prompt, name, label=label))
+        return names
+
+    @contextmanager
+    def all_or_nothing(self) -> Iterator[None]:
+        """Undoes the additions and removals within, if one of them is refused."""
+        before = dict(self._entries)
+        try:
+            yield
+        except InputError:
+            self._entries = before
+            raise
 
     def remove(self, name: str = "") -> int:
         """Removes a target, or all of them if the id is empty, and returns how many went."""
@@ -107,12 +131,16 @@ class TargetSet:
                     entry.estimate = entry.target.update(frame, self.history.dt, self._visible(besides=entry))
                 elif entry.prompt is not None and not (time_advanced and stamp_ns < entry.stamp_ns):
                     self._start(entry, entry.stamp_ns if time_advanced and entry.stamp_ns else stamp_ns)
+        return self.snapshot()
 
+    def snapshot(self) -> Snapshot:
+        """The targets on the newest frame, with the problems since the last snapshot."""
+        assert self.history.newest is not None
         started = [(name, entry.label, entry.estimate) for name, entry in self._entries.items() if entry.estimate]
         estimates = share_out([estimate for _, _, estimate in started])
         targets = [Tracked(name, label, shared) for (name, label, _), shared in zip(started, estimates, strict=True)]
         problems, self._problems = self._problems, []
-        return Snapshot(frame.image, targets, problems)
+        return Snapshot(self.history.newest.image, targets, problems)
 
     def _start(self, entry: _Entry, stamp_ns: int) -> None:
         """Starts on the prompt's own frame, and catches up with the newest."""
@@ -140,8 +168,7 @@ class TargetSet:
         try:
             yield
         except Exception as error:
-            entry = self._entries[name]
-            cause = str(error) if isinstance(error, InputError) else f"its tracker failed with {error!r}"
+            entry, cause = self._entries[name], _cause(error)
             if entry.estimate is None:
                 del self._entries[name]
                 self._problems.append(f"cannot start {name}: {cause}")
@@ -149,3 +176,7 @@ class TargetSet:
                 entry.target = None
                 entry.estimate = replace(entry.estimate, state=State.LOST, confidence=0.0, _belief=None)
                 self._problems.append(f"{name} is lost until it is added again: {cause}")
+
+
+def _cause(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else f"the tracker failed with {error!r}; please report this"

@@ -1,0 +1,51 @@
+"""The files that `contour-tracker track` writes."""
+
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from contour_tracker.io.files import write_image
+from contour_tracker.io.recordings import Shot
+from contour_tracker.io.results import CsvWriter
+from contour_tracker.io.stamps import to_text
+from contour_tracker.io.video import VideoWriter
+from contour_tracker.targets.snapshot import POSE_FIELDS, Snapshot
+
+OVERLAY = "overlay.webm"
+PATTERNS = ("masks/[0-9]*.png", "tracks.csv", OVERLAY, "bag/*.mcap", "bag/metadata.yaml")
+COLUMNS = ("frame", "stamp", "id", "label", "state", "confidence", *POSE_FIELDS, "sigma_x", "sigma_y", "sigma_theta")
+
+_NODE = "/contour_tracker"
+
+
+class TrackOutput(ExitStack):
+    """Writes each frame's results as it comes. Leaving the context finishes the files, whatever the cause."""
+
+    def __init__(self, folder: Path, with_bag: bool) -> None:
+        super().__init__()
+        self._masks, self._bag = folder / "masks", None
+        self._masks.mkdir(exist_ok=True)
+        self._table = self.enter_context(closing(CsvWriter(folder / "tracks.csv", COLUMNS)))
+        self._video = self.enter_context(closing(VideoWriter(folder / OVERLAY)))
+        if with_bag:
+            from contour_tracker.io.bags.writer import BagWriter
+
+            self._bag = self.enter_context(closing(BagWriter(folder / "bag")))
+
+    def write(self, shot: Shot, snapshot: Snapshot) -> None:
+        labels, overlay = snapshot.labels(), snapshot.overlay()
+        write_image(self._masks / f"{shot.number:05d}.png", labels)
+        for name, label, estimate in snapshot.targets:
+            pose = [
+                *(getattr(estimate.pose, field) for field in POSE_FIELDS),
+                *estimate.pose.covariance.diagonal() ** 0.5,
+            ]
+            state = [estimate.state.name, float(estimate.confidence)]
+            self._table.write([shot.number, to_text(shot.stamp_ns), name, label, *state, *map(float, pose)])
+        self._video.write(overlay, shot.stamp_ns)
+        if self._bag:
+            header = (shot.stamp_ns, shot.frame_id)
+            self._bag.write(
+                f"{_NODE}/objects", "contour_tracker/msg/TrackedObjectArray", *header, snapshot.message_fields()
+            )
+            self._bag.write_image(f"{_NODE}/labels", labels, *header)
+            self._bag.write_jpeg(f"{_NODE}/overlay/compressed", overlay, *header)

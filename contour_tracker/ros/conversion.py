@@ -1,0 +1,59 @@
+"""Between ROS messages and our own types."""
+
+import array
+from typing import Any
+
+import numpy as np
+from cv_bridge import CvBridge
+from sensor_msgs.msg import CompressedImage, Image
+from std_msgs.msg import Header
+
+from contour_tracker.arrays import Array
+from contour_tracker.errors import InputError
+from contour_tracker.geometry.box import Box
+from contour_tracker.io.compressed import decode_compressed
+from contour_tracker.io.raw import decode_raw
+from contour_tracker.msg import Contour, TrackedObject
+from contour_tracker.srv import AddTarget
+from contour_tracker.targets.prompts import Polygon, Prompt
+from contour_tracker.targets.snapshot import Fields
+
+_BRIDGE = CvBridge()
+_LIST_TYPES = {"objects": TrackedObject, "contours": Contour}
+
+
+def decode(message: Image | CompressedImage) -> Array:
+    """By our own decoder, since cv_bridge mishandles padded rows, YUV and 16-bit images."""
+    return decode_compressed(message) if isinstance(message, CompressedImage) else decode_raw(message)
+
+
+def image_message(image: Array, header: Header) -> Image:
+    """A grey or BGR image as mono8 or bgr8."""
+    message = _BRIDGE.cv2_to_imgmsg(image)  # passthrough, the one mode that needs no compiled code
+    message.header, message.encoding = header, "mono8" if image.ndim == 2 else "bgr8"
+    return message
+
+
+def filled(message: Any, fields: Fields) -> Any:
+    """The message, with its fields set from nested dictionaries."""
+    for name, value in fields.items():
+        if isinstance(value, dict):
+            filled(getattr(message, name), value)
+        elif isinstance(value, list):
+            setattr(message, name, [filled(_LIST_TYPES[name](), item) for item in value])
+        elif isinstance(sequence := getattr(message, name), array.array):
+            sequence.frombytes(value.tobytes())  # assigning would check every element, which takes far longer
+        else:
+            setattr(message, name, value)
+    return message
+
+
+def requested_prompt(request: AddTarget.Request) -> Prompt:
+    box = Box(request.box.x_offset, request.box.y_offset, request.box.width, request.box.height)
+    has_mask = bool(request.mask.width or request.mask.height or len(request.mask.data))
+    given = [name for name, has in (("box", any(box)), ("polygon", request.polygon.points), ("mask", has_mask)) if has]
+    if len(given) != 1:
+        raise InputError(f"give exactly one of box, polygon and mask; the request has {' and '.join(given) or 'none'}")
+    if has_mask:
+        return decode_raw(request.mask)
+    return box if any(box) else Polygon(np.array([(point.x, point.y) for point in request.polygon.points]))

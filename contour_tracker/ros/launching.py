@@ -1,0 +1,80 @@
+"""What tracker.launch.py starts, as plain functions of its arguments."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from contour_tracker.errors import InputError
+from contour_tracker.io.parameter_files import read_parameter_file
+from contour_tracker.parameters import Spec
+from contour_tracker.targets.prompts import parse_box
+from contour_tracker.targets.settings import Settings
+
+ARGUMENTS = {  # each is empty unless given, which leaves the choice to params_file or to the node
+    "image": "The image topic. Default: image.",
+    "camera_info": "The CameraInfo topic. Default: camera_info beside the image topic.",
+    "depth": "The aligned depth topic. Default: depth.",
+    "box": "Start a target in this box on the first frame: X,Y,W,H.",
+    "mask": "Start a target for each value in this mask file.",
+    "tracker": "The tracking method.",
+    "params_file": "A YAML file of parameters. The other arguments win over it.",
+    "namespace": "The nodes' namespace.",
+    "image_transport": "raw or compressed.",
+    "use_sim_time": "true to take the time from /clock.",
+    "input": "Also play this bag, video, folder of images or simulated scene on the image topic.",
+    "input_topic": "The image topic to play, where the bag has several.",
+    "loop": "true to play the input again and again.",
+}
+
+
+class NodeDescription(NamedTuple):
+    """The arguments of a launch_ros Node. `files` load first, and `values` win over them."""
+
+    executable: str
+    namespace: str
+    files: list[str]
+    values: dict[str, Any]
+    remappings: list[tuple[str, str]]
+
+
+def describe_nodes(arguments: Mapping[str, str]) -> list[NodeDescription]:
+    """The tracker, and the player if there is an input. Bad arguments are refused here, before anything starts."""
+    given = {name: text for name in ARGUMENTS if (text := arguments.get(name, "").strip())}
+    namespace, files = given.get("namespace", ""), [_file(given, "params_file")] if "params_file" in given else []
+    values: dict[str, Any] = {name: given[name] for name in ("tracker", "image_transport") if name in given}
+    if "box" in given:
+        values["initial_box"] = list(parse_box(given["box"]))
+    if "mask" in given:
+        values["initial_mask"] = _file(given, "mask")
+    Settings().with_values(values)
+    if "use_sim_time" in given:
+        values["use_sim_time"] = _flag(given, "use_sim_time")
+
+    if "image" in given:
+        folder, slash, _ = given["image"].removesuffix("/compressed").rpartition("/")
+        given.setdefault("camera_info", f"{folder}{slash}camera_info")
+    remappings = [(name, given[name]) for name in ("image", "camera_info", "depth") if given.get(name, name) != name]
+    nodes = [NodeDescription("tracker_node", namespace, files, values, remappings)]
+    if "input" in given:
+        playing = {
+            "input": given["input"],
+            "topic": given.get("input_topic", ""),
+            "loop": "loop" in given and _flag(given, "loop"),
+            "image_transport": given.get("image_transport") or _transport_in(files),
+        }
+        nodes.append(NodeDescription("player", namespace, [], playing, [r for r in remappings if r[0] == "image"]))
+    return nodes
+
+
+def _transport_in(files: list[str]) -> str:
+    return next((read_parameter_file(Path(file)).get("image_transport", "raw") for file in files), "raw")
+
+
+def _file(given: Mapping[str, str], name: str) -> str:
+    if not (path := Path(given[name]).expanduser()).is_file():
+        raise InputError(f"{name}:={given[name]} is not a file: check the path")
+    return str(path.resolve())
+
+
+def _flag(given: Mapping[str, str], name: str) -> bool:
+    return bool(Spec(False, "").parse(name, given[name]))

@@ -1,0 +1,128 @@
+"""The player node: publishes a video, a folder of images, a bag or a simulated scene as a camera would."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import cv2
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from sensor_msgs.msg import CompressedImage, Image
+from std_msgs.msg import Header
+
+from contour_tracker.errors import InputError
+from contour_tracker.evaluation.clips import open_source
+from contour_tracker.io.recordings import Shot
+from contour_tracker.io.stamps import SECOND, from_time, to_time
+from contour_tracker.msg import TrackedObjectArray
+from contour_tracker.parameters import ParameterSet, parameter
+from contour_tracker.ros import parameters
+from contour_tracker.ros.conversion import filled, image_message
+from contour_tracker.targets.history import DEFAULT_DT
+
+_POLL = 0.05  # seconds
+_SETTLE = 0.3  # seconds for a subscriber that we have found to find us, and to read the last frame
+_PATIENCE = 10.0  # seconds to wait for the tracker's answer, in lockstep
+_LONGEST_GAP = 5 * SECOND  # a longer pause in a recording is cut out
+
+
+@dataclass(frozen=True)
+class PlayerParameters(ParameterSet):
+    input: str = parameter("", "A bag, a video file, a folder of images, or the name of a simulated scene.")
+    topic: str = parameter("", "The image topic, where a bag has several.")
+    fps: float = parameter(0.0, "Frames a second; 0 is the recording's own, and 30 for a folder.", limits=(0, 10_000))
+    loop: bool = parameter(False, "Start again at the end.")
+    lockstep: bool = parameter(False, "Wait for the tracker's answer to each frame, so that it skips none.")
+    frame_id: str = parameter("", "For the headers; empty is the bag's own, or `camera`.")
+    image_transport: str = parameter(
+        "raw", "Publish `image`, or JPEG on `image/compressed`.", choices=("raw", "compressed")
+    )
+
+
+class Player(Node):
+    """Waits for a subscriber, so that a prompt for the first frame meets that frame. Stamps start at the present."""
+
+    def __init__(self, stop_requested: Callable[[], bool]) -> None:
+        super().__init__("player", automatically_declare_parameters_from_overrides=True)
+        self._options = options = PlayerParameters.from_values(
+            parameters.declare(self, PlayerParameters.specs(), read_only=True)
+        )
+        if not options.input:
+            raise InputError("nothing to play: pass --ros-args -p input:=PATH")
+        self._recording = open_source(options.input, options.topic or None)
+        self._stop_requested = stop_requested
+        self._spinner = SingleThreadedExecutor()
+        self._spinner.add_node(self)
+        topic = self.resolve_topic_name("image")
+        self._is_compressed = options.image_transport == "compressed" or topic.endswith("/compressed")
+        if self._is_compressed:
+            topic = topic.removesuffix("/compressed") + "/compressed"
+        self._publisher = self.create_publisher(CompressedImage if self._is_compressed else Image, topic, 5)
+        self._answered = -1
+        if options.lockstep:
+            self._answers = self.create_subscription(TrackedObjectArray, "contour_tracker/objects", self._on_answer, 10)
+
+    def play(self) -> None:
+        self.get_logger().info(f"Playing {self._recording.name} once {self._publisher.topic_name} has a subscriber")
+        self._wait(self._has_audience)
+        self._wait(seconds=_SETTLE)
+        first_stamp, due, count, before = time.time_ns(), time.monotonic(), 0, 0
+        for offset, shot in self._timeline():
+            due = max(due + (offset - before) / SECOND, time.monotonic())  # a late frame does not hurry the next
+            self._wait(seconds=due - time.monotonic())
+            if self._stop_requested():
+                return
+            self._publish(shot, first_stamp + offset)
+            count, before = count + 1, offset
+        self._wait(seconds=_SETTLE)
+        self.get_logger().info(f"Played {count} frames")
+
+    def _timeline(self) -> Iterator[tuple[int, Shot]]:
+        """Each frame, with its time in nanoseconds since the first. Time goes forward, also when the input loops."""
+        offset, gap, last = 0, round(DEFAULT_DT * SECOND), None
+        while last is None or self._options.loop:
+            for shot in self._recording.shots():
+                if last is not None:
+                    if self._options.fps:
+                        gap = round(SECOND / self._options.fps)
+                    elif 0 < shot.stamp_ns - last <= _LONGEST_GAP:
+                        gap = shot.stamp_ns - last
+                    offset += gap
+                last = shot.stamp_ns
+                yield offset, shot
+
+    def _publish(self, shot: Shot, stamp_ns: int) -> None:
+        header = filled(Header(frame_id=self._options.frame_id or shot.frame_id), {"stamp": to_time(stamp_ns)})
+        if self._is_compressed:
+            message = filled(
+                CompressedImage(header=header, format="jpeg"), {"data": cv2.imencode(".jpg", shot.image)[1]}
+            )
+        else:
+            message = image_message(shot.image, header)
+        self._publisher.publish(message)
+        if self._options.lockstep and not self._wait(lambda: self._answered == stamp_ns, _PATIENCE):
+            self.get_logger().warning(f"No answer to frame {shot.number} on {self._answers.topic_name}")
+
+    def _has_audience(self) -> bool:
+        can_answer = not self._options.lockstep or self.count_publishers(self._answers.topic_name)
+        return bool(self._publisher.get_subscription_count() and can_answer)
+
+    def _on_answer(self, message: TrackedObjectArray) -> None:
+        self._answered = from_time(message.header.stamp)
+
+    def _wait(self, done: Callable[[], bool] = lambda: False, seconds: float = float("inf")) -> bool:
+        """Spins until `done` or a request to stop. False if the time ran out first."""
+        deadline = time.monotonic() + seconds
+        while not (done() or self._stop_requested()):
+            self._spinner.spin_once(timeout_sec=min(max(deadline - time.monotonic(), 0), _POLL))
+            if time.monotonic() >= deadline:
+                return done()
+        return True
+
+
+def main(stop_requested: Callable[[], bool]) -> None:
+    player = Player(stop_requested)
+    try:
+        player.play()
+    finally:
+        player.destroy_node()
