@@ -73,7 +73,7 @@ class Harness(ExitStack):
     def start(
         self, executable: str | list[str], parameters: Mapping[str, Any] | None = None, *arguments: str
     ) -> Process:
-        """Starts one of the package's executables, or any command that takes ROS arguments. It ends with the harness."""
+        """Starts one of the package's executables, or a command that takes ROS arguments. It ends with the harness."""
         if isinstance(executable, str):
             executable = [str(Path(get_package_prefix("contour_tracker"), "lib", "contour_tracker", executable))]
         folder = Path(tempfile.mkdtemp(dir=self._folder))

@@ -48,7 +48,7 @@ class TargetSet:
 
     def states(self) -> dict[str, State | None]:
         """Each target's state by id; None for one that waits for its first frame."""
-        return {name: entry.estimate and entry.estimate.state for name, entry in self._entries.items()}
+        return {name: entry.estimate.state if entry.estimate else None for name, entry in self._entries.items()}
 
     def add(self, prompt: Prompt, name: str = "", stamp_ns: int | None = 0, label: int | None = None) -> str:
         """Starts a target, or starts an existing one afresh, and returns its id.
