@@ -1,19 +1,25 @@
 """Windowed Bayesian segmentation: the measurement strategy of Ndiour and Vela 2010, sections II and IV."""
 
+import math
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
-from contour_tracker.arrays import Array, Field, Vector
+from contour_tracker.arrays import Array, Field, Mask, Vector
+from contour_tracker.geometry.moments import Ellipse
 from contour_tracker.geometry.region import CERTAIN, Region
 from contour_tracker.geometry.window import Window
-from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.localisation import align, search_window
 from contour_tracker.measurement.mixture import MixtureSegmenter
-from contour_tracker.measurement.priors import distance_prior, select_target
 
 _VELOCITY_GAIN = 0.5
-_OUTLIER_RANGE = 10.0  # log-likelihood; see `measure`
+_OUTLIER_RANGE = 6.0  # log-odds: the most that one pixel of one frame may say
+_AREA_RATE = 0.03  # per frame: the usual area follows an approach, but is too slow to follow a leak
+_LEAST_AREA = 0.5  # of the usual one: shrinking further raises the prior no more, so a hidden target is not made up
+_ANCHORED = 0.1  # the share of a piece that must lie on the expected shape
+_FRAGMENT = 0.2  # of the largest piece's area: a smaller piece is dropped
 
 
 class Likelihoods(NamedTuple):
@@ -27,33 +33,28 @@ class Likelihoods(NamedTuple):
 
 
 class BayesianMeasurement:
-    """Follows a target with a window. On each frame, call `measure`, then `classify`."""
+    """Follows a target with a window. On each frame, call `measure`, then `classify`.
 
-    def __init__(
-        self,
-        frame: Frame,
-        region: Region,
-        *,
-        cells: int,
-        components: int,
-        colour: bool,
-        learning_rate: float,
-        distance_prior: float,
-        seed: int,
-    ) -> None:
-        self._cells, self._prior_strength = cells, distance_prior
-        self._view = frame.view(search_window(region, cells))
-        mask, rng = region.on(self._view.window).mask, np.random.default_rng(seed)
-        self.classes = MixtureSegmenter(self._view, mask, rng, components=components, colour=colour, rate=learning_rate)
+    Args:
+        classes: The two classes' models.
+        region: Where the target is.
+        cells: The size of the window.
+        prior_strength: The prior log-odds at the target's centre; 0 makes the prior uniform.
+    """
+
+    def __init__(self, classes: MixtureSegmenter, region: Region, cells: int, prior_strength: float) -> None:
+        self.classes, self._cells, self._prior_strength = classes, cells, prior_strength
+        self._view: View
         self.relocate(region)
 
     def relocate(self, region: Region) -> None:
-        self._region = region
+        self._region, self._usual_area = region, region.ellipse.area
         self._velocity = np.zeros(2)
 
     def measure(self, frame: Frame, dt: float) -> Likelihoods:
         """Evaluates both classes around the target, and finds the motion that aligns its last shape with them."""
-        motion = self._velocity * dt
+        reach = max(self._region.box.width, self._region.box.height, 32)  # no velocity is to be trusted further
+        motion = (self._velocity * dt).clip(-reach, reach)
         predicted = self._region.shifted(motion)
         window = search_window(predicted, self._cells)
         self._view = frame.view(window)
@@ -72,12 +73,34 @@ class BayesianMeasurement:
 
     def classify(self, log_ratio: Field) -> Region:
         """Bayes' rule on a log-likelihood ratio, keeping what is connected to the target."""
-        expected = self._region.on(self._view.window)
-        posterior = log_ratio.clip(-CERTAIN, CERTAIN) + distance_prior(expected, self._prior_strength)
-        region = select_target(posterior, expected, self._view.valid)
-        if not region.empty:
+        window = self._view.window
+        posterior = log_ratio.clip(-CERTAIN, CERTAIN) + self._prior(self._region.ellipse, window)
+        region = Region(window, np.where(self._view.valid, posterior, np.float32(-CERTAIN)))
+        region = region.within(_target_pieces(region.mask, self._region.on(window).mask))
+        if region.empty:
+            self._velocity *= 1 - _VELOCITY_GAIN  # the window coasts to a stop
+        else:
             self._region = region
+            self._usual_area *= (region.ellipse.area / self._usual_area) ** _AREA_RATE
         return region
 
     def learn(self) -> None:
         self.classes.learn(self._view, self._region.on(self._view.window).mask)
+
+    def _prior(self, expected: Ellipse, window: Window) -> Field:
+        """Prior log-odds: a dome that is zero on the expected ellipse, lowered while the target is unusually large."""
+        x = (window.x - expected.x + window.step * np.arange(window.width)).astype(np.float32)
+        y = (window.y - expected.y + window.step * np.arange(window.height)).astype(np.float32)[:, None]
+        cos, sin = math.cos(expected.theta), math.sin(expected.theta)
+        a, b = (max(axis / 2, 2 * window.step) for axis in (expected.major_axis, expected.minor_axis))
+        along, across = cos / a * x + sin / a * y, cos / b * y - sin / b * x
+        growth = math.log(max(expected.area / self._usual_area, _LEAST_AREA))
+        return (self._prior_strength * (1 - growth - along**2 - across**2)).astype(np.float32)
+
+
+def _target_pieces(mask: Mask, expected: Mask) -> Mask:
+    """The pieces of a mask that lie on the expected shape, less the fragments."""
+    count, labels = cv2.connectedComponents(mask.view(np.uint8))
+    areas = np.bincount(labels[mask], minlength=count)
+    areas[np.bincount(labels[expected], minlength=count) < _ANCHORED * areas] = 0
+    return (areas > _FRAGMENT * areas.max()).take(labels)

@@ -1,14 +1,16 @@
 """Gaussian mixtures over pixel values, fitted by expectation-maximisation and then adapted frame by frame."""
 
+import cv2
 import numpy as np
 
 from contour_tracker.arrays import Array, Field, Mask
-from contour_tracker.geometry.fields import signed_distance
 from contour_tracker.measurement.frame import View
 
 _VARIANCE_FLOOR = 9.0  # grey levels squared: keeps a flat colour from making a spike
 _FIT_STEPS = 8
 _FIT_SAMPLES, _ADAPT_SAMPLES = 3000, 600
+_LEAST_STEP = 0.04  # slower learning is saved up over frames, since a step costs the same whatever its size
+_DOUBTFUL = np.ones((5, 5), np.uint8)  # cells this near the object are not learned as background
 _MID_GREY = 128  # values are centred, so that their squares stay exact in float32
 
 
@@ -68,12 +70,25 @@ def _products(values: Array) -> Array:
 
 
 class MixtureSegmenter:
-    """Bayesian segmentation: one mixture for the object's pixel values and one for the background's."""
+    """Bayesian segmentation: one mixture for the object's pixel values and one for the background's.
+
+    `rate` is the share of a mixture that each `learn` replaces. The background's is `background_rate`, if given.
+    """
 
     def __init__(
-        self, view: View, mask: Mask, rng: np.random.Generator, *, components: int, colour: bool, rate: float
+        self,
+        view: View,
+        mask: Mask,
+        rng: np.random.Generator,
+        *,
+        components: int,
+        colour: bool,
+        rate: float,
+        background_rate: float | None = None,
     ) -> None:
-        self.colour, self._rate, self._rng = colour, rate, rng
+        self.colour, self._rng = colour, rng
+        self._rates = np.array([rate, rate if background_rate is None else background_rate], float)
+        self._due = np.zeros(2)
         values, everywhere = self.values(view), np.ones_like(mask)
         sides = (side if side.any() else everywhere for side in (mask & view.valid, ~mask & view.valid))
         self.foreground, self.background = (
@@ -91,9 +106,13 @@ class MixtureSegmenter:
     def learn(self, view: View, mask: Mask) -> None:
         """Adapts both classes, leaving out the doubtful cells just outside the boundary."""
         values = self.values(view)
-        for mixture, side in ((self.foreground, mask), (self.background, signed_distance(mask) < -2)):
-            if self._rate and (side := side & view.valid).any():
-                mixture.adapt(self._draw(values, side, _ADAPT_SAMPLES), self._rate)
+        sides = mask, cv2.dilate(mask.view(np.uint8), _DOUBTFUL) == 0
+        self._due += self._rates * (1 - self._due)
+        for i, mixture in enumerate((self.foreground, self.background)):
+            if self._due[i] >= _LEAST_STEP and (side := sides[i] & view.valid).any():
+                mixture.adapt(self._draw(values, side, _ADAPT_SAMPLES), self._due[i])
+                self._due[i] = 0
 
     def _draw(self, values: Array, where: Mask, count: int) -> Array:
-        return values[self._rng.choice(np.flatnonzero(where), count)]
+        cells = np.flatnonzero(where)
+        return values.take(cells[self._rng.integers(len(cells), size=count)], axis=0)

@@ -1,36 +1,45 @@
 """Image noise, and what it does to a Gaussian likelihood (Ndiour and Vela 2010, section III-C)."""
 
-import cv2
+import math
+
 import numpy as np
 
 from contour_tracker.arrays import Array, Image
 
 _SECOND_DIFFERENCES = np.outer([1, -2, 1], [1, -2, 1]).astype(np.float32) / 6  # unit gain on white noise
 _MEDIAN_TO_SIGMA = 1.4826  # of a Gaussian's absolute values
+_LUMA = np.array([0.114, 0.587, 0.299], np.float32)  # OpenCV's weights of blue, green and red
+_PATCHES = 32  # along each axis; so many leave an error of about 4%
 
 
-def estimate_noise(image: Image) -> Array:
-    """The standard deviation of additive white noise in each channel, in grey levels.
+def estimate_noise(image: Image, grey: bool = False) -> Array:
+    """The standard deviation of additive white noise in each channel, or in the brightness, in grey levels.
 
     Second differences along both axes cancel shading and upright edges. Their median ignores what remains of the scene.
+    They are taken on a grid of 3 x 3 patches, so the cost does not follow the image's size. With no patch, it is zero.
     """
+    height, width = image.shape[:2]
     channels = 1 if image.ndim == 2 else image.shape[2]
-    if min(image.shape[:2]) < 3:
-        return np.zeros(channels)
-    residual = cv2.filter2D(image, cv2.CV_32F, _SECOND_DIFFERENCES)[1:-1, 1:-1]
-    return _MEDIAN_TO_SIGMA * np.median(np.abs(residual).reshape(-1, channels), axis=0)
+    if min(height, width) < 3:
+        return np.zeros(1 if grey else channels)
+    top, left = (np.linspace(0, side - 3, min(side - 2, _PATCHES)).astype(int) for side in (height, width))
+    patches = image[np.arange(3)[:, None, None, None] + top[:, None], np.arange(3)[:, None, None] + left]
+    residuals = (_SECOND_DIFFERENCES.ravel() @ patches.reshape(9, -1).astype(np.float32)).reshape(-1, channels)
+    if grey and channels == 3:
+        residuals = residuals @ _LUMA[:, None]
+    return _MEDIAN_TO_SIGMA * np.sort(np.abs(residuals.T))[:, len(residuals) // 2].astype(float)
 
 
-def log_likelihood_noise(noise: Array, covariances: Array) -> tuple[Array, Array]:
+def log_likelihood_noise(sigma: Array, covariances: Array, limit: float = math.inf) -> tuple[Array, Array]:
     """The bias b and the variance R that image noise gives to the logarithm of a Gaussian likelihood.
 
-    With A = noise covariance^-1:  b = -tr(A) / 2  and  R = tr(A A) / 2 + tr(A).
+    With A = Sigma_nu Sigma_F^-1:  b = -tr(A) / 2  and  R = tr(A A) / 2 + tr(A).
     For grey values, A is (sigma_nu / sigma_F)^2.
 
     Args:
-        noise: C x C covariance of the image noise.
-        covariances: ... x C x C covariances of the Gaussians.
+        sigma: The standard deviation of the image noise in each of C channels.
+        covariances: ... x C x C, the Sigma_F of each Gaussian.
+        limit: The most that an eigenvalue of A may count for.
     """
-    ratio = noise @ np.linalg.inv(covariances)
-    trace = np.trace(ratio, axis1=-2, axis2=-1)
-    return -trace / 2, np.trace(ratio @ ratio, axis1=-2, axis2=-1) / 2 + trace
+    eigenvalues = np.minimum(np.linalg.eigvalsh(np.outer(sigma, sigma) * np.linalg.inv(covariances)), limit)
+    return -eigenvalues.sum(axis=-1) / 2, (eigenvalues**2 / 2 + eigenvalues).sum(axis=-1)

@@ -2,37 +2,52 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.bayesian import BayesianMeasurement
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.localisation import search_window
+from contour_tracker.measurement.mixture import MixtureSegmenter
 from contour_tracker.parameters import parameter
-from contour_tracker.trackers.base import Belief, Method, TrackerParameters
+from contour_tracker.trackers.base import Belief, Method, TrackerParameters, window_cells
 
 
 @dataclass(frozen=True)
 class BayesParameters(TrackerParameters):
+    window_cells: int = window_cells(8000)
     components: int = parameter(5, "Gaussians in each class's mixture; 1 is the paper's model.", limits=(1, 16))
     colour: bool = parameter(True, "Model colour where the image has it; false models brightness alone.")
-    learning_rate: float = parameter(0.03, "Share of the mixtures that each frame replaces.", limits=(0, 1))
-    distance_prior: float = parameter(
-        30.0,
-        "How fast the prior falls outside the expected shape; 0 is the paper's uniform prior.",
-        unit="log-odds per target size",
-        limits=(0, 200),
+    learning_rate: float = parameter(
+        0.005, "Share of the object's mixture that each frame replaces. More also learns leaks sooner.", limits=(0, 1)
+    )
+    background_learning_rate: float = parameter(
+        0.2, "Share of the background's mixture that each frame replaces.", limits=(0, 1)
+    )
+    position_prior: float = parameter(
+        2.0,
+        "How strongly the prior favours the target's expected ellipse and area; 0 is the paper's uniform prior.",
+        unit="log-odds",
+        limits=(0, 20),
     )
 
-    def measurement(self, frame: Frame, region: Region) -> BayesianMeasurement:
-        return BayesianMeasurement(
-            frame,
-            region,
-            cells=self.window_cells,
-            components=self.components,
-            colour=self.colour and frame.is_colour,
-            learning_rate=self.learning_rate,
-            distance_prior=self.distance_prior,
-            seed=self.seed,
-        )
+
+def start_measurement(
+    p: BayesParameters, frame: Frame, region: Region, rng: np.random.Generator
+) -> BayesianMeasurement:
+    """Fits the two classes to a target and its surroundings."""
+    view = frame.view(search_window(region, p.window_cells))
+    classes = MixtureSegmenter(
+        view,
+        region.on(view.window).mask,
+        rng,
+        components=p.components,
+        colour=p.colour and frame.is_colour,
+        rate=p.learning_rate,
+        background_rate=p.background_learning_rate,
+    )
+    return BayesianMeasurement(classes, region, p.window_cells, p.position_prior)
 
 
 class Bayes(Method[BayesParameters]):
@@ -41,7 +56,7 @@ class Bayes(Method[BayesParameters]):
     Parameters = BayesParameters
 
     def start(self, frame: Frame, region: Region, box: Box | None = None) -> None:
-        self._measurement = self.parameters.measurement(frame, region)
+        self._measurement = start_measurement(self.parameters, frame, region, self.rng)
 
     def update(self, frame: Frame, dt: float) -> Belief:
         likelihoods = self._measurement.measure(frame, dt)
