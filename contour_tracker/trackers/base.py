@@ -35,6 +35,7 @@ class TrackerParameters(ParameterSet):
 
     window_cells: int = window_cells(16_000)
     seed: int = parameter(0, "Seeds all randomness: the same input gives the same output.", limits=(0, 2**31 - 1))
+    recover: bool = parameter(True, "Search the whole image for a target that is lost; false leaves it lost.")
 
 
 @dataclass(frozen=True, eq=False)

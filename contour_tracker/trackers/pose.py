@@ -75,6 +75,15 @@ class PoseFilter:
         A = np.eye(6) - K @ H
         self.P = A @ self.P @ A.T + K @ R @ K.T
 
+    def confine(self, point: Vector, reach: float) -> None:
+        """Keeps a coasting position within `reach` of a point, and takes away the speed that carries it beyond."""
+        offset = self.x[:2] - point
+        if (distance := math.hypot(*offset)) > reach:
+            outward = offset / distance
+            self.x[:2] = point + reach * outward
+            self.x[3:5] -= max(self.x[3:5] @ outward, 0) * outward
+            self._ellipse = self._ellipse._replace(x=self.x[0], y=self.x[1])
+
     def pose(self, covariance: Array | None = None) -> Pose:
         """The last measured centroid and axes (after `predict`, the predicted ones), with the filtered rest."""
         x, y, _, major_axis, minor_axis, area = map(float, self._ellipse)

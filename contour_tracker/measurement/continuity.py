@@ -1,0 +1,113 @@
+"""How a whole image follows from the one before: whether the scene has cut, and how the exposure has changed."""
+
+import math
+
+import cv2
+import numpy as np
+
+from contour_tracker.arrays import Array, Field, Image
+from contour_tracker.geometry.window import Window
+from contour_tracker.measurement.frame import Frame, View
+
+_WIDTH, _HEIGHT = 48, 32  # of a thumbnail, whatever the image's proportions
+_SAMPLES = 3  # to a thumbnail's cell, along each axis
+_REACH = 8  # cells: the longest camera motion between two thumbnails that is allowed for
+_FLAT = 1.0  # grey levels: a thumbnail with less spread than this shows no scene to compare
+_CUT = 0.55  # correlation below which two frames show different scenes
+_SAME_VIEW = 0.8  # correlation above which they show the same surfaces, so that their brightness can be compared
+_USABLE = 8, 245  # grey levels: beyond them, a cell's brightness does not follow the exposure
+_LEAST_CHANGE = 0.04  # of the log gain; trackers absorb less than this unaided
+_MOST_GAIN = math.log(4.0)
+_FADE = 30.0  # seconds in which a correction wears off, so that its errors cannot add up
+
+
+class Continuity:
+    """Follows a video's thumbnails.
+
+    Attributes:
+        cut: Whether the last frame showed another scene than the one before it.
+    """
+
+    def __init__(self, frame: Frame) -> None:
+        self.cut = False
+        self._last = self._reference = frame.shared(_Thumbnail)
+        self._log_gain = 0.0
+
+    def follow(self, frame: Frame, dt: float) -> None:
+        thumbnail = frame.shared(_Thumbnail)
+        correlation, change = _compare(self._reference, thumbnail)
+        # An old reference shows up slow changes of exposure. It serves until the view has moved on.
+        stale = correlation < _SAME_VIEW
+        if stale and self._reference is not self._last:
+            correlation, change = _compare(self._last, thumbnail)
+        self.cut = correlation < _CUT
+        self._log_gain *= math.exp(-dt / _FADE)
+        if correlation >= _SAME_VIEW and abs(change) > _LEAST_CHANGE:
+            self._log_gain, stale = float(np.clip(self._log_gain - change, -_MOST_GAIN, _MOST_GAIN)), True
+        self._last = thumbnail
+        if stale:
+            self._reference = thumbnail
+
+    def corrected(self, frame: Frame) -> Frame:
+        """The frame as it would look at the exposure that the video had before."""
+        gain = round(math.exp(self._log_gain), 2)
+        return frame if gain == 1 else frame.shared(_by_gain).setdefault(gain, _Amplified(frame.image, gain))
+
+
+class _Amplified(Frame):
+    """A frame whose views are multiplied by a gain. Amplifying the image itself would tie the cost to its size."""
+
+    def __init__(self, image: Image, gain: float) -> None:
+        super().__init__(image)
+        self._gain = gain
+
+    def view(self, window: Window) -> View:
+        view = super().view(window)
+        return View(window, cv2.convertScaleAbs(view.pixels, alpha=self._gain), view.valid)
+
+
+def _by_gain(frame: Frame) -> dict[float, Frame]:
+    """Where targets with the same gain find one amplified frame, and so share the work done on it."""
+    return {}
+
+
+class _Thumbnail:
+    """A frame's brightness, and its detail: that less the broad shading, which unrelated scenes often share."""
+
+    def __init__(self, frame: Frame) -> None:
+        samples = cv2.resize(frame.image, (_SAMPLES * _WIDTH, _SAMPLES * _HEIGHT), interpolation=cv2.INTER_LINEAR)
+        grey = samples if samples.ndim == 2 else cv2.cvtColor(samples, cv2.COLOR_BGR2GRAY)
+        small = cv2.resize(grey.astype(np.float32), (_WIDTH, _HEIGHT), interpolation=cv2.INTER_AREA)
+        self.brightness: Field = cv2.GaussianBlur(small, (3, 3), 0)
+        self.detail: Field = self.brightness - cv2.blur(small, (13, 13))
+        self.flat = float(self.detail.std()) < _FLAT
+
+
+def _compare(before: _Thumbnail, after: _Thumbnail) -> tuple[float, float]:
+    """Two thumbnails' correlation once they are aligned, and the logarithm of the gain from one to the other."""
+    if before.flat or after.flat:
+        return float(before.flat and after.flat), 0.0
+    correlation, x, y = _correlation(before.detail, after.detail), 0, 0
+    if correlation < 0.98:  # otherwise the camera has not moved
+        middle = before.detail[_REACH:-_REACH, _REACH:-_REACH]
+        dx, dy = np.array(cv2.minMaxLoc(cv2.matchTemplate(after.detail, middle, cv2.TM_CCOEFF_NORMED))[3]) - _REACH
+        if (aligned := _correlation(_part(before.detail, -dx, -dy), _part(after.detail, dx, dy))) > correlation:
+            correlation, x, y = aligned, dx, dy
+    old, new = _part(before.brightness, -x, -y), _part(after.brightness, x, y)
+    usable = (np.minimum(old, new) > _USABLE[0]) & (np.maximum(old, new) < _USABLE[1])
+    ratios = np.sort(new[usable] / old[usable])
+    if len(ratios) < old.size // 10:
+        return correlation, 0.0
+    # Exposure changes every cell the same way. If the quartiles disagree, something else has changed.
+    low, median, high = np.log(ratios[np.array([1, 2, 3]) * len(ratios) // 4])
+    return correlation, float(median) if high - low < abs(median) else 0.0
+
+
+def _part(field: Field, x: int, y: int) -> Field:
+    """What stays of a field when `x` columns and `y` rows are cut from its start or, if negative, from its end."""
+    return field[max(y, 0) : _HEIGHT + min(y, 0), max(x, 0) : _WIDTH + min(x, 0)]
+
+
+def _correlation(first: Array, second: Array) -> float:
+    a, b = (first - first.mean()).ravel(), (second - second.mean()).ravel()
+    return float(a @ b / (math.sqrt((a @ a) * (b @ b)) + 1e-6))
