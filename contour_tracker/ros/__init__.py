@@ -10,19 +10,18 @@ from types import FrameType
 from contour_tracker.errors import InputError
 from contour_tracker.threads import use_one_thread
 
-_PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")  # the new name and the old
-
-
-def share_folder() -> Path:
-    from ament_index_python import get_package_share_directory
-
-    return Path(get_package_share_directory("contour_tracker"))
+_PROFILE, _OLD_PROFILE = "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"
 
 
 def use_large_image_profile() -> None:
     """Gives Fast DDS room for large images, unless the user has a profile of their own. Call it before `rclpy.init`."""
-    if not any(os.environ.get(name) for name in _PROFILE_VARIABLES):
-        os.environ.update(dict.fromkeys(_PROFILE_VARIABLES, str(share_folder() / "config" / "fastdds.xml")))
+    from ament_index_python import get_package_share_directory, get_search_paths
+
+    if not (os.environ.get(_PROFILE) or os.environ.get(_OLD_PROFILE)):
+        # Version 3, in Kilted, renamed the library and its variable, and complains if the old one is set.
+        is_renamed = any(Path(prefix, "share", "fastdds").is_dir() for prefix in get_search_paths())
+        profile = Path(get_package_share_directory("contour_tracker"), "config", "fastdds.xml")
+        os.environ[_PROFILE if is_renamed else _OLD_PROFILE] = str(profile)
 
 
 def run(executable: str) -> int:

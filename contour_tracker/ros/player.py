@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import cv2
 from rclpy.executors import SingleThreadedExecutor
@@ -15,28 +14,15 @@ from contour_tracker.evaluation.clips import open_source
 from contour_tracker.io.recordings import Shot
 from contour_tracker.io.stamps import SECOND, from_time, to_time
 from contour_tracker.msg import TrackedObjectArray
-from contour_tracker.parameters import ParameterSet, parameter
 from contour_tracker.ros import parameters
 from contour_tracker.ros.conversion import filled, image_message
+from contour_tracker.ros.player_parameters import PlayerParameters
 from contour_tracker.targets.history import DEFAULT_DT
 
 _POLL = 0.05  # seconds
 _SETTLE = 0.3  # seconds for a subscriber that we have found to find us, and to read the last frame
 _PATIENCE = 10.0  # seconds to wait for the tracker's answer, in lockstep
 _LONGEST_GAP = 5 * SECOND  # a longer pause in a recording is cut out
-
-
-@dataclass(frozen=True)
-class PlayerParameters(ParameterSet):
-    input: str = parameter("", "A bag, a video file, a folder of images, or the name of a simulated scene.")
-    topic: str = parameter("", "The image topic, where a bag has several.")
-    fps: float = parameter(0.0, "Frames a second; 0 is the recording's own, and 30 for a folder.", limits=(0, 10_000))
-    loop: bool = parameter(False, "Start again at the end.")
-    lockstep: bool = parameter(False, "Wait for the tracker's answer to each frame, so that it skips none.")
-    frame_id: str = parameter("", "For the headers; empty is the bag's own, or `camera`.")
-    image_transport: str = parameter(
-        "raw", "Publish `image`, or JPEG on `image/compressed`.", choices=("raw", "compressed")
-    )
 
 
 class Player(Node):

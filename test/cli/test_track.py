@@ -1,0 +1,173 @@
+import csv
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pytest
+from rosbags.highlevel import AnyReader
+
+from contour_tracker import create_tracker
+from contour_tracker.evaluation.overlap import jaccard
+from contour_tracker.io.recordings import open_recording
+
+FRAMES, TRUTH = "JPEGImages/crossing", "Annotations/crossing"
+QUICK = ("--tracker", "pixelwise", "--end-frame", 7)
+
+
+def masks(folder):
+    return np.array([cv2.imread(str(path), cv2.IMREAD_UNCHANGED) for path in sorted(folder.glob("*.png"))])
+
+
+def table(folder):
+    return list(csv.DictReader((folder / "tracks.csv").read_text().splitlines()))
+
+
+@pytest.fixture
+def prompt(simulated):
+    return "--mask", simulated / TRUTH / "00000.png"
+
+
+def test_a_folder_and_a_bag_of_the_same_frames_give_the_same_masks(run, simulated, prompt, tmp_path):
+    run("track", simulated / FRAMES, *prompt, "--end-frame", 11, "--out", tmp_path / "a")
+    run("track", simulated / "bag", "--topic", "/camera/image_raw", *prompt, "--end-frame", 11, "--out", tmp_path / "b")
+    ours, truth = masks(tmp_path / "a/masks"), masks(simulated / TRUTH)[:12]
+    assert np.array_equal(ours, masks(tmp_path / "b/masks"))
+    assert np.array_equal(ours[0], truth[0])
+    assert min(jaccard(ours[-1] == label, truth[-1] == label) for label in (1, 2)) > 0.8
+
+
+def test_the_table_the_video_and_the_bag_agree_with_the_masks(run, simulated, prompt, tmp_path):
+    printed = run(
+        "track", simulated / "bag", "--topic", "camera/image_raw", *prompt, *QUICK, "--bag", "--out", tmp_path
+    )
+    assert printed.err == ""
+    last, row = masks(tmp_path / "masks")[-1], table(tmp_path)[-1]
+    assert [row[key] for key in ("frame", "stamp", "id", "state")] == ["7", "1.233333333", "target_2", "TRACKING"]
+    assert float(row["x"]) == pytest.approx(np.nonzero(last == 2)[1].mean(), abs=0.5)
+
+    assert b"V_VP8" in (tmp_path / "overlay.webm").read_bytes()[:1000]
+    assert [shot.image.shape for shot in open_recording(tmp_path / "overlay.webm").shots()] == [(150, 200, 3)] * 8
+
+    with AnyReader([tmp_path / "bag"]) as reader:  # by the definitions in the bag alone
+        *_, (connection, logged, data) = reader.messages(reader.topics["/contour_tracker/objects"].connections)
+        message = reader.deserialize(data, connection.msgtype)
+    assert (logged, message.header.stamp.nanosec, message.image_width) == (1_233_333_333, 233_333_333, 200)
+    assert (message.objects[1].mask.probability >= 128).sum() == (last == 2).sum()
+    assert np.array_equal(list(open_recording(tmp_path / "bag", "/contour_tracker/labels").shots())[-1].image, last)
+
+
+def test_a_video_with_several_boxes_typed_loosely(run, simulated, tmp_path):
+    writer = cv2.VideoWriter(str(tmp_path / "my clip é.AVI"), cv2.VideoWriter_fourcc(*"MJPG"), 10, (200, 150))
+    for image in masks(simulated / FRAMES):
+        writer.write(image)
+    writer.release()
+    truth = masks(simulated / TRUTH)
+    first, second = (cv2.boundingRect(np.uint8(truth[3] == label)) for label in (1, 2))
+    boxes = ("--box", *first, "--box", str(list(map(float, second))))
+    run("track", tmp_path / "my clip é.AVI", *boxes, *QUICK, "--start-frame", 3, "--out", tmp_path)
+    assert [path.stem for path in sorted((tmp_path / "masks").iterdir())] == [f"0000{n}" for n in range(3, 8)]
+    assert table(tmp_path)[-1]["stamp"] == "0.700000000"
+    assert min(jaccard(masks(tmp_path / "masks")[-1] == label, truth[7] == label) for label in (1, 2)) > 0.7
+
+
+def test_the_nodes_yaml_and_set_give_the_librarys_masks(run, simulated, tmp_path):
+    frames, first = masks(simulated / FRAMES)[:6], masks(simulated / TRUTH)[0] == 1
+    cv2.imwrite(str(tmp_path / "first.png"), first * np.uint8(255))
+    values = f"tracker: pixelwise, initial_mask: {tmp_path / 'first.png'}, pixelwise: {{gain: 0.9, neighbours: 4}}"
+    (tmp_path / "p.yaml").write_text(f"/**: {{ros__parameters: {{{values}}}}}")
+    run(
+        "track",
+        simulated / FRAMES,
+        "--params",
+        tmp_path / "p.yaml",
+        "--set",
+        "gain=0.2",
+        "--end-frame",
+        5,
+        "--out",
+        tmp_path,
+    )
+    tracker = create_tracker("pixelwise", gain=0.2, neighbours=4)
+    expected = [tracker.start(frames[0], first).mask, *(tracker.update(frame).mask for frame in frames[1:])]
+    assert np.array_equal(masks(tmp_path / "masks"), expected)
+
+
+def test_an_earlier_result_goes_only_when_told_and_only_for_a_good_run(run, simulated, prompt, tmp_path):
+    track = ("track", simulated / FRAMES, "--out", tmp_path, *QUICK)
+    run(*track, *prompt, "--bag")
+    (tmp_path / "masks" / "notes.txt").write_text("mine")
+    assert "--overwrite" in run(*track, *prompt, status=2).err
+    run(*track, "--box", "900,900,5,5", "--overwrite", status=2)
+    assert (
+        "part of the result"
+        in run("track", tmp_path / "masks", *prompt, "--out", tmp_path, "--overwrite", status=2).err
+    )
+    assert len(masks(tmp_path / "masks")) == 8
+    run(*track, *prompt, "--overwrite", "--end-frame", 2)
+    assert len(masks(tmp_path / "masks")) == 3
+    assert (tmp_path / "masks" / "notes.txt").exists()
+    assert not (tmp_path / "bag").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("nowhere.mp4 --box 1,1,9,9", "does not exist"),
+        ("bag --box 1,1,9,9", "/camera/image_raw, /truth"),
+        ("bag --topic /wrong --box 1,1,9,9", "no image topic '/wrong'"),
+        ("bag/metadata.yaml --topic /truth --mask small.png", "4 x 3 but the image is 200 x 150"),
+        ("notes.mp4 --box 1,1,9,9", "as a video"),
+        ("Annotations --box 1,1,9,9", "holds no images"),
+        ("FRAMES --mask nowhere.png", "does not exist"),
+        ("FRAMES --box 500,500,9,9", "outside the 200 x 150 image"),
+        ("FRAMES --box -50,-50,9,9", "outside"),
+        ("FRAMES --box 1,2,3", "four numbers"),
+        ("FRAMES --box 1,1,9,9 --set speed=3", "unknown parameter 'speed'"),
+        ("FRAMES --box 1,1,9,9 --set window_cells=3", "from 1000"),
+        ("FRAMES --box 1,1,9,9 --set seed", "KEY=VALUE"),
+        ("FRAMES --box 1,1,9,9 --tracker magic", "unknown tracker"),
+        ("FRAMES --box 1,1,9,9 --params nowhere.yaml", "cannot read"),
+        ("FRAMES --box 1,1,9,9 --start-frame 99", "no frame 99"),
+        ("FRAMES --box 1,1,9,9 --start-frame 5 --end-frame 2", "before"),
+        ("FRAMES --box 1,1,9,9 --out small.png", "is a file"),
+        ("FRAMES --box 1,1,9,9 --out small.png/below", "check the path"),
+        ("FRAMES --box 1,1,9,9 --frobnicate", "--help"),
+        ("FRAMES", "no display"),
+    ],
+)
+def test_bad_input_gets_one_line_and_status_2(run, simulated, tmp_path, monkeypatch, arguments, cause):
+    monkeypatch.chdir(shutil.copytree(simulated, tmp_path / "here"))
+    for name in ("DISPLAY", "WAYLAND_DISPLAY"):
+        monkeypatch.delenv(name, raising=False)
+    cv2.imwrite("small.png", np.ones((3, 4), np.uint8))
+    Path("notes.mp4").write_text("not a video")
+    (line,) = run("track", "--out", "result", *arguments.replace("FRAMES", FRAMES).split(), status=2).err.splitlines()
+    assert cause in line
+    assert not Path("result").exists()
+
+
+def test_ctrl_c_keeps_what_was_written(simulated, prompt, tmp_path):
+    (frames := tmp_path / "frames").mkdir()
+    for n in range(3000):
+        (frames / f"{n}.png").symlink_to(simulated / FRAMES / "00000.png")
+    command = [sys.executable, "-m", "contour_tracker.cli", "track", frames, *prompt, "--bag", "--out", tmp_path]
+    with subprocess.Popen(command, cwd=Path(__file__).parents[2], stderr=subprocess.PIPE, text=True) as process:
+        while process.poll() is None and not (tmp_path / "masks" / "00003.png").exists():
+            time.sleep(0.02)
+        process.send_signal(signal.SIGINT)
+        assert (process.communicate()[1], process.returncode) == ("", 130)
+    count = len(masks(tmp_path / "masks"))
+    assert 4 <= count < 3000
+    assert len(table(tmp_path)) == 2 * count
+    assert len(list(open_recording(tmp_path / "overlay.webm").shots())) == count
+    assert open_recording(tmp_path / "bag", "/contour_tracker/labels").length == count
+
+
+def test_the_demo_scores_well(run, tmp_path):
+    assert float(run("demo", "--out", tmp_path).out.partition(" J ")[2].split()[0]) > 0.8
+    assert (tmp_path / "overlay.webm").stat().st_size > 10_000

@@ -1,0 +1,99 @@
+import cv2
+import numpy as np
+import pytest
+from PIL import Image
+from support import disc
+
+from contour_tracker import InputError
+from contour_tracker.io.files import image_files, read_image
+from contour_tracker.io.masks import read_labels
+from contour_tracker.io.recordings import open_recording
+
+MASK = disc((60, 80), (25, 28), 15)
+OTHER = disc((60, 80), (60, 30), 9)
+BYTES = MASK.astype(np.uint8)
+PHOTO = np.random.default_rng(0).integers(0, 256, (60, 80, 3), np.uint8)
+
+
+def with_palette(indices, palette):
+    picture = Image.fromarray(indices).convert("P")
+    picture.putpalette(palette)
+    return picture
+
+
+MASK_FILES = {
+    "zero_one.png": Image.fromarray(BYTES),
+    "zero_255.PNG": Image.fromarray(BYTES * 255),
+    "one_bit.png": Image.fromarray(MASK),
+    "palette.png": with_palette(BYTES, [0, 0, 0, 128, 0, 0]),
+    "reordered_palette.png": with_palette(1 - BYTES, [255, 255, 255, 0, 0, 0]),
+    "red.png": Image.fromarray(BYTES[..., None] * np.uint8([255, 0, 0])),
+    "white.bmp": Image.fromarray(BYTES[..., None] * np.uint8([255, 255, 255])),
+    "opaque.png": Image.fromarray(np.dstack([BYTES * 255] * 3 + [np.full_like(BYTES, 255)])),
+    "black_on_clear.png": Image.fromarray(np.dstack([BYTES * 0] * 3 + [BYTES * 255])),
+    "cut_out_photo.png": Image.fromarray(np.dstack([PHOTO, BYTES * 255])),
+    "sixteen_bit.png": Image.fromarray(BYTES.astype(np.uint16) * 65535),
+    "sixteen_bit_one.png": Image.fromarray(BYTES.astype(np.uint16)),
+    "float.tiff": Image.fromarray(MASK.astype(np.float32)),
+    "soft.png": Image.fromarray(cv2.GaussianBlur(BYTES * 255, (0, 0), 0.7)),
+    "lossy.jpg": Image.fromarray(BYTES * 255),
+    "lossy red.JPEG": Image.fromarray(BYTES[..., None] * np.uint8([255, 0, 0])),
+}
+
+
+@pytest.mark.parametrize("name", MASK_FILES)
+def test_a_mask_is_read_however_it_was_saved(tmp_path, name):
+    MASK_FILES[name].save(tmp_path / name)
+    labels = read_labels(tmp_path / name)
+    assert len(np.unique(labels)) == 2
+    assert np.count_nonzero((labels > 0) != MASK) <= (20 if name.startswith(("lossy", "soft")) else 0)
+
+
+def test_grey_values_are_kept_and_colours_keep_their_numbers_across_frames(tmp_path):
+    Image.fromarray(np.uint8(3 * MASK + 200 * OTHER)).save(tmp_path / "grey.png")
+    assert np.array_equal(read_labels(tmp_path / "grey.png"), 3 * MASK + 200 * OTHER)
+    red, blue = MASK[..., None] * np.uint8([255, 0, 0]), OTHER[..., None] * np.uint8([0, 0, 255])
+    Image.fromarray(red + blue).save(tmp_path / "both.png")
+    Image.fromarray(red).save(tmp_path / "red.png")
+    numbering = {}
+    both, alone = (read_labels(tmp_path / name, numbering) for name in ("both.png", "red.png"))
+    assert both[MASK][0] == alone[MASK][0] != both[OTHER][0]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"), [(None, "does not exist"), (b"", "cannot read"), (b"text", "cannot read")]
+)
+def test_an_unreadable_mask_is_refused(tmp_path, content, cause):
+    if content is not None:
+        (tmp_path / "mask.png").write_bytes(content)
+    with pytest.raises(InputError, match=cause):
+        read_labels(tmp_path / "mask.png")
+
+
+def test_photos_and_masks_are_turned_upright_alike(tmp_path):
+    exif = Image.Exif()
+    exif[0x0112] = 6
+    Image.fromarray(BYTES * 255).save(tmp_path / "photo.jpg", exif=exif)
+    upright = np.rot90(MASK, -1)
+    assert np.array_equal(read_image(tmp_path / "photo.jpg") > 127, upright)
+    assert np.array_equal(read_labels(tmp_path / "photo.jpg") > 0, upright)
+
+
+def test_a_folder_is_read_in_natural_order_without_its_stray_files(tmp_path):
+    folder = tmp_path / "mes vidéos 日本"
+    (folder / "thumbs.png").mkdir(parents=True)
+    names = ["Frame 1.PNG", "frame 2.png", "frame 10.Png"]
+    for value, name in enumerate(names):
+        Image.fromarray(np.full((4, 4), value, np.uint8)).save(folder / name, "PNG")
+    for stray in ("._frame 1.png", ".DS_Store", "Thumbs.db", "notes.txt"):
+        (folder / stray).write_text("x")
+    assert [path.name for path in image_files(folder)] == names
+    assert [shot.image[0, 0] for shot in open_recording(folder).shots()] == [0, 1, 2]
+
+
+def test_a_broken_frame_is_skipped_and_the_rest_keep_their_numbers(tmp_path, caplog):
+    for number in range(3):
+        Image.fromarray(PHOTO).save(tmp_path / f"{number}.png")
+    (tmp_path / "1.png").write_bytes(b"")
+    assert [shot.number for shot in open_recording(tmp_path).shots()] == [0, 2]
+    assert "skipped frame 1" in caplog.text

@@ -1,0 +1,60 @@
+"""`make docs`: writes the parameter tables in docs/, and config/tracker.yaml, from the dataclasses."""
+
+import json
+import re
+import textwrap
+from collections.abc import Mapping
+from pathlib import Path
+
+from contour_tracker.parameters import Spec
+from contour_tracker.ros.player_parameters import PlayerParameters
+from contour_tracker.targets.settings import NodeParameters
+from contour_tracker.trackers import method_class, tracker_names
+
+ROOT = Path(__file__).resolve().parents[1]
+_TABLE = re.compile(r"<!-- parameters: (\w+) -->.*?<!-- /parameters -->", re.DOTALL)
+_YAML_HEAD = """\
+# Every parameter at its default. Copy this file, keep what you change, and pass it as
+#   ros2 launch contour_tracker tracker.launch.py params_file:=my.yaml
+#   contour-tracker track INPUT --params my.yaml --out DIR
+/**:
+  ros__parameters:
+"""
+
+
+def generated_files() -> dict[Path, str]:
+    """What each file should hold."""
+    pages = {path: path.read_text(encoding="utf-8") for path in sorted((ROOT / "docs").rglob("*.md"))}
+    files = {path: _TABLE.sub(lambda match: _table(match[1]), text) for path, text in pages.items()}
+    sections = [f"\n    {name}:\n{_yaml(_specs(name), 6)}" for name in tracker_names()]
+    return files | {ROOT / "config" / "tracker.yaml": "".join([_YAML_HEAD, _yaml(_specs("node"), 4), *sections])}
+
+
+def _specs(name: str) -> dict[str, Spec]:
+    own = {"node": NodeParameters, "player": PlayerParameters}.get(name)
+    return (own or method_class(name).Parameters).specs()
+
+
+def _table(name: str) -> str:
+    rows = ["| parameter | default | values | meaning |", "| --- | --- | --- | --- |"]
+    for key, spec in _specs(name).items():
+        values = re.sub(r"^(one of|a (whole )?number from) ", "", spec.allowed) + (f" {spec.unit}" if spec.unit else "")
+        default = spec.default if isinstance(spec.default, str) else json.dumps(spec.default)
+        rows.append(f"| `{key}` | {default} | {values} | {spec.meaning} |")
+    return "\n".join([f"<!-- parameters: {name} -->", *rows, "<!-- /parameters -->"])
+
+
+def _yaml(specs: Mapping[str, Spec], indent: int) -> str:
+    lines = []
+    for name, spec in specs.items():
+        allowed = f" {spec.allowed[0].upper()}{spec.allowed[1:]} {spec.unit}".rstrip() + "."
+        lines += [
+            f"# {line}" for line in textwrap.wrap(spec.meaning + allowed * bool(spec.choices or spec.limits), 110)
+        ]
+        lines.append(f"{name}: {json.dumps(spec.default)}")
+    return textwrap.indent("\n".join(lines) + "\n", " " * indent)
+
+
+if __name__ == "__main__":
+    for path, text in generated_files().items():
+        path.write_text(text, encoding="utf-8")
