@@ -17,7 +17,7 @@ demo: build
 	@$(RUN) python -m tools.demo
 
 test: lint
-	@$(RUN) python -m pytest -n 2 $(ARGS)
+	@$(RUN) python -c "import rclpy, contour_tracker.msg" && python -m pytest -n 2 $(ARGS)
 
 lint: build
 	@$(RUN) ruff check . && ruff format --check . && mypy

@@ -25,3 +25,12 @@ def mean_overlap(run, label=1):
 
 def misclassified(run, label=1):
     return np.mean([np.count_nonzero(estimate.mask != (truth.labels == label)) for estimate, truth in run])
+
+
+def message_mask(message, index=0):
+    """An object's whole mask, from a TrackedObjectArray."""
+    mask, patch = np.zeros((message.image_height, message.image_width), bool), message.objects[index].mask
+    roi = patch.roi
+    part = mask[roi.y_offset : roi.y_offset + roi.height, roi.x_offset : roi.x_offset + roi.width]
+    part[:] = np.reshape(patch.probability, part.shape) >= 128
+    return mask

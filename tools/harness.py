@@ -98,6 +98,10 @@ class Harness(ExitStack):
         deadline = time.monotonic() + seconds
         self.wait(lambda: time.monotonic() > deadline, "time to pass", seconds + PATIENCE)
 
+    def settle(self) -> None:
+        """Gives a node that we have just found the time to find us in turn. Nothing tells us when it has."""
+        self.spin(0.3)
+
     def drain(self) -> None:
         """Handles messages until none has come for a moment."""
         while True:
@@ -112,12 +116,12 @@ class Harness(ExitStack):
         self.node.create_subscription(message_type, topic, messages.append, 100)
         return messages
 
-    def call(self, service_type: Any, name: str, **fields: Any) -> Any:
+    def call(self, service_type: Any, name: str, request: Any) -> Any:
         client = next((c for c in self.node.clients if c.srv_name == name), None)
         if client is None:
             client = self.node.create_client(service_type, name)
             self.wait(client.service_is_ready, f"the service {name}")
-            self.spin(0.1)  # for the server to find the client in turn
-        future = client.call_async(service_type.Request(**fields))
+            self.settle()
+        future = client.call_async(request)
         self.wait(future.done, f"an answer from {name}")
         return future.result()

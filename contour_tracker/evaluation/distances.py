@@ -4,6 +4,7 @@ import math
 
 import cv2
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.spatial import KDTree
 
 from contour_tracker.arrays import Mask, Points
@@ -27,7 +28,7 @@ def distances(mask: Mask, truth: Mask) -> dict[str, float]:
     values = (
         track_point_error(mask, truth),
         hausdorff(*(np.vstack([c.points for c in curves]) for curves in (ours, theirs))),
-        sobolev(*(next(c.points for c in curves if not c.hole) for curves in (ours, theirs))),
+        sobolev(_main_outline(ours), _main_outline(theirs)),
         *laplace(mask, truth),
     )
     return dict(zip(DISTANCES, values, strict=True))
@@ -69,3 +70,8 @@ def laplace(mask: Mask, truth: Mask) -> tuple[float, float]:
 
 def _outlines(mask: Mask) -> list[Contour]:
     return iso_contours(mask.astype(np.float32) - 0.5)
+
+
+def _main_outline(contours: list[Contour]) -> Points:
+    """The longest outer contour, without the pixels' staircase, which would count as wrinkles."""
+    return gaussian_filter1d(next(c.points for c in contours if not c.hole), 2, axis=0, mode="wrap")

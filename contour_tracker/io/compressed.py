@@ -12,6 +12,7 @@ from PIL import Image as Pillow
 from contour_tracker.arrays import Array
 from contour_tracker.errors import InputError
 from contour_tracker.io.intensity import MAX_PIXELS, check_size
+from contour_tracker.io.quiet import quiet
 from contour_tracker.io.raw import demosaic
 
 _PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -36,7 +37,8 @@ def decode_file_bytes(data: bytes, upright: bool = False) -> Array:
         raise InputError("the JPEG data is truncated: check the link to the camera, or the file")
     flags = cv2.IMREAD_ANYDEPTH | cv2.IMREAD_ANYCOLOR | (0 if upright else cv2.IMREAD_IGNORE_ORIENTATION)
     try:
-        pixels = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
+        with quiet():
+            pixels = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
     except cv2.error:
         pixels = None
     if pixels is None:

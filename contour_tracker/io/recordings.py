@@ -16,6 +16,7 @@ from contour_tracker.arrays import Array
 from contour_tracker.errors import InputError
 from contour_tracker.io.files import IMAGE_SUFFIXES, bag_files, image_files, read_image
 from contour_tracker.io.intensity import IntensityScale
+from contour_tracker.io.quiet import quiet
 from contour_tracker.io.stamps import SECOND, from_time
 
 DEFAULT_FPS = 30.0
@@ -84,7 +85,8 @@ class Video(Recording):
     def __init__(self, path: Path, fps: float | None) -> None:
         os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")  # we report problems ourselves, in one line
         self.name, self._path = str(path), str(path.resolve())
-        capture = cv2.VideoCapture(self._path, cv2.CAP_FFMPEG)
+        with quiet():
+            capture = cv2.VideoCapture(self._path, cv2.CAP_FFMPEG)
         if not capture.isOpened() or not capture.grab():
             raise InputError(f"cannot read {path} as a video: give a video file, a bag or a folder of images")
         count, rate = capture.get(cv2.CAP_PROP_FRAME_COUNT), capture.get(cv2.CAP_PROP_FPS)

@@ -1,15 +1,12 @@
 """Writes a video that a browser plays."""
 
-import os
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import cv2
 
 from contour_tracker.arrays import Image
 from contour_tracker.errors import InputError
+from contour_tracker.io.quiet import quiet
 from contour_tracker.io.recordings import DEFAULT_FPS
 from contour_tracker.io.stamps import SECOND
 
@@ -48,24 +45,10 @@ class VideoWriter:
         if self._writer is None:
             span = waiting[-1][0] - waiting[0][0]
             fps = min(max((len(waiting) - 1) * SECOND / span, 1), 240) if span > 0 else DEFAULT_FPS
-            with _quiet():
+            with quiet():  # OpenCV says that WebM does not support the tag VP80, and then writes VP8 correctly
                 codec = cv2.VideoWriter_fourcc(*"VP80")
                 self._writer = cv2.VideoWriter(str(self._path.resolve()), codec, round(fps, 2), self._size)
             if not self._writer.isOpened():
                 raise InputError(f"cannot write {self._path}: check the folder, and that OpenCV is built with FFmpeg")
         for _, image in waiting:
             self._writer.write(image)
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """OpenCV prints that WebM does not support the VP80 tag, and then writes VP8 correctly."""
-    sys.stderr.flush()
-    saved = os.dup(2)
-    try:
-        with Path(os.devnull).open("w") as nowhere:
-            os.dup2(nowhere.fileno(), 2)
-        yield
-    finally:
-        os.dup2(saved, 2)
-        os.close(saved)

@@ -89,9 +89,11 @@ def _from_depth(estimate: Estimate, camera: Camera, depth: Array) -> SpatialPose
     if valid.sum() < _FEWEST_SAMPLES:
         return None
     pixels, z = pixels[valid], z[valid]
-    median = float(np.median(z))
-    spread = 1.4826 * float(np.median(np.abs(z - median)))
-    inliers = np.abs(z - median) <= _INLIER_SIGMAS * spread + _SENSOR_ERROR * median
+    inliers = np.ones(len(z), bool)
+    for _ in range(2):  # background in the mask pulls the first median toward itself
+        median = float(np.median(z[inliers]))
+        spread = 1.4826 * float(np.median(np.abs(z[inliers] - median)))
+        inliers = np.abs(z - median) <= _INLIER_SIGMAS * spread + _SENSOR_ERROR * median
     sigma = np.hypot(1.25 * spread / np.sqrt(inliers.sum()), _SENSOR_ERROR * median)
     flat = _facing_camera(estimate.pose, camera, median, sigma)
     if inliers.sum() < _FEWEST_SAMPLES:

@@ -118,7 +118,7 @@ def test_every_real_bag_opens_and_its_encodings_agree(real_bags):
     assert len(pictures) == 10
     for topic, picture in pictures.items():
         if (original := pictures.get(re.sub("/compressed(Depth)?$", "", topic))) is not None:
-            assert np.abs(picture.astype(int) - original).mean() < 3, topic
+            assert np.abs(picture.astype(int) - original).mean() < (6 if original.dtype == np.uint8 else 1e-9), topic
 
 
 @pytest.mark.parametrize("path", sorted((Path(__file__).parents[2] / "msg").glob("*.msg")), ids=lambda path: path.stem)

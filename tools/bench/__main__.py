@@ -13,7 +13,7 @@ from tools.bench.contenders import PEERS, Entry
 from tools.bench.davis import DAVIS, bench_davis, load_sequence, sequence_names
 from tools.bench.resolution import bench_resolution
 
-PARTS = ("davis", "resolution")
+PARTS = ("davis", "resolution", "latency")
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -49,6 +49,15 @@ def chosen_entries(arguments: argparse.Namespace) -> list[Entry]:
 
 def main() -> None:
     arguments = parse_arguments()
+    if set(arguments.parts) != {"latency"}:
+        bench_trackers(arguments)
+    if "latency" in arguments.parts:
+        from tools.bench.latency import bench_latency  # the one part that needs ROS
+
+        bench_latency(arguments.trackers[0] if arguments.trackers else DEFAULT_TRACKER)
+
+
+def bench_trackers(arguments: argparse.Namespace) -> None:
     if not (arguments.data / "JPEGImages").is_dir():
         raise InputError(f"no DAVIS data in {arguments.data}: pass ARGS='--data FOLDER' (see docs/benchmarks.md)")
     if arguments.peers and not hasattr(cv2, PEERS["CSRT"]):

@@ -1,0 +1,22 @@
+import importlib.util
+
+import pytest
+
+HAS_ROS = all(importlib.util.find_spec(name) for name in ("rclpy", "contour_tracker.msg"))
+collect_ignore_glob = [] if HAS_ROS else ["test_node*.py"]  # the library's tests run with no ROS
+
+if HAS_ROS:
+    from tools.harness import Harness
+    from tools.rig import Rig
+
+
+@pytest.fixture
+def harness():
+    with Harness() as harness:
+        yield harness
+
+
+@pytest.fixture
+def start(harness):
+    """Starts a tracker node, and returns the `Rig` around it."""
+    return lambda *arguments, **options: Rig(harness, *arguments, **options)

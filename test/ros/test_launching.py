@@ -1,0 +1,37 @@
+import pytest
+
+from contour_tracker import InputError
+from contour_tracker.ros.launching import describe_nodes
+
+
+def test_with_no_arguments_the_node_keeps_its_own_defaults():
+    assert describe_nodes({}) == [("tracker_node", "", [], {}, [])]
+
+
+def test_arguments_become_parameters_and_remappings(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("p.yaml", "m.png"):
+        (tmp_path / name).touch()
+    arguments = {"image": "/cam/image_raw", "box": "[1, 2, 30.0, 40]", "mask": "m.png", "tracker": "bayes"}
+    (node,) = describe_nodes({**arguments, "params_file": "p.yaml", "namespace": "arm", "use_sim_time": "True"})
+    assert (node.namespace, node.files) == ("arm", [str(tmp_path / "p.yaml")])
+    expected = {"initial_box": [1, 2, 30, 40], "initial_mask": str(tmp_path / "m.png"), "use_sim_time": True}
+    assert node.values == {**expected, "tracker": "bayes"}
+    assert node.remappings == [("image", "/cam/image_raw"), ("camera_info", "/cam/camera_info")]
+
+
+def test_the_player_publishes_where_and_how_the_tracker_listens(tmp_path):
+    (tmp_path / "p.yaml").write_text("/**: {ros__parameters: {image_transport: compressed}}")
+    arguments = {"input": "clutter", "image": "cam", "namespace": "arm", "params_file": str(tmp_path / "p.yaml")}
+    _, player = describe_nodes(arguments)
+    assert (player.executable, player.namespace, player.remappings) == ("player", "arm", [("image", "cam")])
+    assert player.values == {"input": "clutter", "topic": "", "loop": False, "image_transport": "compressed"}
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [{"box": "1,2"}, {"tracker": "magic"}, {"mask": "no.png"}, {"params_file": "no.yaml"}, {"use_sim_time": "maybe"}],
+)
+def test_a_bad_argument_is_refused_by_name(arguments):
+    with pytest.raises(InputError, match=next(iter(arguments))):
+        describe_nodes(arguments)

@@ -1,0 +1,57 @@
+"""The delay from publishing an image to receiving its result, beside a node that only echoes."""
+
+import sys
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+
+import numpy as np
+
+from contour_tracker import Tracker, create_tracker
+from contour_tracker.arrays import Array, Image
+from contour_tracker.evaluation.scenes import Scene
+from contour_tracker.ros.conversion import image_message
+from tools.bench.table import print_table
+from tools.harness import Harness
+from tools.rig import Rig
+
+SHAPES = ((480, 640), (1080, 1920))
+FRAMES = 150
+_PAUSE = 0.01  # seconds of rest before each measurement, as between a camera's frames
+
+
+def bench_latency(tracker: str) -> None:
+    rows = []
+    for shape in SHAPES:
+        echo, own, node = 1000 * _measure(tracker, shape)
+        figures = (np.median(times) for times in (echo, own, node, node - echo - own))
+        rows.append([f"{shape[1]} x {shape[0]}", *(f"{ms:.2f}" for ms in figures)])
+    print_table(["median ms", "echo node", f"{tracker} alone", "tracker node", "the node adds"], rows)
+
+
+def _measure(name: str, shape: tuple[int, int]) -> Array:
+    """3 x N seconds. Each frame goes to the echo node, the library and the tracker node, which do the same work."""
+    frames = iter(Scene("clutter", frames=FRAMES, shape=shape))
+    first, tracker, times = next(frames), create_tracker(name), []
+    with ExitStack() as stack:
+        echo = Rig(stack.enter_context(Harness()), executable=[sys.executable, "-m", "tools.bench.echo_node"])
+        node = Rig(stack.enter_context(Harness()), {"tracker": name})
+        node.add(mask=first.labels)
+        node.show(first.image)
+        tracker.start(first.image, first.labels)
+        for frame in frames:
+            to_echo, to_node = (image_message(frame.image, rig.header()) for rig in (echo, node))
+            times.append([_timed(echo.send, to_echo), _timed(_track, tracker, frame.image), _timed(node.send, to_node)])
+    return np.transpose(times)
+
+
+def _track(tracker: Tracker, image: Image) -> None:
+    estimate = tracker.update(image)
+    _ = estimate.probability, estimate.contours
+
+
+def _timed(action: Callable[..., object], *arguments: object) -> float:
+    time.sleep(_PAUSE)
+    began = time.perf_counter()
+    action(*arguments)
+    return time.perf_counter() - began

@@ -1,0 +1,93 @@
+"""A camera of our own, connected to a running tracker node."""
+
+import array
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from contour_tracker.msg import TrackedObjectArray
+from contour_tracker.srv import AddTarget, RemoveTarget
+from rcl_interfaces.srv import SetParametersAtomically
+from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile
+from sensor_msgs.msg import Image
+from std_msgs.msg import Header
+
+from contour_tracker.arrays import Array
+from contour_tracker.geometry.box import Box
+from contour_tracker.io.stamps import SECOND, to_time
+from contour_tracker.ros.conversion import filled, image_message
+from tools.harness import Harness
+
+TICK = 33_333_333
+
+
+class Rig:
+    def __init__(
+        self,
+        harness: Harness,
+        parameters: Mapping[str, Any] | None = None,
+        arguments: Sequence[str] = (),
+        *,
+        topic: str = "image",
+        message_type: type = Image,
+        qos: QoSProfile | int = 20,
+        executable: str | list[str] = "tracker_node",
+    ) -> None:
+        """Returns once the node listens to the camera and we to the node."""
+        self.harness, self.stamp_ns = harness, 100 * SECOND
+        self.camera = harness.node.create_publisher(message_type, topic, qos)
+        self.process = harness.start(executable, parameters, *arguments)
+        self.answers = self.listen(TrackedObjectArray, "contour_tracker/objects")
+        self.connect(self.camera)
+
+    def listen(self, message_type: type, topic: str) -> list[Any]:
+        messages, node = self.harness.listen(message_type, topic), self.harness.node
+        self.harness.wait(lambda: node.count_publishers(node.resolve_topic_name(topic)), f"a publisher of {topic}")
+        self.harness.settle()
+        return messages
+
+    def connect(self, publisher: Any) -> Any:
+        self.harness.wait(publisher.get_subscription_count, f"a subscriber to {publisher.topic_name}")
+        self.harness.settle()
+        return publisher
+
+    def header(self, stamp_ns: int | None = None) -> Header:
+        """The next frame's header: one tick after the last, unless a stamp is given."""
+        self.stamp_ns = self.stamp_ns + TICK if stamp_ns is None else stamp_ns
+        return filled(Header(frame_id="eye"), {"stamp": to_time(self.stamp_ns)})
+
+    def show(self, image: Array, stamp_ns: int | None = None) -> TrackedObjectArray:
+        return self.send(image_message(image, self.header(stamp_ns)))
+
+    def send(self, message: Any) -> TrackedObjectArray:
+        """Publishes a frame, and returns the node's answer to it."""
+        self.answers.clear()
+        self.camera.publish(message)
+        self.harness.wait(lambda: self.answers and self.answers[-1].header == message.header, "an answer to a frame")
+        return self.answers[-1]
+
+    def add(self, box: Box | None = None, mask: Array | None = None, **fields: Any) -> AddTarget.Response:
+        request = AddTarget.Request(**fields)
+        if box:
+            filled(request.box, dict(zip(("x_offset", "y_offset", "width", "height"), box, strict=True)))
+        if mask is not None:
+            request.mask = image_message(mask.astype("u1"), Header())
+        return self.harness.call(AddTarget, "contour_tracker/add_target", request)
+
+    def remove(self, name: str = "") -> RemoveTarget.Response:
+        return self.harness.call(RemoveTarget, "contour_tracker/remove_target", RemoveTarget.Request(id=name))
+
+    def set(self, values: Mapping[str, Any]) -> Any:
+        """Sets parameters all at once, and returns the result."""
+        changes = [Parameter(name, value=value).to_parameter_msg() for name, value in values.items()]
+        request = SetParametersAtomically.Request(parameters=changes)
+        return self.harness.call(SetParametersAtomically, "contour_tracker/set_parameters_atomically", request).result
+
+    def wait_for_log(self, text: str) -> str:
+        """The first line of the node's log that has the text."""
+        self.harness.wait(lambda: text in self.process.log, f"{text!r} in the log")
+        return next(line for line in self.process.log.splitlines() if text in line)
+
+    def as_message(self, plain: Any, message_type: type = Image) -> Any:
+        """The next frame, from any object that has a message's fields."""
+        return message_type(header=self.header(), **{**vars(plain), "data": array.array("B", plain.data)})
