@@ -12,6 +12,9 @@ DEFAULT_TRACKER = "pixelwise"
 _METHODS = {
     "pixelwise": "Pixelwise",
     "bayes": "Bayes",
+    "particle": "Particle",
+    "affine_particle": "AffineParticle",
+    "cascade_particle": "CascadeParticle",
 }
 
 

@@ -1,0 +1,140 @@
+"""The filter itself, which sees only contours, and the tracker that gets them from a segmentation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from contour_tracker.arrays import Array, Shape, Vector
+from contour_tracker.geometry.box import Box
+from contour_tracker.geometry.outlines import Outline, closest_points, squared_distances
+from contour_tracker.geometry.region import Region
+from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.sensor import Sensor
+from contour_tracker.parameters import parameter
+from contour_tracker.trackers.base import Belief, Method, TrackerParameters, segmentation
+from contour_tracker.trackers.contour_cloud import POINTS, ContourCloud
+from contour_tracker.trackers.particle.motion import MotionModel, SplineField, displacements
+
+_LEAST_NOISE = 0.005  # target sizes per frame: keeps the particles apart when the fits are perfect
+_MOST_NOISE = 0.25  # target sizes per frame
+_REGISTRATION_STEPS = 3
+_FLICKER_VARIANCE = 6.0  # of Y, per squared residual: the fit and the closest points both hide most of the noise
+
+
+@dataclass(frozen=True)
+class ParticleParameters(TrackerParameters):
+    segmentation: str = segmentation()
+    particles: int = parameter(100, "P: how many contours the filter keeps.", limits=(1, 1000))
+    history: int = parameter(6, "K: past steps that the motion is fitted to.", unit="frames", limits=(1, 60))
+    polynomial_order: int = parameter(1, "L: order of the polynomial for the rigid velocity.", limits=(0, 5))
+    noise_gain: float = parameter(0.5, "Spread of the particles' noise per unit of the fits' residual.", limits=(0, 10))
+    tolerance: float = parameter(
+        0.002, "k in the weights exp(-d^2 / (k A)). More trusts each observed contour less.", limits=(1e-5, 1)
+    )
+    distance: str = parameter(
+        "symmetric", "The Hausdorff distance d; one_sided is the paper's.", choices=("symmetric", "one_sided")
+    )
+    guided: bool = parameter(True, "Draw the particles toward the observed contour; false is the paper's proposal.")
+
+
+class ContourFilter:
+    """The algorithm at the end of section 5. It can filter contours from any source."""
+
+    def __init__(self, region: Region, parameters: ParticleParameters, rng: np.random.Generator) -> None:
+        self._parameters, self._rng = parameters, rng
+        self.cloud = ContourCloud(region, parameters.particles, parameters.window_cells)
+        self._motion = MotionModel(self.cloud.mean, parameters.history, parameters.polynomial_order)
+
+    def expected_motion(self, elapsed: float) -> Vector:
+        return elapsed * self._motion.rigid(elapsed)[0]
+
+    def update(self, observed: Outline, elapsed: float, image_shape: Shape) -> Belief:
+        """Takes the contour Y seen `elapsed` seconds after the last one."""
+        p, cloud = self._parameters, self.cloud
+        kA = p.tolerance * max(float(observed.area), 1.0)
+        flicker = self._evolve(elapsed)
+        if p.guided:
+            self._guide(observed, min(kA / 2, _FLICKER_VARIANCE * flicker**2))
+        d = hausdorff(observed, cloud.particles, symmetric=p.distance == "symmetric")
+        cloud.weights.multiply(-(d**2) / kA)
+        belief = cloud.estimate(image_shape)
+        cloud.resample(self._rng)
+        self._motion.observe(observed, elapsed)
+        return belief
+
+    def _evolve(self, elapsed: float) -> float:
+        """Equation 6: every point moves by (w + v) dt, and each particle has its own noise on both.
+
+        Returns the residual of v's fit, as a distance: how much the observed contours flicker.
+        """
+        mean, size, points = self.cloud.mean, self.cloud.region.size, self.cloud.particles.points
+        w, w_residual = self._motion.rigid(elapsed)
+        v, v_residual = self._motion.deformation(mean.points - mean.pose[:2])
+        spreads = self._parameters.noise_gain * elapsed * np.array([w_residual, v_residual])
+        w_spread, v_spread = spreads.clip(_LEAST_NOISE * size, _MOST_NOISE * size)
+        basis = SplineField(mean.points).basis(mean.points)
+        w_noise = w_spread * self._rng.standard_normal((len(points), 1, 2))
+        v_noise = v_spread * basis @ self._rng.standard_normal((len(points), basis.shape[1], 2))
+        self.cloud.move_to(points + elapsed * (w + v) + w_noise + v_noise)
+        return elapsed * v_residual
+
+    def _guide(self, observed: Outline, R: float) -> None:
+        """The proposal of equation 14, which knows Y: the particles go part of the way to it.
+
+        The share is Q / (Q + R), where Q is the prediction's mean square error and R the variance of Y: the
+        likelihood's, or less if the observed contours have been steadier than that.
+        """
+        mean = self.cloud.mean
+        goal = _registered(mean, observed)
+        Q = np.mean(((goal - mean.points) ** 2).sum(axis=1))
+        self.cloud.move_to(self.cloud.particles.points + Q / (Q + R + 1e-12) * (goal - mean.points))
+
+
+def _registered(source: Outline, target: Outline) -> Array:
+    """Where each point of `source` lies on `target`: shifted, bent by smooth fields, and then dropped onto it."""
+    moved = source.at(source.points + target.pose[:2] - source.pose[:2])
+    for _ in range(_REGISTRATION_STEPS):
+        spline = SplineField(moved.points)
+        moved = moved.at(moved.points + spline.basis(moved.points) @ spline.fit(*displacements(moved, target))[0])
+    return closest_points(moved.points, target)
+
+
+def hausdorff(observed: Outline, particles: Outline, symmetric: bool) -> Array:
+    """For each particle, how far its farthest point is from Y; if symmetric, or Y's farthest point from it."""
+    squares = squared_distances(particles.points, observed.points)
+    d2 = squares.min(axis=2).max(axis=1)
+    if symmetric:
+        d2 = np.maximum(d2, squares.min(axis=1).max(axis=1))
+    return np.sqrt(np.maximum(d2, 0), dtype=float)
+
+
+class Particle(Method[ParticleParameters]):
+    """Feeds a `ContourFilter` with the outline of each frame's segmentation."""
+
+    Parameters = ParticleParameters
+    _unseen: float  # seconds since the last observed contour
+
+    def start(self, frame: Frame, region: Region, box: Box | None = None) -> None:
+        p = self.parameters
+        self._sensor = Sensor(p.segmentation, frame, region, p.window_cells, self.rng, box)
+        self._restart(region)
+
+    def update(self, frame: Frame, dt: float) -> Belief:
+        self._unseen += dt
+        motion = self._filter.expected_motion(dt).clip(-max(frame.shape), max(frame.shape))
+        seen = self._sensor.observe(frame, self._filter.cloud.region.shifted(motion), motion).region
+        if seen.empty:
+            return Belief(seen)
+        elapsed, self._unseen = self._unseen, 0.0
+        return self._filter.update(Outline.of_contours(seen.contours(), POINTS), elapsed, frame.shape)
+
+    def learn(self) -> None:
+        self._sensor.learn(self._filter.cloud.region)
+
+    def relocate(self, frame: Frame, region: Region) -> None:
+        self._sensor.relocate(frame, region)
+        self._restart(region)
+
+    def _restart(self, region: Region) -> None:
+        self._filter = ContourFilter(region, self.parameters, self.rng)
+        self._unseen = 0.0
