@@ -11,7 +11,7 @@ MAX_PIXELS = 64_000_000  # about twice 8K
 
 _RANGE_SAMPLES = 20_000
 _HEADROOM = 0.1  # of the range, on each side: room for a target that warms or brightens
-_DRIFT = 0.04  # the share of the way that the range moves per frame, once the scene has outgrown it
+_DRIFT = 0.03  # the share of the way that the range moves per frame, once the scene has outgrown it
 _TOO_LOOSE = 4  # the range shrinks once it is this many times what the scene fills
 
 

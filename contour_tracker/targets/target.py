@@ -33,7 +33,7 @@ class Target:
         # Rounded, so that stamps a nanosecond off 1/30 s give the very same masks as dt = 1/30.
         step = min(max(round(dt, 6), _SHORTEST_STEP), _LONGEST_STEP)
         taken = [rescale_region(e._region, e.image_shape, own.shape) for e in others if e._region is not None]
-        estimate = self._supervisor.update(own, step, *([taken] if taken else []))  # type: ignore
+        estimate = self._supervisor.update(own, step, taken)
         if estimate.state == State.TRACKING and estimate._region is not None and not estimate._region.empty:
             self._last_seen = (own.image, estimate._region)
         if not _SHORTEST_STEP <= dt <= _LONGEST_STEP:
