@@ -8,18 +8,20 @@ from contour_tracker.measurement.classifier import Classifier
 from contour_tracker.measurement.features import Features
 from contour_tracker.measurement.frame import View
 
-LIMIT = 4.0  # log-odds: appearance alone is never surer than this
 _HIDDEN = 48, 24
-_FIRST_SAMPLES, _FRESH_SAMPLES, _FRAMES_KEPT = 3000, 300, 60  # of each class
-_FIRST_STEPS, _STEPS = 200, 8
-_BATCH, _FIRST_SHARE = 192, 0.3
-_NEAR = 10  # cells: half of the samples lie this close to the boundary
-_POSITION = 0.3
-_SURE = 3.0
+_LIMIT = 4.0  # log-odds: appearance alone is never surer than this
+_SURE = 3.0  # log-odds: a cell between neighbours as sure as this is not classified itself
+_POSITION = 0.3  # per target size: kept small, so that place only decides between cells that look alike
+
+_FIRST_SAMPLES, _FRESH_SAMPLES, _FRAMES_KEPT = 3000, 300, 60  # samples are counted for each class
+_NEAR = 8  # cells: half of the samples lie this close to the boundary, where mistakes are made
+_FIRST_STEPS, _STEPS, _BATCH = 200, 8, 192
+_FIRST_SHARE = 0.45  # of every batch comes from the prompt, which keeps self-training from drifting
+_SHADE = 0.2  # random change of a sample's lightness, in feature units, so that shade is not a surprise
 
 
 class Sight:
-    """A view as the classifier sees it: each cell's features, and its place relative to the target."""
+    """A view as the classifier sees it: each cell's features, its place relative to the target, and a constant 1."""
 
     COUNT = Features.COUNT + 3
 
@@ -30,6 +32,7 @@ class Sight:
         self._scale = _POSITION * view.window.step / size
 
     def at(self, cells: Array) -> Array:
+        """N x COUNT, for the cells with these flat indices."""
         values = np.empty((len(cells), self.COUNT), np.float32)
         values[:, :-3] = self._features.at(cells)
         rows, columns = np.divmod(cells, self.view.window.width)
@@ -40,22 +43,25 @@ class Sight:
 
 
 class Appearance:
+    """A classifier of cells, and the bounded store of samples that it keeps learning from."""
+
     def __init__(self, sight: Sight, mask: Mask, rng: np.random.Generator) -> None:
         self._rng = rng
-        self._classifier = Classifier((sight.COUNT, *_HIDDEN), rng)
-        self._samples = np.zeros((2, _FIRST_SAMPLES + _FRAMES_KEPT * _FRESH_SAMPLES, sight.COUNT), np.float32)
+        self._classifier = Classifier((Sight.COUNT, *_HIDDEN), rng)
+        # For the background and for the object: the prompt's samples, then a ring buffer of later ones.
+        self._samples = np.zeros((2, _FIRST_SAMPLES + _FRAMES_KEPT * _FRESH_SAMPLES, Sight.COUNT), np.float32)
         self._samples[:, :_FIRST_SAMPLES] = self._draw(sight, mask, _FIRST_SAMPLES)
-        self._frames = 0
+        self._written = 0
         self._train(_FIRST_STEPS)
 
     def log_odds(self, sight: Sight) -> Field:
-        """Classifies every other cell of every other row, and then the cells among which that leaves doubt."""
+        """Classifies every other cell of every other row, and then the cells between them that are in doubt."""
         height, width = sight.view.window.shape
-        cells = np.arange(height * width, dtype=np.int32).reshape(height, width)[::2, ::2]
-        coarse = self._classify(sight, cells.ravel()).reshape(cells.shape)
-        halve = np.array([[0.5, 0, 0], [0, 0.5, 0]])
-        flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-        field = cv2.warpAffine(coarse, halve, (width, height), flags=flags, borderMode=cv2.BORDER_REPLICATE)
+        lattice = np.arange(height * width, dtype=np.int32).reshape(height, width)[::2, ::2]
+        field = np.zeros((height, width), np.float32)
+        field[::2, ::2] = self._classify(sight, lattice.ravel()).reshape(lattice.shape)
+        tent = np.array([0.5, 1, 0.5])
+        field = cv2.sepFilter2D(field, -1, tent, tent)  # fills the gaps bilinearly
         doubtful = np.abs(field) < _SURE
         doubtful[::2, ::2] = False
         cells = np.flatnonzero(doubtful)
@@ -63,35 +69,35 @@ class Appearance:
         return field
 
     def learn(self, sight: Sight, mask: Mask) -> None:
-        start = _FIRST_SAMPLES + self._frames % _FRAMES_KEPT * _FRESH_SAMPLES
+        start = _FIRST_SAMPLES + self._written % (_FRAMES_KEPT * _FRESH_SAMPLES)
         self._samples[:, start : start + _FRESH_SAMPLES] = self._draw(sight, mask, _FRESH_SAMPLES)
-        self._frames += 1
+        self._written += _FRESH_SAMPLES
         self._train(_STEPS)
 
     def _classify(self, sight: Sight, cells: Array) -> Array:
-        return self._classifier.log_odds(sight.at(cells)).clip(-LIMIT, LIMIT)
+        return self._classifier.log_odds(sight.at(cells)).clip(-_LIMIT, _LIMIT)
 
-    def _draw(self, sight: Sight, mask: Mask, count: int) -> list[Array]:
-        """Samples of the background and of the object."""
-        samples, square = [], np.ones((2 * _NEAR - 3,) * 2, np.uint8)
-        for side in (~mask, mask):
-            near = cv2.erode(side.view(np.uint8), square) == 0
-            everywhere = np.flatnonzero(side & sight.view.valid)
-            if not len(everywhere):
-                samples.append(np.zeros((count, sight.COUNT), np.float32))  # rows of zeros teach next to nothing
-                continue
-            close = everywhere[near.ravel()[everywhere]]
-            pools = (close if len(close) else everywhere, everywhere)
-            samples.append(sight.at(np.concatenate([p[self._rng.integers(len(p), size=count // 2)] for p in pools])))
+    def _draw(self, sight: Sight, mask: Mask, count: int) -> Array:
+        """2 x count x F: samples of the background and of the object. One that is not in view gives zeros."""
+        samples = np.zeros((2, count, Sight.COUNT), np.float32)
+        for label, side in enumerate((~mask, mask)):
+            cells = np.flatnonzero(side & sight.view.valid)
+            if len(cells):
+                deep = cv2.erode(side.view(np.uint8), np.ones((2 * _NEAR + 1,) * 2, np.uint8))
+                near = cells[deep.ravel()[cells] == 0]
+                pools = (near if len(near) else cells, cells)
+                samples[label] = sight.at(np.concatenate([self._rng.choice(pool, count // 2) for pool in pools]))
         return samples
 
     def _train(self, steps: int) -> None:
-        recent = min(self._frames, _FRAMES_KEPT) * _FRESH_SAMPLES
         rows = self._rng.integers(_FIRST_SAMPLES, size=(steps, 2, _BATCH))
-        if recent:
+        if kept := min(self._written, _FRAMES_KEPT * _FRESH_SAMPLES):
             later = rows[..., int(_FIRST_SHARE * _BATCH) :]
-            later[:] = _FIRST_SAMPLES + self._rng.integers(recent, size=later.shape)
+            age = (kept * self._rng.random(later.shape) ** 2).astype(int)  # squaring favours the newest
+            later[:] = _FIRST_SAMPLES + (self._written - 1 - age) % kept
         rows[:, 1] += self._samples.shape[1]
-        labels, samples = np.repeat(np.arange(2, dtype=np.float32), _BATCH), self._samples.reshape(-1, Sight.COUNT)
-        for batch in rows.reshape(steps, -1):
-            self._classifier.learn(samples.take(batch, axis=0), labels)
+        labels = np.repeat(np.arange(2, dtype=np.float32), _BATCH)
+        for chosen in rows.reshape(steps, -1):
+            batch = self._samples.reshape(-1, Sight.COUNT).take(chosen, axis=0)
+            batch[:, Features.LIGHTNESS] += _SHADE * self._rng.standard_normal((len(batch), 1), np.float32)
+            self._classifier.learn(batch, labels)

@@ -1,53 +1,99 @@
-"""The background as last seen, kept in step with the camera. What differs from it is likely the target."""
+"""Evidence from motion: the background moves with the camera, and the target does not."""
 
 import cv2
 import numpy as np
 
-from contour_tracker.arrays import Array, Field, Mask
+from contour_tracker.arrays import Array, Field, Image, Mask
 from contour_tracker.geometry.window import Window
+from contour_tracker.measurement.colour import colour_distance
 from contour_tracker.measurement.frame import View
-from contour_tracker.measurement.smoothing import colour_distance
 
-_POINTS = 200
-_BINS = 24
-_LOW, _HIGH = -2.5, 1.2
+_POINTS = 200  # flow vectors that the camera's motion is fitted to
+_INLIER = 0.7  # cells
+_CLEARANCE = 2, 3  # cells about the last and the carried target that may be neither side's
+_KNOWN = 242  # of 255: a remembered cell that is less opaque is mixed with unknown ones
+_BINS, _FEWEST_CELLS = 24, 20
+# Limits in log-odds. They are lopsided because the background near a moving target changes too, by its shadow.
+_CHANGE_LIMITS, _PARALLAX_LIMITS = (-2.5, 1.2), (-2.5, 0.8)
+_PARALLAX = 1.0
+_PATCH = 3
+_EPS = 0.1
 
 
 class Backdrop:
-    def __init__(self) -> None:
-        self._memory: tuple[Window, Array] | None = None
+    """Remembers the background, also where the target now hides it, and keeps it in step with the camera."""
 
-    def log_odds(self, before: View, covered: Mask, view: View, flow: Field, inside: Mask, outside: Mask) -> Field:
-        """`before` has the grid's shape; `covered` is the target on it; `flow` leads from `view` to it."""
-        nothing = np.zeros(view.window.shape, np.float32)
-        cells = np.flatnonzero(outside & ~covered)
-        if len(cells) < _POINTS:
-            self._memory = None
-            return nothing
-        cells = cells[:: len(cells) // _POINTS]
-        points = np.column_stack(np.divmod(cells, view.window.width)[::-1]).astype(np.float32)
-        camera = cv2.estimateAffine2D(
-            points, points + flow.reshape(-1, 2)[cells], ransacReprojThreshold=0.7, maxIters=60
-        )[0]
+    def __init__(self) -> None:
+        self._memory: tuple[Window, Array] | None = None  # Lab, and an alpha channel that says where it is known
+
+    def log_odds(self, before: View, view: View, flow: Field, last: Mask, carried: Mask) -> Field:
+        """Takes in the previous frame, and weighs two cues on this one.
+
+        *Change* is how far a cell is from the remembered background. *Parallax* is whether the camera's motion or the
+        target's explains it better. Each is weighed by how well it tells the expected target from the rest on this very
+        frame, so neither says anything about a target that stands still.
+
+        Args:
+            before: The previous frame, over a window that has moved with the target to become `view`'s.
+            view: This frame.
+            flow: From `view` to `before`.
+            last: The target on `before`.
+            carried: That mask carried along the flow.
+        """
+        seen, outside = (_clear_of(mask, cells) for mask, cells in zip((last, carried), _CLEARANCE, strict=True))
+        inside, outside = carried & view.valid, outside & view.valid
+        camera = camera_motion(flow, outside & ~last)
         if camera is None:
             self._memory = None
-            return nothing
-        seen = (cv2.dilate(covered.view(np.uint8), None, iterations=2) == 0) & before.valid
-        fresh = cv2.cvtColor(before.lab, cv2.COLOR_BGR2BGRA)
-        behind = (
-            np.zeros_like(fresh) if self._memory is None else before.window.take(self._memory[1], self._memory[0], 0)
-        )
-        cv2.copyTo(fresh, seen.view(np.uint8), behind)
-        behind = cv2.warpAffine(behind, camera, view.window.shape[::-1], flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP)
-        known = behind[..., 3] > 242
+            return np.zeros(view.window.shape, np.float32)
+
+        behind = _warp(self._remembered(before, seen & before.valid), camera, cv2.BORDER_CONSTANT)
+        known = behind[..., 3] > _KNOWN
         behind.view(np.uint32)[..., 0] *= known
         self._memory = view.window, behind
-        change = cv2.blur(colour_distance(cv2.cvtColor(behind, cv2.COLOR_BGRA2BGR), view.lab), (3, 3))
-        bins = (np.log(change + 0.03) * 4 + 14.5).clip(0, _BINS - 1).astype(np.uint8)
-        counts = [
-            cv2.calcHist([bins], [0], (side & known).view(np.uint8), [_BINS], [0, _BINS]) for side in (inside, outside)
-        ]
-        if min(c.sum() for c in counts) < 20:
-            return nothing
-        on, off = (cv2.GaussianBlur(c, (1, 7), 1).ravel() / c.sum() + 0.02 / _BINS for c in counts)
-        return np.log(on / off).clip(_LOW, _HIGH).take(bins) * known
+        change = np.log(_mismatch(cv2.cvtColor(behind, cv2.COLOR_BGRA2BGR), view) + 0.03)
+        log_odds = _log_ratio(change, (-3.6, 2.4), inside & known, outside & known).clip(*_CHANGE_LIMITS) * known
+
+        with_camera = _mismatch(_warp(before.lab, camera, cv2.BORDER_REPLICATE), view)
+        parallax = np.log((with_camera + _EPS) / (_mismatch(before.lab, view) + _EPS))
+        return log_odds + _PARALLAX * _log_ratio(parallax, (-2.4, 2.4), inside, outside).clip(*_PARALLAX_LIMITS)
+
+    def _remembered(self, before: View, background: Mask) -> Array:
+        fresh = cv2.cvtColor(before.lab, cv2.COLOR_BGR2BGRA)
+        older = (
+            np.zeros_like(fresh) if self._memory is None else before.window.take(self._memory[1], self._memory[0], 0)
+        )
+        return cv2.copyTo(fresh, background.view(np.uint8), older)
+
+
+def camera_motion(flow: Field, background: Mask) -> Array | None:
+    """2 x 3: the affine map that most of the background's flow follows. None if too little of it is in view."""
+    cells = np.flatnonzero(background)
+    if len(cells) < _POINTS:
+        return None
+    rows, columns = np.divmod(cells[:: len(cells) // _POINTS], background.shape[1])
+    points = np.column_stack([columns, rows]).astype(np.float32)
+    return cv2.estimateAffine2D(points, points + flow[rows, columns], ransacReprojThreshold=_INLIER, maxIters=60)[0]
+
+
+def _clear_of(mask: Mask, cells: int) -> Mask:
+    return cv2.dilate(mask.view(np.uint8), None, iterations=cells) == 0
+
+
+def _warp(image: Image, camera: Array, border: int) -> Image:
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    return cv2.warpAffine(image, camera, image.shape[1::-1], flags=flags, borderMode=border)
+
+
+def _mismatch(lab: Image, view: View) -> Field:
+    return cv2.blur(colour_distance(lab, view.lab), (_PATCH, _PATCH))
+
+
+def _log_ratio(cue: Field, span: tuple[float, float], inside: Mask, outside: Mask) -> Field:
+    """The log likelihood ratio of a cue at each cell, from its histograms over this span on either side."""
+    bins = ((cue - span[0]) * (_BINS / (span[1] - span[0]))).clip(0, _BINS - 1).astype(np.uint8)
+    counts = [cv2.calcHist([bins], [0], side.view(np.uint8), [_BINS], [0, _BINS]) for side in (inside, outside)]
+    if min(count.sum() for count in counts) < _FEWEST_CELLS:
+        return np.zeros_like(cue)
+    on, off = (cv2.GaussianBlur(c.reshape(-1, 1), (1, 7), 1).ravel() / c.sum() + 0.02 / _BINS for c in counts)
+    return cv2.LUT(bins, np.pad(np.log(on / off), (0, 256 - _BINS)).astype(np.float32))

@@ -1,32 +1,93 @@
-"""A first guess at the object inside a box."""
+"""A first guess at the object inside a box: what stands out from the ring of background around it."""
 
-import cv2
+from itertools import pairwise
+
 import numpy as np
+from scipy.spatial import cKDTree
+from scipy.special import expit
 
+from contour_tracker.arrays import Array, Field, Mask
 from contour_tracker.geometry.box import Box
-from contour_tracker.geometry.region import Region
+from contour_tracker.geometry.region import CERTAIN, Region
 from contour_tracker.geometry.window import Window
-from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.classifier import Classifier
+from contour_tracker.measurement.colour import LAB_UNITS
+from contour_tracker.measurement.features import Features
+from contour_tracker.measurement.frame import Frame, View
+from contour_tracker.measurement.smoothing import smooth
 
-_CELLS = 12_000
-_FEWEST_CELLS = 25  # GrabCut fits five Gaussians to each side
-_LEAST_SHARE = 0.1  # of the box; a smaller result means that GrabCut found nothing
+_CELLS = 14_000
+_RING = 0.25  # width of the ring, in box sizes
+_FEWEST_CELLS = 25  # in the box and in the ring; fewer teach nothing
+_LEAST_SHARE = 0.1  # of the box; a smaller result means that nothing stands out
+_SALIENCY, _COLOUR, _BIAS = 1.05, 0.65, -1.3  # rounded from a logistic fit to real objects in tight boxes
+_SMOOTHING = 2.0
+_HIDDEN, _STEPS, _BATCH = (32, 16), 120, 128
 
 
 def segment_box(frame: Frame, box: Box) -> Region:
-    """Segments inside a box by GrabCut. Where that tells nothing apart, it gives the box's inscribed ellipse."""
-    window = Window.around(box, 0.3 * box.area**0.5 + 2, _CELLS)
+    """Segments inside a box. Where nothing stands out, it gives the box's inscribed ellipse.
+
+    The log-odds are graded, so they also say which cells are in doubt.
+    """
+    window = Window.around(box, _RING * box.area**0.5 + 2, _CELLS)
     view = frame.view(window)
     centre, half = (box.x + (box.width - 1) / 2, box.y + (box.height - 1) / 2), (box.width / 2, box.height / 2)
     offset = (window.to_image(window.grid()) - centre) / half
-    inside = np.abs(offset).max(axis=2) <= 1
-    if min(inside.sum(), (~inside & view.valid).sum()) >= _FEWEST_CELLS:
-        labels = np.where(inside, cv2.GC_PR_FGD, cv2.GC_BGD).astype(np.uint8)
-        cv2.setRNGSeed(0)
-        cv2.grabCut(view.bgr, labels, None, None, None, 3, cv2.GC_INIT_WITH_MASK)
-        if (found := labels == cv2.GC_PR_FGD).sum() >= _LEAST_SHARE * inside.sum():
-            return Region.from_mask(found, window)
-    ellipse = (offset**2).sum(axis=2) <= 1
-    if ellipse.any():
+    inside, squared_radius = np.abs(offset).max(axis=2) <= 1, (offset**2).sum(axis=2)
+    ring = ~inside & view.valid
+    if min(inside.sum(), ring.sum()) >= _FEWEST_CELLS:
+        lab = view.lab / LAB_UNITS
+        place = window.grid() * (window.step / box.area**0.5)
+        distances = barrier_distance(lab, ring), _novelty(np.dstack([lab, place]), inside, ring)
+        saliency = sum(np.log(d / (d[inside].mean() + 1e-6) + 0.15) for d in distances)
+        colour = _colour_log_odds(view, inside * expit(3 * saliency) * np.exp(-squared_radius), ring)
+        evidence = np.where(inside, _SALIENCY * saliency + _COLOUR * colour + _BIAS, -4).astype(np.float32)
+        region = Region(window, np.where(inside, smooth(evidence, view, _SMOOTHING), np.float32(-CERTAIN)))
+        if region.mask.sum() >= _LEAST_SHARE * inside.sum():
+            return region
+    if (ellipse := squared_radius <= 1).any():
         return Region.from_mask(ellipse, window)
     return Region.from_mask(np.ones((box.height, box.width), bool), Window.of_box(box))
+
+
+def barrier_distance(image: Field, seeds: Mask) -> Field:
+    """For each cell, the least range of values that a path from a seed must pass through, summed over channels.
+
+    Background reaches into a box without crossing an edge, and an object does not. This is the raster scan
+    approximation of the minimum barrier distance (Zhang et al. 2015), with a whole row relaxed at a time.
+    """
+    # The highest value and the negated lowest one both grow along a path, and their sum is its range.
+    values = np.dstack([image, -image]).astype(np.float32)
+    extremes = np.where(seeds[..., None], values, np.float32(1e6))
+    ones = np.ones(values.shape[2], np.float32)
+    distance = extremes @ ones
+    for _ in range(4):  # twice along each axis
+        for order in (range(len(values)), range(len(values) - 1, -1, -1)):
+            for previous, row in pairwise(order):
+                extended = np.maximum(extremes[previous], values[row])
+                cost = extended @ ones
+                np.copyto(extremes[row], extended, where=(cost < distance[row])[:, None])
+                np.minimum(distance[row], cost, out=distance[row])
+        values, extremes, distance = (np.ascontiguousarray(a.swapaxes(0, 1)) for a in (values, extremes, distance))
+    return distance.clip(0)
+
+
+def _novelty(points: Array, inside: Mask, ring: Mask) -> Array:
+    """How far each cell inside is from the most similar cells of the ring, in colour and place together."""
+    distance = np.zeros(inside.shape)
+    distance[inside] = cKDTree(points[ring][::3]).query(points[inside], k=3, eps=0.5)[0].mean(axis=1)
+    return distance
+
+
+def _colour_log_odds(view: View, likely: Array, ring: Mask) -> Field:
+    """Tells the ring's colours from those of cells drawn in proportion to `likely`."""
+    rng = np.random.default_rng(0)
+    features = Features(view).at(np.arange(ring.size))[:, : Features.LOCAL_COLOUR]
+    features = np.column_stack([features, np.ones(ring.size, np.float32)])
+    drawn = [rng.choice(ring.size, (_STEPS, _BATCH), p=side.ravel() / side.sum()) for side in (ring, likely)]
+    classifier = Classifier((features.shape[1], *_HIDDEN), rng)
+    labels = np.repeat(np.arange(2, dtype=np.float32), _BATCH)
+    for batch in np.hstack(drawn):
+        classifier.learn(features[batch], labels)
+    return classifier.log_odds(features).reshape(ring.shape).clip(-4, 4)

@@ -7,9 +7,8 @@ from contour_tracker.arrays import Array, Image
 from contour_tracker.measurement.frame import View
 
 _ROOT = np.round(np.sqrt(np.arange(256) * 255)).astype(np.uint8)  # spreads out the weak textures
-_COARSE = 4  # cells to a cell of the coarse scale
 
-# For each group of four bytes, their typical values and the spreads that count as one unit.
+# Features come in groups of four bytes. These are each group's typical values, and the spreads that count as 1.
 _COLOUR = (125, 128, 128, 60), (50, 12, 12, 50)
 _ENERGY = (60, 60, 60, 60), (45, 45, 45, 45)
 _LAYOUT = (128, 128, 80, 80), (40, 40, 45, 45)
@@ -17,33 +16,31 @@ _CENTRE, _SPREAD = np.hstack([_COLOUR, _COLOUR, _COLOUR, _COLOUR, _ENERGY, _LAYO
 
 
 class Features:
-    """A view's features. They are kept as bytes, which OpenCV filters several times faster than floats."""
+    """A view's features. They are kept as bytes, which OpenCV filters several times faster than floats.
+
+    The first 16 are L, a, b and roughness at four scales, from one cell to about twenty. Then come the strength of
+    edges in four directions, and the signed and mean slopes of lightness at a coarse scale.
+    """
 
     COUNT = len(_CENTRE)
+    LOCAL_COLOUR = 12  # the first so many describe colour within a few cells
+    LIGHTNESS = slice(0, 16, 4)
 
     def __init__(self, view: View) -> None:
         height, width = view.window.shape
         lightness, a, b = cv2.split(view.lab)
-        dx, dy = _gradients(lightness, 1.0)
-        energy = cv2.merge(
-            [cv2.convertScaleAbs(d, alpha=k) for d, k in [(dx, 1), (dy, 1), (dx + dy, 0.7), (dx - dy, 0.7)]]
-        )
-        edges = cv2.LUT(cv2.convertScaleAbs(cv2.absdiff(lightness, cv2.blur(lightness, (3, 3))), alpha=6), _ROOT)
-        colour = cv2.merge([lightness, a, b, edges])
-
+        roughness = cv2.convertScaleAbs(cv2.absdiff(lightness, cv2.blur(lightness, (3, 3))), alpha=6)
+        colour = cv2.merge([lightness, a, b, cv2.LUT(roughness, _ROOT)])
         near = cv2.GaussianBlur(colour, (5, 5), 0)
-        half = cv2.resize(near, (width // 2, height // 2), interpolation=cv2.INTER_LINEAR)
-        coarse = cv2.resize(half, (width // _COARSE, height // _COARSE), interpolation=cv2.INTER_LINEAR)
-        slopes = _gradients(np.ascontiguousarray(coarse[..., 0]), 1.0)
-        layout = [cv2.add(d // 4, 128, dtype=cv2.CV_8U) for d in slopes]
-        layout += [cv2.LUT(cv2.blur(cv2.convertScaleAbs(d, alpha=0.5), (3, 3)), _ROOT) for d in slopes]
+        half = cv2.resize(near, (width // 2, height // 2))
+        quarter = cv2.resize(half, (width // 4, height // 4))
         groups = [
             colour,
             near,
             cv2.resize(cv2.GaussianBlur(half, (7, 7), 1.4), (width, height)),
-            cv2.resize(cv2.GaussianBlur(coarse, (11, 11), 2.5), (width, height)),
-            cv2.LUT(cv2.blur(energy, (5, 5)), _ROOT),
-            cv2.resize(cv2.merge(layout), (width, height)),
+            cv2.resize(cv2.GaussianBlur(quarter, (11, 11), 2.5), (width, height)),
+            _edge_energy(lightness),
+            cv2.resize(_layout(cv2.extractChannel(quarter, 0)), (width, height)),
         ]
         self._table = np.stack([group.view(np.uint32).ravel() for group in groups], axis=1)
 
@@ -55,5 +52,15 @@ class Features:
         return values
 
 
-def _gradients(plane: Image, scale: float) -> tuple[Array, Array]:
-    return cv2.spatialGradient(plane)
+def _edge_energy(lightness: Image) -> Array:
+    dx, dy = cv2.spatialGradient(lightness)
+    directions = [(dx, 1.0), (dy, 1.0), (dx + dy, 0.5**0.5), (dx - dy, 0.5**0.5)]
+    energy = cv2.merge([cv2.convertScaleAbs(slope, alpha=gain) for slope, gain in directions])
+    return cv2.LUT(cv2.blur(energy, (5, 5)), _ROOT)
+
+
+def _layout(lightness: Image) -> Array:
+    slopes = cv2.spatialGradient(lightness)
+    signed = [(slope // 4 + 128).astype(np.uint8) for slope in slopes]
+    strength = [cv2.LUT(cv2.blur(cv2.convertScaleAbs(slope, alpha=0.5), (3, 3)), _ROOT) for slope in slopes]
+    return cv2.merge(signed + strength)

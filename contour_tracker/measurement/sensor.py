@@ -9,9 +9,7 @@ import numpy as np
 from contour_tracker.arrays import Field, Vector
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import CERTAIN, Region
-from contour_tracker.measurement.appearance import Appearance, Sight
-from contour_tracker.measurement.backdrop import Backdrop
-from contour_tracker.measurement.correlation import CorrelationFilter
+from contour_tracker.measurement.cues import Cues
 from contour_tracker.measurement.flow import dense_flow
 from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.localisation import align, search_window
@@ -20,6 +18,10 @@ from contour_tracker.measurement.priors import distance_prior, select_target
 from contour_tracker.measurement.smoothing import smooth
 
 SEGMENTATIONS = ("learned", "mixture", "gaussian")
+
+# The learned segmentation's prior, in log-odds: on and off the expected shape, and less for each target size beyond it.
+_ON, _OFF, _FAR = np.float32(0.5), np.float32(-1.0), 7.5
+_SMOOTHING = 4.0  # log-odds for each cell of a boundary that follows no edge
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +41,12 @@ class Observation:
     log_odds: Field
     region: Region
     before: View
+    _flow: Field | None = None  # if the segmentation has already worked it out
 
     @cached_property
     def flow(self) -> Field:
         """H x W x 2, in cells: the offset from each cell to the same point in `before`. It leaves out the shift."""
-        return dense_flow(self.view.grey, self.before.grey)
+        return dense_flow(self.view.grey, self.before.grey) if self._flow is None else self._flow
 
 
 class Sensor:
@@ -85,46 +88,26 @@ class Sensor:
 
 
 class _Learned:
-    """A correlation filter localises. A classifier and the remembered background segment."""
+    """The learned cues, smoothed up to the image's edges."""
 
     def __init__(self, frame: Frame, region: Region, cells: int, rng: np.random.Generator, box: Box | None) -> None:
-        self._cells = cells
-        self.relocate(frame, region)
-        self._sight = Sight(self._view, region.centre, region.size)
-        self._appearance = Appearance(self._sight, region.on(self._view.window).mask, rng)
+        self._cues = Cues(frame, region, cells, rng, box)
 
     def relocate(self, frame: Frame, region: Region) -> None:
-        self._view = frame.view(search_window(region, self._cells))
-        self._correlation, self._backdrop = CorrelationFilter(frame, region), Backdrop()
-        self._size = region.size
+        self._cues.relocate(frame, region)
 
     def observe(self, frame: Frame, expected: Region, motion: Vector) -> Observation:
         last = expected.shifted(-motion)
-        moved = self._correlation.find(frame, last, motion)
-        window = search_window(last.shifted(moved), self._cells)
-        view, before = frame.view(window), self._view.on(window.shifted(-moved))
-        aligned = last.shifted(moved).on(window)
-        flow = dense_flow(view.grey, before.grey)
-        self._size += 0.3 * (expected.size - self._size)
-        self._view, self._sight = view, Sight(view, last.centre + moved, self._size)
-
-        carried = cv2.remap(aligned.log_odds, window.grid() + flow, None, cv2.INTER_LINEAR, borderValue=-CERTAIN) > 0
-        either = Region.from_mask(carried | aligned.mask, window)
-        outside = (cv2.dilate(carried.view(np.uint8), None, iterations=3) == 0) & view.valid
-        log_odds = (
-            self._appearance.log_odds(self._sight)
-            + distance_prior(either, 7.5)
-            + (1.5 * carried - 1).astype(np.float32)
-        )
-        log_odds += self._backdrop.log_odds(before, aligned.mask, view, flow, carried & view.valid, outside)
-        region = select_target(smooth(log_odds, view, 4.0), either, view.valid)
-        observation = Observation(view, moved - motion, log_odds, region, View(window, before.pixels, before.valid))
-        vars(observation)["flow"] = flow
-        return observation
+        evidence = self._cues.measure(frame, last, motion, last.box)
+        view, carried = evidence.view, evidence.carried.mask
+        possible = Region.from_mask(carried | evidence.moved.mask, view.window)
+        log_odds = evidence.log_odds + distance_prior(possible, _FAR) + np.where(carried, _ON, _OFF)
+        region = select_target(smooth(log_odds, view, _SMOOTHING), possible, view.valid)
+        before = View(view.window, evidence.before.pixels, evidence.before.valid)
+        return Observation(view, evidence.motion - motion, log_odds, region, before, evidence.flow)
 
     def learn(self, region: Region) -> None:
-        self._appearance.learn(self._sight, region.on(self._sight.view.window).mask)
-        self._correlation.learn(region)
+        self._cues.learn(region)
 
 
 class _Mixtures:

@@ -6,10 +6,11 @@ from typing import Any
 from contour_tracker.errors import unknown
 from contour_tracker.trackers.base import Method
 
-DEFAULT_TRACKER = "pixelwise"
+DEFAULT_TRACKER = "fusion"
 
 # Each name is a module or package here, and the value is its `Method` class.
 _METHODS = {
+    "fusion": "Fusion",
     "pixelwise": "Pixelwise",
     "bayes": "Bayes",
     "particle": "Particle",

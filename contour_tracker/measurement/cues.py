@@ -1,0 +1,89 @@
+"""The learned measurement of a target: where it went, how it flowed, and which cells look and move like it."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from contour_tracker.arrays import Field, Vector
+from contour_tracker.geometry.box import Box
+from contour_tracker.geometry.region import CERTAIN, Region
+from contour_tracker.geometry.window import Window
+from contour_tracker.measurement.appearance import Appearance, Sight
+from contour_tracker.measurement.backdrop import Backdrop
+from contour_tracker.measurement.correlation import CorrelationFilter
+from contour_tracker.measurement.flow import dense_flow
+from contour_tracker.measurement.frame import Frame, View
+
+_MARGIN, _LEAST_MARGIN = 0.35, 16  # of the window about the target: in target sizes, plus pixels
+_FINEST = 0.6  # pixels to a cell: a small target is enlarged, so that the features' scales still fit it
+_SIZE_RATE = 0.3  # share of the target's smoothed size that each frame replaces
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What the cues say on one frame. Every field lies over `view.window`.
+
+    Attributes:
+        view: The frame around the target.
+        before: The previous frame, over that window as it was before `motion`.
+        motion: How far the target has moved, in image pixels.
+        flow: H x W x 2, in cells: the offset from each cell to the same point in `before`.
+        moved: The last region, moved by `motion`.
+        carried: That, carried along the flow as well.
+        log_odds: The evidence of appearance and of motion, added.
+    """
+
+    view: View
+    before: View
+    motion: Vector
+    flow: Field
+    moved: Region
+    carried: Region
+    log_odds: Field
+
+
+class Cues:
+    """Measures one target from frame to frame, and learns from what its tracker concludes."""
+
+    def __init__(self, frame: Frame, region: Region, cells: int, rng: np.random.Generator, box: Box | None) -> None:
+        """Learns the target from a region that is not empty. With a `box`, the region is only a guess inside it."""
+        self._cells = cells
+        self.relocate(frame, region)
+        self._appearance = Appearance(self._sight, region.on(self._sight.view.window).mask, rng)
+
+    def relocate(self, frame: Frame, region: Region) -> None:
+        """Takes up the target at a new place, keeping what was learned of its appearance."""
+        self.size = region.size
+        self._sight = Sight(frame.view(self._window(region.box)), region.centre, region.size)
+        self._correlation, self._backdrop = CorrelationFilter(frame, region), Backdrop()
+
+    def measure(self, frame: Frame, last: Region, guess: Vector, extent: Box) -> Evidence:
+        """Measures the next frame.
+
+        Args:
+            frame: The next frame.
+            last: The target on the previous frame. It must not be empty.
+            guess: How far it is expected to have moved, in image pixels.
+            extent: What to look at, on the previous frame: the target, and any part of it that may be hidden.
+        """
+        motion = self._correlation.find(frame, last, guess)
+        self.size += _SIZE_RATE * (last.size - self.size)
+        before = self._sight.view.on(self._window(extent))
+        view = frame.view(before.window.shifted(motion))
+        self._sight = Sight(view, last.centre + motion, self.size)
+
+        flow = dense_flow(view.grey, before.grey)
+        moved = last.on(before.window).log_odds
+        carried = cv2.remap(moved, view.window.grid() + flow, None, cv2.INTER_LINEAR, borderValue=-CERTAIN)
+        log_odds = self._appearance.log_odds(self._sight)
+        log_odds += self._backdrop.log_odds(before, view, flow, moved > 0, carried > 0)
+        return Evidence(view, before, motion, flow, Region(view.window, moved), Region(view.window, carried), log_odds)
+
+    def learn(self, region: Region) -> None:
+        """Learns that this is where the target lay on the frame last measured."""
+        self._appearance.learn(self._sight, region.on(self._sight.view.window).mask)
+        self._correlation.learn(region)
+
+    def _window(self, extent: Box) -> Window:
+        return Window.around(extent, _MARGIN * self.size + _LEAST_MARGIN, self._cells, _FINEST)

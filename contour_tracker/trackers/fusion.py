@@ -1,0 +1,121 @@
+"""The default tracker: a shape carried along the flow, corrected by learned cues. See docs/trackers/fusion.md."""
+
+import math
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from contour_tracker.arrays import Field, Mask, Vector
+from contour_tracker.geometry.box import Box
+from contour_tracker.geometry.fields import connected_to, signed_distance
+from contour_tracker.geometry.region import Region
+from contour_tracker.measurement.colour import colour_distance
+from contour_tracker.measurement.cues import Cues, Evidence
+from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.smoothing import smooth
+from contour_tracker.parameters import parameter
+from contour_tracker.trackers.base import Belief, Method, TrackerParameters, window_cells
+
+_MOMENTUM = 0.7  # share of the last velocity that the search starts from
+_SHAPE_RATE = 0.1  # share of the usual shape that each frame replaces
+
+# The prior, in log-odds.
+_CARRIED = 2.5  # at most, for a cell that the flow carries from deep inside; each cell of depth gives 1
+_USUAL = 0.7  # for a cell of the usual shape
+_BIAS = -0.3  # everywhere: background that is taken for the target gets learned, which costs more than the reverse
+_FAR = 7.5  # less for each target size beyond where the target could be
+_SLACK = 2  # cells beyond it that cost nothing
+_OFF_IMAGE = -3.0
+_AREA, _AREA_LIMIT = 2.0, 2.0  # against a change of area: for each factor of e, and at most
+
+_APART = 0.4  # target sizes: a piece further than this from the main one is something else
+
+
+@dataclass(frozen=True)
+class FusionParameters(TrackerParameters):
+    window_cells: int = window_cells(22_000)
+    smoothing: float = parameter(
+        4.0,
+        "Cost of a boundary that follows no edge of the image. Less keeps thin parts, and more resists noise.",
+        unit="log-odds per cell",
+        limits=(0, 20),
+    )
+
+
+class Fusion(Method[FusionParameters]):
+    """Adds the log-odds of a predicted shape to those of appearance and motion, and smooths them up to image edges."""
+
+    Parameters = FusionParameters
+
+    _region: Region
+    _usual: Field  # a running mean of the shape over the region's window, from -1 to 1
+    _velocity: Vector  # pixels a second
+
+    def start(self, frame: Frame, region: Region, box: Box | None = None) -> None:
+        self._cues = Cues(frame, region, self.parameters.window_cells, self.rng, box)
+        self._reset(region)
+
+    def update(self, frame: Frame, dt: float) -> Belief:
+        # Measure, over the usual shape too: a part that is hidden now may come out on an occluder's far side.
+        whole = Region(self._region.window, np.maximum(self._region.log_odds, self._usual))
+        evidence = self._cues.measure(frame, self._region, _MOMENTUM * self._velocity * dt, whole.box)
+        view, window = evidence.view, evidence.view.window
+        size = max(self._cues.size / window.step, 1.0)  # in cells
+
+        # Predict.
+        usual = evidence.before.window.take(self._usual, self._region.window, -1)
+        possible = evidence.carried.mask | evidence.moved.mask | (usual > 0)
+        prior = _carried_prior(evidence) + _USUAL * cv2.GaussianBlur(usual, (9, 9), 2) + _BIAS
+        prior -= (_distance_to(possible) - _SLACK).clip(0) * (_FAR / size)
+
+        # Update.
+        posterior = np.where(view.valid, prior + evidence.log_odds, np.float32(_OFF_IMAGE))
+        smoothed = smooth(posterior, view, self.parameters.smoothing)
+        growth = math.log(max(np.count_nonzero(smoothed > 0), 1) / size**2)
+        region = Region(window, smoothed - min(max(_AREA * growth, -_AREA_LIMIT), _AREA_LIMIT))
+        region = region.within(_target_pieces(region.mask & view.valid, possible, _APART * size))
+
+        self._velocity = evidence.motion / dt
+        if region.empty:
+            self._region = self._region.shifted(evidence.motion)
+            return Belief(region)
+        self._region, self._usual = region, usual + _SHAPE_RATE * (region.log_odds.clip(-1, 1) - usual)
+        return Belief(region, _sigma(region, posterior))
+
+    def learn(self) -> None:
+        self._cues.learn(self._region)
+
+    def relocate(self, frame: Frame, region: Region) -> None:
+        self._cues.relocate(frame, region)
+        self._reset(region)
+
+    def _reset(self, region: Region) -> None:
+        self._region, self._velocity = region, np.zeros(2)
+        self._usual = region.log_odds.clip(-1, 1)
+
+
+def _carried_prior(evidence: Evidence) -> Field:
+    """The last mask, carried along the flow, and trusted as far as the flow explains the image."""
+    source = evidence.view.window.grid() + evidence.flow
+    expected = cv2.remap(evidence.before.lab, source, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    trust = np.exp(-cv2.blur(colour_distance(expected, evidence.view.lab), (5, 5)))
+    return signed_distance(evidence.carried.mask).clip(-_CARRIED, _CARRIED) * trust
+
+
+def _distance_to(mask: Mask) -> Field:
+    return cv2.distanceTransform((~mask).view(np.uint8), cv2.DIST_L2, 3).clip(0, sum(mask.shape))
+
+
+def _target_pieces(mask: Mask, possible: Mask, reach: float) -> Mask:
+    """The pieces of a mask that lie where the target could be, and within `reach` cells of the main one."""
+    mask = connected_to(mask, possible)
+    count, labels = cv2.connectedComponents(mask.view(np.uint8))
+    if count <= 2:
+        return mask
+    main = labels == np.bincount(labels[mask & possible]).argmax()
+    return connected_to(mask, _distance_to(main) < reach, share=1e-9)
+
+
+def _sigma(region: Region, posterior: Field) -> Field:
+    return np.full(region.window.shape, region.window.step, np.float32)
