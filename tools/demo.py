@@ -30,7 +30,7 @@ def chosen_parameters() -> tuple[dict[str, Any], dict[str, Any]]:
     """The player's and the tracker's, from make's variables. Bad ones are refused before any node starts."""
     source, box, mask, topic, tracker = (os.environ.get(n, "") for n in ("INPUT", "BOX", "MASK", "TOPIC", "TRACKER"))
     if not source:
-        source, box, mask = SCENE.name, ",".join(map(str, Box.bounding(next(iter(SCENE)).labels))), ""
+        source, box, mask = SCENE.name, str(Box.bounding(next(iter(SCENE)).labels)), ""
     if not (box or mask):
         raise InputError("say where the object is on the first frame: add BOX=X,Y,W,H or MASK=PNG")
     tracking = {"initial_box": box, "initial_mask": mask, "tracker": tracker or Settings().node.tracker}

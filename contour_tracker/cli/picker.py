@@ -43,5 +43,5 @@ def pick_box(image: Image) -> Box:
     if not any(confirmed) or min(right - left, bottom - top) < 1:
         raise InputError(f"no box was chosen: drag one and press Enter, or {_REMEDY}")
     box = whole_box(left + 0.5, top + 0.5, right - left, bottom - top)
-    print(f"To repeat this run, pass --box {','.join(map(str, box))}")
+    print(f"To repeat this run, pass --box {box}")
     return box

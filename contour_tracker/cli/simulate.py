@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
         _write_dataset(samples, folder / images, folder / masks)
         print(f"Wrote {len(scene)} frames to {folder / images}, and their masks to {folder / masks}")
     first = next(iter(scene))
-    print("To track it:", *(f"--box {','.join(map(str, Box.bounding(first.labels == n)))}" for n in first.outlines))
+    print("To track it:", *(f"--box {Box.bounding(first.labels == n)}" for n in first.outlines))
 
 
 def _write_dataset(samples: Iterable[Sample], images: Path, masks: Path) -> None:

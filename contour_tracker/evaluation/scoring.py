@@ -147,7 +147,7 @@ def _picture(snapshot: Snapshot, truth: Labels) -> bytes:
     image: Image = snapshot.overlay()
     scale = min(_PICTURE_WIDTH / image.shape[1], 1)
     if truth.any():
-        draw_outline(image, Region.from_mask(truth > 0).contours(), (255, 255, 255), round(1 / scale))
+        draw_outline(image, Region.from_mask(truth > 0).contours(), (255, 255, 255), int(1 / scale))
     size = (max(round(image.shape[1] * scale), 1), max(round(image.shape[0] * scale), 1))
     small = cv2.resize(image, size, interpolation=cv2.INTER_AREA)
     return cv2.imencode(".jpg", small, [cv2.IMWRITE_JPEG_QUALITY, 80])[1].tobytes()

@@ -16,6 +16,10 @@ class Box(NamedTuple):
     width: int
     height: int
 
+    def __str__(self) -> str:
+        """As the command line takes it."""
+        return f"{self.x},{self.y},{self.width},{self.height}"
+
     @classmethod
     def bounding(cls, mask: Mask) -> "Box":
         """The smallest box that holds every nonzero pixel; all zeros if there is none."""

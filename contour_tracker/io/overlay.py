@@ -13,7 +13,7 @@ from contour_tracker.geometry.contours import Contour
 Colour = tuple[int, int, int]  # BGR
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
-_PALETTE = [(0, 159, 230), (233, 180, 86), (115, 158, 0), (66, 228, 240), (167, 121, 204), (0, 94, 213), (178, 114, 0)]
+_PALETTE = [(0, 159, 230), (233, 180, 86), (66, 228, 240), (115, 158, 0), (167, 121, 204), (0, 94, 213), (178, 114, 0)]
 _BITS = 4  # of sub-pixel precision
 _FILL, _BAND = 0.25, 0.4  # opacities
 _BAND_SIGMAS = 2
@@ -44,10 +44,10 @@ def draw_overlay(image: Image, drawings: Iterable[Drawing]) -> Image:
                     reach = _BAND_SIGMAS * contour.sigma[:, None] * _steady_normals(contour)
                     _tint(canvas, [contour.points + reach, contour.points - reach], colour, _BAND)
             draw_outline(canvas, contours, colour, round(1.4 * scale))
-            x, y = np.vstack([c.points for c in contours]).min(axis=0) - (0, 6 * scale)
+            x, y = np.vstack([c.points for c in contours]).min(axis=0) - (0, 10 * scale)
         else:
             unplaced += 1
-            x, y = 6 * scale, 18 * scale * unplaced
+            x, y = 6 * scale, 22 * scale * unplaced
         _write(canvas, caption, x, y, colour, scale)
     return canvas
 
@@ -78,6 +78,7 @@ def _write(canvas: Image, text: str, x: float, y: float, colour: Colour, scale: 
     font, size, weight = cv2.FONT_HERSHEY_SIMPLEX, 0.5 * scale, max(round(scale), 1)
     text = text.encode("ascii", "replace").decode()  # the font has no other letters
     (width, height), _ = cv2.getTextSize(text, font, size, weight)
-    at = (int(max(min(x, canvas.shape[1] - width), 0)), int(max(y, height + 2)))
-    cv2.putText(canvas, text, at, font, size, (0, 0, 0), weight + 2, cv2.LINE_AA)
-    cv2.putText(canvas, text, at, font, size, colour, weight, cv2.LINE_AA)
+    pad = round(4 * scale)
+    left, bottom = int(max(min(x, canvas.shape[1] - width - pad), pad)), int(max(y, height + pad))
+    cv2.rectangle(canvas, (left - pad, bottom - height - pad), (left + width + pad, bottom + pad), colour, cv2.FILLED)
+    cv2.putText(canvas, text, (left, bottom), font, size, (0, 0, 0), weight, cv2.LINE_AA)

@@ -43,7 +43,8 @@ def describe_nodes(arguments: Mapping[str, str]) -> list[NodeDescription]:
     namespace, files = given.get("namespace", ""), [_file(given, "params_file")] if "params_file" in given else []
     values: dict[str, Any] = {name: given[name] for name in ("tracker", "image_transport") if name in given}
     if "box" in given:
-        values["initial_box"] = list(parse_box(given["box"]))
+        # As text. Where a parameter is given twice in different types, rclpy keeps the text, whichever came last.
+        values["initial_box"] = str(parse_box(given["box"]))
     if "mask" in given:
         values["initial_mask"] = _file(given, "mask")
     Settings().with_values(values)

@@ -77,7 +77,7 @@ def first_region(prompt: Prompt, frame: Frame) -> tuple[Region, Box | None]:
     prompt, size = checked(prompt), _size(frame.shape)
     if isinstance(prompt, Box):
         if not (box := prompt.clipped(frame.shape)).area:
-            raise InputError(f"the box {','.join(map(str, prompt))} lies outside the {size} image: give one inside it")
+            raise InputError(f"the box {prompt} lies outside the {size} image: give one inside it")
         return segment_box(frame, box), box
     if isinstance(prompt, Polygon):
         (left, top), (right, bottom) = np.floor(prompt.points.min(axis=0)), np.ceil(prompt.points.max(axis=0))

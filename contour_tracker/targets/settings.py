@@ -127,4 +127,4 @@ def _box_text(value: Any) -> str:
             value = ",".join(map(str, value))
         except TypeError:
             raise InputError(f"initial_box must be [x, y, width, height], not {value!r}") from None
-    return ",".join(map(str, parse_box(value))) if value.strip("[] ") else ""
+    return str(parse_box(value)) if value.strip("[] ") else ""

@@ -15,7 +15,7 @@ def test_arguments_become_parameters_and_remappings(tmp_path, monkeypatch):
     arguments = {"image": "/cam/image_raw", "box": "[1, 2, 30.0, 40]", "mask": "m.png", "tracker": "bayes"}
     (node,) = describe_nodes({**arguments, "params_file": "p.yaml", "namespace": "arm", "use_sim_time": "True"})
     assert (node.namespace, node.files) == ("arm", [str(tmp_path / "p.yaml")])
-    expected = {"initial_box": [1, 2, 30, 40], "initial_mask": str(tmp_path / "m.png"), "use_sim_time": True}
+    expected = {"initial_box": "1,2,30,40", "initial_mask": str(tmp_path / "m.png"), "use_sim_time": True}
     assert node.values == {**expected, "tracker": "bayes"}
     assert node.remappings == [("image", "/cam/image_raw"), ("camera_info", "/cam/camera_info")]
 
