@@ -33,15 +33,18 @@ class Correspondence:
 
     def __init__(self, first: Field, second: Field) -> None:
         self.first, self.second = first.copy(), second.copy()
-        self.paired = self._collapse_lone_pieces(_Stencil(first, second, (first > 0) != (second > 0)))
+        self._gap = (first > 0) != (second > 0)
+        self.paired = self._gap.copy()
         self._transports: list[_Transport] = []
-        if self.paired.any():
-            stencil = _Stencil(first, second, self.paired)
+        if self._gap.any():
+            stencil = _Stencil(first, second, self._gap)
+            self.paired[self._gap] = paired = self._collapse_lone_pieces(stencil)
             slopes, order = stencil.harmonic_slopes()
+            slopes *= paired
             self._transports = [_Transport(stencil, slopes, order), _Transport(stencil, -slopes, order[::-1])]
             for distance, transport in zip((self.first, self.second), self._transports, strict=True):
-                straight = distance[self.paired]
-                distance[self.paired] = np.where(straight > 0, 1, -1) * transport.lengths(np.abs(straight))
+                straight = distance[self._gap]
+                distance[self._gap] = np.where(straight > 0, 1, -1) * transport.lengths(np.abs(straight))
 
     @property
     def offset(self) -> Field:
@@ -49,7 +52,7 @@ class Correspondence:
         return self.second - self.first
 
     def from_first(self, values: Field) -> Field:
-        """A copy of a field (H x W or H x W x C) whose values beside the first curve are carried across the gap."""
+        """A copy of a field (H x W x ...) whose values beside the first curve are carried across the gap."""
         return self._carry(values, 0)
 
     def from_second(self, values: Field) -> Field:
@@ -59,11 +62,11 @@ class Correspondence:
     def _carry(self, values: Field, curve: int) -> Field:
         carried = values.copy()
         if self._transports:
-            carried[self.paired] = self._transports[curve].carry(values[self.paired])
+            carried[self._gap] = self._transports[curve].carry(values[self._gap])
         return carried
 
-    def _collapse_lone_pieces(self, gap: "_Stencil") -> Mask:
-        """Sets the coordinates in the pieces that touch one curve only, and returns the rest of the gap."""
+    def _collapse_lone_pieces(self, gap: "_Stencil") -> Array:
+        """Sets the coordinates in the pieces that touch one curve only, and says which cells of the gap are not in one."""
         piece = gap.pieces()
         touches = [np.bincount(piece, arms.any(axis=0)) > 0 for arms in (gap.on_first, gap.on_second)]
         for present, absent, lone in (
@@ -73,9 +76,7 @@ class Correspondence:
             distance, depth = present.flat[gap.cells[lone]], np.zeros(len(touches[0]))
             np.maximum.at(depth, piece[lone], np.abs(distance))
             absent.flat[gap.cells[lone]] = distance - np.sign(distance) * (depth[piece[lone]] + _SHORTEST_ARM)
-        paired = np.zeros(self.first.shape, bool)
-        paired.flat[gap.cells] = (touches[0] & touches[1])[piece]
-        return paired
+        return (touches[0] & touches[1])[piece]
 
 
 class _Stencil:
@@ -94,7 +95,9 @@ class _Stencil:
         self.on_first = np.isfinite(to_first) & ~self.on_second
         self.inner = ~(self.on_first | self.on_second) & (ends != self.cells)
         self.length = np.minimum(to_first, to_second).clip(_SHORTEST_ARM, 1)
-        self.neighbour = np.where(self.inner, np.searchsorted(self.cells, ends), np.arange(len(self.cells)))
+        index = np.zeros(gap.size, np.int32)
+        index[self.cells] = np.arange(len(self.cells))
+        self.neighbour = index.take(ends)  # meaningful on inner arms only
 
     def pieces(self) -> Array:
         """N labels of the gap's connected pieces. What lies inside only the first curve is apart from the rest."""
@@ -110,7 +113,7 @@ class _Stencil:
         conductance = (self.inner | self.on_first | self.on_second) / self.length
         sources = np.column_stack([(conductance * arms).sum(axis=0) for arms in (self.on_second, self.on_first)])
         solver = _factorise(conductance.sum(axis=0), conductance * self.inner, self.neighbour, "MMD_AT_PLUS_A")
-        u, v = np.maximum(solver.solve(sources), np.finfo(float).tiny).T
+        u, v = np.maximum(solver.solve(sources, "T"), np.finfo(float).tiny).T
         u_end = np.where(self.on_second, 1, np.where(self.on_first, 0, u[self.neighbour]))
         v_end = np.where(self.on_first, 1, np.where(self.on_second, 0, v[self.neighbour]))
         return (u * v_end - v * u_end) / self.length, np.argsort(np.log(u) - np.log(v))
@@ -120,8 +123,10 @@ class _Transport:
     """Upwind differences along the characteristics, away from one curve. In the flow's order they are triangular."""
 
     def __init__(self, stencil: _Stencil, slopes: Array, order: Array) -> None:
-        self._order, self._rank = order, np.argsort(order)
-        upstream = ~stencil.inner | (self._rank[stencil.neighbour] < self._rank)
+        self._order, self._rank = order, np.empty(len(order), np.int32)
+        self._rank[order] = np.arange(len(order))
+        neighbours = self._rank.take(stencil.neighbour)
+        upstream = ~stencil.inner | (neighbours < self._rank)
         inflow = np.maximum(slopes, 0) * upstream
         steepest = inflow.max(axis=0)
         self._stagnant = steepest == 0  # such a cell keeps its own value
@@ -131,18 +136,18 @@ class _Transport:
         self._step = np.linalg.norm(inflow, axis=0) / total
         shares = weights * stencil.inner / total
         self._own_share = 1 - shares.sum(axis=0)
-        neighbours = self._rank[stencil.neighbour[:, order]]
-        self._solver = _factorise(np.ones(len(order)), shares[:, order], neighbours, "NATURAL")
+        self._solver = _factorise(np.ones(len(order)), shares.take(order, 1), neighbours.take(order, 1), "NATURAL")
 
     def lengths(self, straight: Array) -> Array:
         """Each cell's distance from the curve along its characteristic, given the straight distance."""
         return self._solve(np.where(self._stagnant, straight, self._step))
 
     def carry(self, values: Array) -> Array:
-        return self._solve((values.T * self._own_share).T)
+        columns = values.reshape(len(values), -1)
+        return self._solve(columns * self._own_share[:, None]).reshape(values.shape)
 
     def _solve(self, sources: Array) -> Array:
-        return self._solver.solve(sources[self._order])[self._rank]
+        return self._solver.solve(sources.take(self._order, axis=0), "T").take(self._rank, axis=0)
 
 
 def _crossing(start: Array, end: Array) -> Array:
@@ -151,12 +156,15 @@ def _crossing(start: Array, end: Array) -> Array:
 
 
 def _factorise(diagonal: Array, weights: Array, neighbours: Array, ordering: str) -> SuperLU:
-    """The system whose row i is diagonal[i] x[i] - sum over k of weights[k, i] x[neighbours[k, i]]."""
-    own = np.arange(len(diagonal))
-    arm, cell = np.nonzero(weights)
-    entries = np.concatenate([diagonal, -weights[arm, cell]])
-    places = np.concatenate([own, cell]), np.concatenate([own, neighbours[arm, cell]])
-    matrix = csc_matrix((entries, places), shape=(len(own), len(own)))
+    """The transpose of the system whose row i is diagonal[i] x[i] - sum over k of weights[k, i] x[neighbours[k, i]].
+
+    SuperLU reads a matrix column by column, so the transpose needs no conversion.
+    """
+    count = len(diagonal)
+    entries, places = np.vstack([diagonal, -weights]), np.vstack([np.arange(count, dtype=np.int32), neighbours])
+    starts = np.arange(0, entries.size + 1, len(entries), dtype=np.int32)
+    matrix = csc_matrix((entries.ravel("F"), places.ravel("F"), starts), shape=(count, count))
+    matrix.eliminate_zeros()
     return splu(matrix, permc_spec=ordering, diag_pivot_thresh=0, relax=1, panel_size=1)
 
 

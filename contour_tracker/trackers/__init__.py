@@ -13,6 +13,8 @@ _METHODS = {
     "fusion": "Fusion",
     "pixelwise": "Pixelwise",
     "bayes": "Bayes",
+    "observer": "Observer",
+    "local_ekf": "LocalEkf",
     "particle": "Particle",
     "affine_particle": "AffineParticle",
     "cascade_particle": "CascadeParticle",

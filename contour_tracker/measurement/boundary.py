@@ -1,0 +1,67 @@
+"""How far to trust a measured boundary's place and motion, point by point along it. Lengths are in cells."""
+
+import cv2
+import numpy as np
+
+from contour_tracker.arrays import Array, Field, Points
+from contour_tracker.geometry.fields import sample
+from contour_tracker.geometry.front import Front
+from contour_tracker.geometry.region import CERTAIN
+from contour_tracker.measurement.frame import View
+from contour_tracker.measurement.noise import estimate_noise
+from contour_tracker.measurement.sensor import Observation
+
+_ACROSS = np.arange(-3.5, 4)  # where the evidence is read, along the normal
+_SIDE = 2.0  # how far from the boundary each side's colour and motion are read, to keep the other side's out
+_ALONG = 3.0  # the variances are averaged over this length, so that they vary smoothly along the curve
+
+# These set the scale of the errors. They are fitted to those on the simulated scenes.
+_LEAST_SIGMA = 0.2
+_SIGMA_PER_DOUBT = 0.2
+_SIGMA_PER_NOISE = 0.8
+_LEAST_FLOW_SIGMA = 0.3
+_FLOW_SIGMA_PER_MISMATCH = 0.1
+
+_ROUNDING_NOISE = 1.0  # grey levels; a boundary with less contrast is faint even in a noiseless image
+_MOST_NOISE = 3.0  # times the contrast; beyond this the boundary is simply unseen
+
+
+def position_variance(observation: Observation, front: Front) -> Array:
+    """For each front cell, the variance of the boundary's place along its normal: from its sharpness and its noise."""
+    doubt, noise = _doubt(observation, front), _relative_noise(observation.view, front)
+    return _LEAST_SIGMA**2 + front.average(np.hypot(_SIGMA_PER_DOUBT * doubt, _SIGMA_PER_NOISE * noise), _ALONG) ** 2
+
+
+def normal_travel(observation: Observation, front: Front, displacement: Field) -> tuple[Array, Array]:
+    """For each front cell, the outward part of a displacement that comes from the flow, and its variance."""
+    inside = _beside(front, -_SIDE)
+    mismatch = front.average(sample(flow_mismatch(observation), inside), _ALONG)
+    outward = (sample(displacement, inside) * front.normals).sum(axis=1)
+    return outward, _LEAST_FLOW_SIGMA**2 + (_FLOW_SIGMA_PER_MISMATCH * mismatch) ** 2
+
+
+def flow_mismatch(observation: Observation) -> Field:
+    """How far the previous frame, carried along the flow, differs from this one around each cell, in grey levels."""
+    view = observation.view
+    carried = sample(observation.before.grey, view.window.grid() + observation.flow)
+    return cv2.blur(cv2.absdiff(carried, view.grey).astype(np.float32), (5, 5))
+
+
+def _doubt(observation: Observation, front: Front) -> Array:
+    """The probability of a wrong label, summed across the boundary: the width in which the evidence is undecided."""
+    agreement = np.where(observation.region.mask, observation.log_odds, -observation.log_odds)
+    wrong = observation.view.valid / (1 + np.exp(agreement.clip(-CERTAIN, CERTAIN)))
+    return sample(wrong, _beside(front, _ACROSS[:, None])).sum(axis=0)
+
+
+def _relative_noise(view: View, front: Front) -> Array:
+    """The image's noise over the contrast between the boundary's two sides."""
+    noise = max(float(estimate_noise(view.grey)[0]), _ROUNDING_NOISE)
+    inner, outer = sample(cv2.blur(view.bgr, (3, 3)), _beside(front, np.array([[-_SIDE], [_SIDE]]))).astype(np.float32)
+    contrast = np.sqrt(((inner - outer) ** 2).mean(axis=1))
+    return noise / np.maximum(contrast, noise / _MOST_NOISE)
+
+
+def _beside(front: Front, offset: float | Array) -> Points:
+    """The points that lie `offset` outside the curve, on each front cell's normal."""
+    return front.points + (front.depths + offset)[..., None] * front.normals

@@ -1,0 +1,114 @@
+"""The local Kalman curve filter: Ndiour, "Dynamic Curve Estimation for Visual Tracking", 2010.
+
+Between a predicted and a measured curve, the Laplace characteristics give each point a line of its own. Along that
+line the curve is one number, so an ordinary Kalman filter applies, and its variance is the contour's uncertainty.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from contour_tracker.arrays import Array
+from contour_tracker.geometry.box import Box
+from contour_tracker.geometry.front import Front
+from contour_tracker.geometry.region import CERTAIN, Region
+from contour_tracker.measurement.boundary import normal_travel, position_variance
+from contour_tracker.measurement.frame import Frame, View
+from contour_tracker.measurement.localisation import search_window
+from contour_tracker.measurement.sensor import Sensor
+from contour_tracker.parameters import parameter
+from contour_tracker.trackers.base import Belief, Method, TrackerParameters, segmentation
+from contour_tracker.trackers.group import Group, Sighting
+from contour_tracker.trackers.local_ekf.curve_filter import CurveFilter, Measurement
+
+_FIRST_SIGMA = 1.0  # cells, of a curve that was given
+_FIRST_VELOCITY_SIGMA = 0.3  # target sizes per second
+_UNSEEN_SIGMA = 0.1  # target sizes, of a curve that is a guess inside a box or is cut off by the image's edge
+_BIAS = 0.2  # cells; the part of a segmentation's error that repeats on every frame, which no filter removes
+_STEEPNESS = 2.0  # log-odds per cell, at which the mask's probability rises across the curve
+
+
+@dataclass(frozen=True)
+class LocalEkfParameters(TrackerParameters):
+    segmentation: str = segmentation()
+    order: int = parameter(2, "1 filters the curve's position; 2 also its normal velocity.", choices=(1, 2))
+    model: str = parameter(
+        "constant_velocity", "How the second order predicts the velocity.", choices=("constant_velocity", "curvature")
+    )
+    position_noise: float = parameter(
+        0.04,
+        "How far the curve strays from its prediction in a second. More follows deformation sooner.",
+        unit="target sizes",
+        limits=(0, 10),
+    )
+    velocity_noise: float = parameter(
+        0.3, "How much the normal velocity changes in a second.", unit="target sizes / s", limits=(0, 100)
+    )
+    tension: float = parameter(
+        0.01, "a / mu of the curvature model: how hard bends straighten.", unit="(target sizes / s)^2", limits=(0, 10)
+    )
+    adaptive: bool = parameter(True, "Enlarge the variances where prediction and measurement differ beyond them.")
+    gain: float = parameter(0.0, "A fixed gain in place of the Kalman gain; 0 keeps the Kalman gain.", limits=(0, 1))
+
+
+class LocalEkf(Method[LocalEkfParameters]):
+    """A Kalman filter on the pose, and one on each point of the curve."""
+
+    Parameters = LocalEkfParameters
+
+    def start(self, frame: Frame, region: Region, box: Box | None = None) -> None:
+        p = self.parameters
+        self._sensor = Sensor(p.segmentation, frame, region, p.window_cells, self.rng, box)
+        self._begin(region, guessed=box is not None)
+
+    def update(self, frame: Frame, dt: float) -> Belief:
+        p, curve = self.parameters, self._curve
+        sighting = self._group.update(frame, self._region, dt)
+        self._region = self._region.shifted(sighting.motion)
+        curve.shift(sighting.motion)
+        if sighting.observation.region.empty:
+            return Belief(sighting.observation.region)
+
+        view, tension = sighting.observation.view, p.tension * self._region.size**2
+        curve.predict(view.window, dt, self._process_noise(dt), tension if p.model == "curvature" else None)
+        curve.update(self._measure(sighting, dt), p.gain or None, p.adaptive)
+        return self._publish(view)
+
+    def learn(self) -> None:
+        self._sensor.learn(self._region)
+
+    def relocate(self, frame: Frame, region: Region) -> None:
+        self._sensor.relocate(frame, region)
+        self._begin(region, guessed=True)
+
+    def _begin(self, region: Region, guessed: bool) -> None:
+        window, order = search_window(region, self.parameters.window_cells), self.parameters.order
+        sigma = max(_FIRST_SIGMA * window.step, guessed * _UNSEEN_SIGMA * region.size)
+        P = np.diag([sigma, _FIRST_VELOCITY_SIGMA * region.size]) ** 2
+        self._region, self._group = region, Group(self._sensor, region)
+        self._curve = CurveFilter(window, region.on(window).log_odds, P[:order, :order])
+
+    def _process_noise(self, dt: float) -> Array:
+        """Q, per second. Flow measures the mean velocity over a step, so a change of it moves the curve for all dt."""
+        p = self.parameters
+        Q = np.diag([p.position_noise**2, 0]) + p.velocity_noise**2 * np.outer([dt, 1], [dt, 1])
+        return self._region.size**2 * Q[: p.order, : p.order]
+
+    def _measure(self, sighting: Sighting, dt: float) -> Measurement:
+        observation, step = sighting.observation, sighting.observation.view.window.step
+        front = Front(observation.region.log_odds.clip(-CERTAIN, CERTAIN))
+        R_x = position_variance(observation, front) * step**2
+        if self.parameters.order == 1:
+            return Measurement(front, np.array([R_x], float))
+        travel, variance = normal_travel(observation, front, sighting.deformation())
+        return Measurement(front, np.array([R_x, variance * (step / dt) ** 2], float), travel * step / dt)
+
+    def _publish(self, view: View) -> Belief:
+        """The part of the curve that lies on the image. Where the image ends, the object's boundary was not seen."""
+        front, P = self._curve.front, self._curve.P
+        if not view.valid.all():
+            P[0, 0] += front.average(~view.valid.take(front.cells), 1.0) * (_UNSEEN_SIGMA * self._region.size) ** 2
+        region = Region(view.window, np.where(view.valid, _STEEPNESS * front.distance, np.float32(-CERTAIN)))
+        if not region.empty:
+            self._region = region
+        return Belief(region, front.spread(np.sqrt(P[0, 0] + (_BIAS * view.window.step) ** 2).astype(np.float32)))

@@ -1,0 +1,99 @@
+"""The probabilistic contour observer: Ndiour, "Dynamic Curve Estimation for Visual Tracking", 2010.
+
+The state is a pose g with its velocity xi, and a shape: a probability field P, kept as log-odds, with a velocity field
+Theta. The two halves are observed apart, the pose by a Kalman filter and the shape with set gains.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from contour_tracker.arrays import Field
+from contour_tracker.geometry.box import Box
+from contour_tracker.geometry.region import CERTAIN, Region
+from contour_tracker.measurement.boundary import flow_mismatch
+from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.sensor import Observation, Sensor
+from contour_tracker.parameters import parameter
+from contour_tracker.trackers.base import Belief, Method, TrackerParameters, segmentation
+from contour_tracker.trackers.group import Group
+from contour_tracker.trackers.observer.shape import CORRECTIONS, PREDICTIONS, advect, predict
+
+_SUREST = 3.0  # log-odds; a prediction held surer than this would take several frames to overturn
+_FARTHEST = 0.25  # target sizes that the shape is predicted to move in one step, however long
+_MISMATCH = 15.0  # grey levels of unexplained change at which the prediction's weight falls by a factor e
+
+
+@dataclass(frozen=True)
+class ObserverParameters(TrackerParameters):
+    segmentation: str = segmentation()
+    prediction: str = parameter(
+        "advected_velocity",
+        "How the shape moves: only with the pose, along a steady velocity field, or along one that moves with it.",
+        choices=PREDICTIONS,
+    )
+    correction: str = parameter(
+        "geometric_averaging", "How the measured shape corrects the predicted one.", choices=tuple(CORRECTIONS)
+    )
+    shape_gain: float = parameter(
+        0.5, "K11: the measured shape's weight. Less smooths more and follows change later.", limits=(0.01, 1)
+    )
+    flow_gain: float = parameter(0.7, "K12: share of the velocity's error that moves the shape at once.", limits=(0, 1))
+    velocity_gain: float = parameter(0.5, "K22: the measured velocity's weight.", limits=(0, 1))
+
+
+class Observer(Method[ObserverParameters]):
+    """Predicts the shape by advection, and corrects it with the segmentation and the optical flow."""
+
+    Parameters = ObserverParameters
+
+    def start(self, frame: Frame, region: Region, box: Box | None = None) -> None:
+        p = self.parameters
+        self._sensor = Sensor(p.segmentation, frame, region, p.window_cells, self.rng, box)
+        self._begin(region)
+
+    def update(self, frame: Frame, dt: float) -> Belief:
+        p = self.parameters
+        sighting = self._group.update(frame, self._shape, dt)
+        self._shape, measured = self._shape.shifted(sighting.motion), sighting.observation
+        if measured.region.empty:
+            return Belief(measured.region)
+
+        window = measured.view.window
+        to_cells = np.float32(dt / window.step)  # from a velocity to the step's displacement
+        P, Theta = predict(p.prediction, *self._state_over(measured, dt), to_cells)
+        K11 = np.full(window.shape, p.shape_gain, np.float32)
+        if p.prediction != "constant_group_velocity":
+            error = sighting.deformation() / to_cells - Theta
+            P = advect(P, p.flow_gain * error * to_cells)
+            Theta = Theta + p.velocity_gain * error
+            K11 = 1 - (1 - K11) * _explained(measured)
+        P = CORRECTIONS[p.correction](P, measured.region.log_odds.clip(-CERTAIN, CERTAIN), K11)
+
+        shape = Region(window, np.where(measured.view.valid, P, np.float32(-CERTAIN)))
+        if not shape.empty:
+            self._shape, self._Theta = shape, Theta
+        return Belief(shape)
+
+    def learn(self) -> None:
+        self._sensor.learn(self._shape)
+
+    def relocate(self, frame: Frame, region: Region) -> None:
+        self._sensor.relocate(frame, region)
+        self._begin(region)
+
+    def _begin(self, region: Region) -> None:
+        self._shape, self._group = region, Group(self._sensor, region)
+        self._Theta = np.zeros((1, 1, 2), np.float32)  # beyond its edge a field repeats, so this is rest everywhere
+
+    def _state_over(self, measured: Observation, dt: float) -> tuple[Field, Field]:
+        """P and Theta, in pixels per second, on the measurement's grid."""
+        window, fastest = measured.view.window, _FARTHEST * self._shape.size / dt
+        P, Theta = self._shape.on(window).log_odds, window.take(self._Theta, self._shape.window)
+        return P.clip(-_SUREST, _SUREST), Theta.clip(-fastest, fastest)
+
+
+def _explained(measured: Observation) -> Field:
+    """1 where the flow accounts for the image as well as it usually does, falling to 0 where it does not."""
+    mismatch = flow_mismatch(measured)
+    return np.exp(np.minimum(np.median(mismatch[::4, ::4]) - mismatch, 0) / _MISMATCH)
