@@ -66,7 +66,7 @@ class Correspondence:
         return carried
 
     def _collapse_lone_pieces(self, gap: "_Stencil") -> Array:
-        """Sets the coordinates in the pieces that touch one curve only, and says which cells of the gap are not in one."""
+        """Sets the coordinates in the pieces that touch one curve only. Returns which of the gap's cells touch both."""
         piece = gap.pieces()
         touches = [np.bincount(piece, arms.any(axis=0)) > 0 for arms in (gap.on_first, gap.on_second)]
         for present, absent, lone in (

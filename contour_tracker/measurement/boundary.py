@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from contour_tracker.arrays import Array, Field, Points
+from contour_tracker.arrays import Array, Field, Mask, Points
 from contour_tracker.geometry.fields import sample
 from contour_tracker.geometry.front import Front
 from contour_tracker.geometry.region import CERTAIN
@@ -13,6 +13,8 @@ from contour_tracker.measurement.sensor import Observation
 
 _ACROSS = np.arange(-3.5, 4)  # where the evidence is read, along the normal
 _SIDE = 2.0  # how far from the boundary each side's colour and motion are read, to keep the other side's out
+_BLEED = 3  # how far the background's flow reaches into the object
+_OUTER_WEIGHT = 0.01  # of flow that may be the background's; it still counts where there is no other
 _ALONG = 3.0  # the variances are averaged over this length, so that they vary smoothly along the curve
 
 # These set the scale of the errors. They are fitted to those on the simulated scenes.
@@ -38,6 +40,13 @@ def normal_travel(observation: Observation, front: Front, displacement: Field) -
     mismatch = front.average(sample(flow_mismatch(observation), inside), _ALONG)
     outward = (sample(displacement, inside) * front.normals).sum(axis=1)
     return outward, _LEAST_FLOW_SIGMA**2 + (_FLOW_SIGMA_PER_MISMATCH * mismatch) ** 2
+
+
+def interior_motion(displacement: Field, mask: Mask) -> Field:
+    """A smoothed displacement field in which the object's interior speaks for its boundary, where flows mix."""
+    weight = cv2.erode(mask.view(np.uint8), None, iterations=_BLEED) + np.float32(_OUTER_WEIGHT)
+    weight = cv2.merge([weight, weight])
+    return cv2.GaussianBlur(displacement * weight, (0, 0), _SIDE) / cv2.GaussianBlur(weight, (0, 0), _SIDE)
 
 
 def flow_mismatch(observation: Observation) -> Field:

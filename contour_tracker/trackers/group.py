@@ -44,8 +44,8 @@ class Group:
         self._filter.predict(dt)
         predicted = self._filter.position
         observation = self._sensor.observe(frame, shape.shifted(predicted - last), predicted - last)
-        measured = predicted + observation.shift
+        measured: Vector = predicted + observation.shift
         if not observation.region.empty:
             self._filter.update(shape.ellipse._replace(x=measured[0], y=measured[1]))
-        corrected = self._filter.position
-        return Sighting(observation, corrected - last, (measured - corrected) / observation.view.window.step)
+        slip = (measured - self._filter.position) / observation.view.window.step
+        return Sighting(observation, self._filter.position - last, slip)

@@ -21,7 +21,7 @@ from contour_tracker.trackers.base import Belief, Method, TrackerParameters, seg
 from contour_tracker.trackers.group import Group, Sighting
 from contour_tracker.trackers.local_ekf.curve_filter import CurveFilter, Measurement
 
-_FIRST_SIGMA = 1.0  # cells, of a curve that was given
+_FIRST_SIGMA = 0.3  # cells, of a curve that was given: that of rounding to whole ones
 _FIRST_VELOCITY_SIGMA = 0.3  # target sizes per second
 _UNSEEN_SIGMA = 0.1  # target sizes, of a curve that is a guess inside a box or is cut off by the image's edge
 _BIAS = 0.2  # cells; the part of a segmentation's error that repeats on every frame, which no filter removes
@@ -55,6 +55,9 @@ class LocalEkf(Method[LocalEkfParameters]):
     """A Kalman filter on the pose, and one on each point of the curve."""
 
     Parameters = LocalEkfParameters
+    _group: Group
+    _curve: CurveFilter
+    _region: Region  # the part of the curve that was last seen on the image
 
     def start(self, frame: Frame, region: Region, box: Box | None = None) -> None:
         p = self.parameters

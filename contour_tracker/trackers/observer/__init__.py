@@ -11,7 +11,7 @@ import numpy as np
 from contour_tracker.arrays import Field
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import CERTAIN, Region
-from contour_tracker.measurement.boundary import flow_mismatch
+from contour_tracker.measurement.boundary import flow_mismatch, interior_motion
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.sensor import Observation, Sensor
 from contour_tracker.parameters import parameter
@@ -19,7 +19,7 @@ from contour_tracker.trackers.base import Belief, Method, TrackerParameters, seg
 from contour_tracker.trackers.group import Group
 from contour_tracker.trackers.observer.shape import CORRECTIONS, PREDICTIONS, advect, predict
 
-_SUREST = 3.0  # log-odds; a prediction held surer than this would take several frames to overturn
+_SUREST = 2.2  # log-odds; a prediction held surer than this would take several frames to overturn
 _FARTHEST = 0.25  # target sizes that the shape is predicted to move in one step, however long
 _MISMATCH = 15.0  # grey levels of unexplained change at which the prediction's weight falls by a factor e
 
@@ -46,6 +46,8 @@ class Observer(Method[ObserverParameters]):
     """Predicts the shape by advection, and corrects it with the segmentation and the optical flow."""
 
     Parameters = ObserverParameters
+    _group: Group
+    _shape: Region
 
     def start(self, frame: Frame, region: Region, box: Box | None = None) -> None:
         p = self.parameters
@@ -64,7 +66,7 @@ class Observer(Method[ObserverParameters]):
         P, Theta = predict(p.prediction, *self._state_over(measured, dt), to_cells)
         K11 = np.full(window.shape, p.shape_gain, np.float32)
         if p.prediction != "constant_group_velocity":
-            error = sighting.deformation() / to_cells - Theta
+            error = interior_motion(sighting.deformation(), measured.region.mask) / to_cells - Theta
             P = advect(P, p.flow_gain * error * to_cells)
             Theta = Theta + p.velocity_gain * error
             K11 = 1 - (1 - K11) * _explained(measured)
