@@ -3,8 +3,8 @@
 #   contour-tracker track INPUT --params my.yaml --out DIR
 /**:
   ros__parameters:
-    # The tracking method. One of pixelwise, bayes.
-    tracker: "pixelwise"
+    # The tracking method. One of fusion, pixelwise, bayes, particle, affine_particle, cascade_particle.
+    tracker: "fusion"
     # Starts a target in this box: [x, y, width, height], or the text X,Y,W,H.
     initial_box: ""
     # Starts a target for each value in this mask file, which has the image's size.
@@ -27,12 +27,26 @@
     # Most memory that old frames may take. A number from 0 to 16000 MB.
     history_megabytes: 256.0
 
+    fusion:
+      # Size of the window that the target is resampled to. More gives finer contours and takes longer. A whole number
+      # from 1000 to 250000 cells.
+      window_cells: 22000
+      # Seeds all randomness: the same input gives the same output. A whole number from 0 to 2147483647.
+      seed: 0
+      # Search the whole image for a target that is lost; false leaves it lost.
+      recover: true
+      # Cost of a boundary that follows no edge of the image. Less keeps thin parts, and more resists noise. A number
+      # from 0 to 20 log-odds per cell.
+      smoothing: 4.0
+
     pixelwise:
       # Size of the window that the target is resampled to. More gives finer contours and takes longer. A whole number
       # from 1000 to 250000 cells.
       window_cells: 8000
       # Seeds all randomness: the same input gives the same output. A whole number from 0 to 2147483647.
       seed: 0
+      # Search the whole image for a target that is lost; false leaves it lost.
+      recover: true
       # Gaussians in each class's mixture; 1 is the paper's model. A whole number from 1 to 16.
       components: 5
       # Model colour where the image has it; false models brightness alone.
@@ -61,6 +75,8 @@
       window_cells: 8000
       # Seeds all randomness: the same input gives the same output. A whole number from 0 to 2147483647.
       seed: 0
+      # Search the whole image for a target that is lost; false leaves it lost.
+      recover: true
       # Gaussians in each class's mixture; 1 is the paper's model. A whole number from 1 to 16.
       components: 5
       # Model colour where the image has it; false models brightness alone.
@@ -72,3 +88,94 @@
       # How strongly the prior favours the target's expected ellipse and area; 0 is the paper's uniform prior. A
       # number from 0 to 20 log-odds.
       position_prior: 2.0
+
+    particle:
+      # Size of the window that the target is resampled to. More gives finer contours and takes longer. A whole number
+      # from 1000 to 250000 cells.
+      window_cells: 16000
+      # Seeds all randomness: the same input gives the same output. A whole number from 0 to 2147483647.
+      seed: 0
+      # Search the whole image for a target that is lost; false leaves it lost.
+      recover: true
+      # What tells object from background: a classifier learned online, Gaussian mixtures or single Gaussians. One of
+      # learned, mixture, gaussian.
+      segmentation: "learned"
+      # P: how many contours the filter keeps. A whole number from 1 to 1000.
+      particles: 100
+      # K: past steps that the motion is fitted to. A whole number from 1 to 60 frames.
+      history: 6
+      # L: order of the polynomial for the rigid velocity. A whole number from 0 to 5.
+      polynomial_order: 1
+      # Spread of the particles' noise per unit of the fits' residual. A number from 0 to 10.
+      noise_gain: 0.5
+      # k in the weights exp(-d^2 / (k A)). More trusts each observed contour less. A number from 1e-05 to 1.
+      tolerance: 0.002
+      # The Hausdorff distance d; one_sided is the paper's. One of symmetric, one_sided.
+      distance: "symmetric"
+      # Draw the particles toward the observed contour; false is the paper's proposal.
+      guided: true
+
+    affine_particle:
+      # Size of the window that the target is resampled to. More gives finer contours and takes longer. A whole number
+      # from 1000 to 250000 cells.
+      window_cells: 16000
+      # Seeds all randomness: the same input gives the same output. A whole number from 0 to 2147483647.
+      seed: 0
+      # Search the whole image for a target that is lost; false leaves it lost.
+      recover: true
+      # What tells object from background: a classifier learned online, Gaussian mixtures or single Gaussians. One of
+      # learned, mixture, gaussian.
+      segmentation: "learned"
+      # What the energy works on: the segmentation's log-odds, or the pixels. One of log_odds, grey, colour.
+      values: "log_odds"
+      # How many affine maps, each with its curve, the filter keeps. A whole number from 1 to 1000.
+      particles: 40
+      # -B2, and B1 - 1: the share of the last change that is repeated. A number from 0 to 1.
+      momentum: 0.7
+      # B0 for the translation: its spread per frame. A number from 0 to 0.5 target sizes.
+      translation_noise: 0.03
+      # B0 for rotation, scale and shear: their spread per frame. A number from 0 to 0.2.
+      linear_noise: 0.015
+      # Chan-Vese steps per frame. More follows faster deformation. A whole number from 0 to 100.
+      descent_steps: 8
+      # mu: the energy of the curve's length. More is smoother. A number from 0 to 20.
+      length_weight: 0.5
+      # The share of the target's area that, misplaced, makes one unit of E. A number from 0.0001 to 10.
+      temperature: 0.01
+
+    cascade_particle:
+      # Size of the window that the target is resampled to. More gives finer contours and takes longer. A whole number
+      # from 1000 to 250000 cells.
+      window_cells: 16000
+      # Seeds all randomness: the same input gives the same output. A whole number from 0 to 2147483647.
+      seed: 0
+      # Search the whole image for a target that is lost; false leaves it lost.
+      recover: true
+      # N1: particles in the first stage. A whole number from 1 to 500.
+      particles: 20
+      # N2: particles in the second stage. A whole number from 1 to 500.
+      second_stage_particles: 20
+      # B: spread of a particle's position and scale per frame. A number from 0 to 0.5 target sizes.
+      motion_noise: 0.02
+      # Move the particles with the optical flow; false keeps a constant velocity.
+      optical_flow: true
+      # Trees in each of the two forests. A whole number from 1 to 100.
+      trees: 30
+      # T: how long the forests keep a sample. A whole number from 1 to 200 frames.
+      memory: 40
+      # Descent steps per frame. More follows faster deformation. A whole number from 0 to 100.
+      snake_steps: 12
+      # alpha: the snake's resistance to stretching. A number from 0 to 1.
+      elasticity: 0.4
+      # beta: the snake's resistance to bending. A number from 0 to 1.
+      rigidity: 0.2
+      # gamma: the pull of the image's edges. A number from 0 to 1.
+      edge_weight: 0.6
+      # lambda: the pull of the forests' confidence map; 0 gives an ordinary snake. A number from 0 to 1.
+      confidence_weight: 0.8
+      # tau: how much the forests' score weighs a particle. A number from 0 to 100.
+      classifier_gain: 1.0
+      # sigma_s: less makes the snake energy weigh more. A number from 0.01 to 100.
+      snake_sigma: 0.85
+      # sigma_b: less makes the bending energy weigh more. A number from 0.01 to 100.
+      bending_sigma: 0.08
