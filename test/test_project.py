@@ -8,13 +8,19 @@ from pathlib import Path
 
 import pytest
 
-from contour_tracker import tracker_names
+from contour_tracker import tracker_names, trackers
 from contour_tracker.cli import build_parser
+from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.ros.launching import ARGUMENTS
+from support import follow, mean_overlap
 from tools.parameter_tables import generated_files
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def python_examples(page):
+    return re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
 def test_the_generated_tables_are_current():
@@ -50,3 +56,16 @@ def test_a_missing_compiler_and_cmake_get_one_line():
     (line,) = done.stderr.splitlines()
     assert done.returncode == 1
     assert "apt install build-essential cmake" in line
+
+
+@pytest.mark.parametrize("example", python_examples("python.md"), ids=["tracker", "filter"])
+def test_the_python_examples_run_and_their_assertions_hold(example):
+    assert "assert " in example
+    exec(example, {})
+
+
+def test_a_new_tracker_takes_one_file_and_one_line(tmp_path, monkeypatch):
+    (tmp_path / "steady.py").write_text(python_examples("architecture.md")[0])
+    monkeypatch.setattr(trackers, "__path__", [*trackers.__path__, str(tmp_path)])
+    monkeypatch.setitem(trackers._METHODS, "steady", "Steady")
+    assert mean_overlap(follow("steady", list(Scene("clutter"))[:10], gain=0.9)) > 0.85

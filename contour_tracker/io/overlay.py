@@ -12,10 +12,10 @@ from contour_tracker.geometry.contours import Contour
 
 Colour = tuple[int, int, int]  # BGR
 
-# Okabe and Ito's palette, which people with any common colour blindness can tell apart.
-_PALETTE = [(0, 159, 230), (233, 180, 86), (66, 228, 240), (115, 158, 0), (167, 121, 204), (0, 94, 213), (178, 114, 0)]
+# Bright, so that they stand out from a scene and carry black captions.
+_PALETTE = [(110, 255, 60), (40, 230, 255), (255, 130, 255), (255, 220, 60), (50, 160, 255), (255, 170, 170)]
 _BITS = 4  # of sub-pixel precision
-_FILL, _BAND = 0.25, 0.4  # opacities
+_FILL, _BAND = 0.2, 0.4  # opacities
 _BAND_SIGMAS = 2
 
 
