@@ -18,6 +18,7 @@ _METHODS = {
     "particle": "Particle",
     "affine_particle": "AffineParticle",
     "cascade_particle": "CascadeParticle",
+    "centroid": "Centroid",
 }
 
 

@@ -23,6 +23,7 @@ from contour_tracker.trackers.geometric_averaging import GeometricAveragingFilte
 # The Gaussians are fitted to noisy pixels, so noise explains at most all of one's variance. A narrower one describes
 # clipped pixels, or a slice of a wider class, and would get a bias of hundreds.
 _NOISE_SHARE_LIMIT = 1.0
+_NOISE_REACH = 128  # pixels to each side of the window's centre, in which the noise is estimated
 _NOISE_INTERVAL = 10  # frames between estimates of the noise, which follows the camera's gain and so changes slowly
 
 
@@ -101,7 +102,7 @@ class Pixelwise(Method[PixelwiseParameters]):
         colour = self._measurement.classes.colour
         sigma = np.full(3 if colour else 1, self.parameters.image_noise)
         if not self.parameters.image_noise:
-            width, height = (round(window.step * cells) for cells in (window.width, window.height))
-            box = Box(round(window.x), round(window.y), width, height).clipped(frame.shape)
-            sigma[:] = estimate_noise(frame.image[box.slices], grey=not colour)
+            x, y = map(round, window.to_image(np.array([window.width, window.height]) / 2))
+            box = Box(x, y, 1, 1).grown(_NOISE_REACH).clipped(frame.shape)
+            sigma[:] = estimate_noise(frame.view(Window.of_box(box)).pixels, grey=not colour) if box.area else 0
         return sigma * math.sqrt(window.noise_gain)
