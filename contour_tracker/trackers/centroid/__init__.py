@@ -29,14 +29,14 @@ _MODEL_POINTS = 3  # per control point
 _DRAWN_POINTS = 6  # per control point, in the contour that is reported
 _PASSES = 5
 _SETTLED = 0.05  # cells: the loop ends when the centroids move less than this, on average by mass
-_NARROWED = 3.0  # sigma_epsilon in median distances to an edge: wide enough for all of the outline that is seen
+_NARROWED = 2.0  # sigma_epsilon in median distances to an edge: wide enough for all of the outline that is seen
 _NARROWEST = 1.0  # cells: edge points lie this far apart
 _LEAST_SUPPORT = 0.15  # the share of the model points that must have an edge within reach, or else nothing is found
 _LONGEST_STEP = 0.2  # seconds: a velocity says nothing about longer than this
 _COASTING = 0.5  # the share of the velocity that a frame with nothing found leaves
 
 # Standard deviations of the three kinds of motion: translation, affine change, and each control point's own.
-_JITTER = np.array([0.03, 0.01, 0.025])  # target sizes per frame
+_JITTER = np.array([0.03, 0.005, 0.025])  # target sizes per frame
 _ACCELERATION = np.array([2.0, 0.3, 0.05])  # target sizes / s^1.5
 _FIRST_SPEED = np.array([3.0, 0.3, 0.05])  # target sizes / s
 
@@ -62,7 +62,7 @@ class CentroidParameters(TrackerParameters):
         True, "Narrow the window and stiffen the template as the fit improves; false is the paper's fixed window."
     )
     stiffness: float = parameter(
-        0.05,
+        0.08,
         "Pull toward the affine template at full reach, where 1 is that of a fully seen edge; 0 frees the shape.",
         limits=(0, 100),
     )
