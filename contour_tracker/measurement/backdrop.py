@@ -15,9 +15,7 @@ _KNOWN = 242  # of 255: a remembered cell that is less opaque is mixed with unkn
 _BINS, _FEWEST_CELLS = 24, 20
 # Limits in log-odds. They are lopsided because the background near a moving target changes too, by its shadow.
 _CHANGE_LIMITS, _PARALLAX_LIMITS = (-2.5, 1.2), (-2.5, 0.8)
-_PARALLAX = 1.0
-_PATCH = 3
-_EPS = 0.1
+_NOISE = 0.1  # a colour distance that two views of one point reach through noise alone
 
 
 class Backdrop:
@@ -54,9 +52,7 @@ class Backdrop:
         change = np.log(_mismatch(cv2.cvtColor(behind, cv2.COLOR_BGRA2BGR), view) + 0.03)
         log_odds = _log_ratio(change, (-3.6, 2.4), inside & known, outside & known).clip(*_CHANGE_LIMITS) * known
 
-        with_camera = _mismatch(_warp(before.lab, camera, cv2.BORDER_REPLICATE), view)
-        parallax = np.log((with_camera + _EPS) / (_mismatch(before.lab, view) + _EPS))
-        return log_odds + _PARALLAX * _log_ratio(parallax, (-2.4, 2.4), inside, outside).clip(*_PARALLAX_LIMITS)
+        return log_odds + parallax(view, before, camera, inside, outside).clip(*_PARALLAX_LIMITS)
 
     def _remembered(self, before: View, background: Mask) -> Array:
         fresh = cv2.cvtColor(before.lab, cv2.COLOR_BGR2BGRA)
@@ -76,6 +72,18 @@ def camera_motion(flow: Field, background: Mask) -> Array | None:
     return cv2.estimateAffine2D(points, points + flow[rows, columns], ransacReprojThreshold=_INLIER, maxIters=60)[0]
 
 
+def parallax(view: View, other: View, camera: Array, inside: Mask, outside: Mask) -> Field:
+    """Log-odds over `view`, from whether the camera's motion or the target's better explains each cell.
+
+    `other` is another frame, over a window that has moved with the target, and `camera` leads to it from `view`.
+    """
+    with_camera, with_target = (
+        _mismatch(_warp(other.lab, camera, cv2.BORDER_REPLICATE), view),
+        _mismatch(other.lab, view),
+    )
+    return _log_ratio(np.log((with_camera + _NOISE) / (with_target + _NOISE)), (-2.4, 2.4), inside, outside)
+
+
 def _clear_of(mask: Mask, cells: int) -> Mask:
     return cv2.dilate(mask.view(np.uint8), None, iterations=cells) == 0
 
@@ -86,7 +94,7 @@ def _warp(image: Image, camera: Array, border: int) -> Image:
 
 
 def _mismatch(lab: Image, view: View) -> Field:
-    return cv2.blur(colour_distance(lab, view.lab), (_PATCH, _PATCH))
+    return cv2.blur(colour_distance(lab, view.lab), (3, 3))
 
 
 def _log_ratio(cue: Field, span: tuple[float, float], inside: Mask, outside: Mask) -> Field:

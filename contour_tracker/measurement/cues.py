@@ -11,6 +11,7 @@ from contour_tracker.geometry.region import CERTAIN, Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.appearance import Appearance, Sight
 from contour_tracker.measurement.backdrop import Backdrop
+from contour_tracker.measurement.box_revision import BoxRevision
 from contour_tracker.measurement.correlation import CorrelationFilter
 from contour_tracker.measurement.flow import dense_flow
 from contour_tracker.measurement.frame import Frame, View
@@ -46,15 +47,19 @@ class Evidence:
 class Cues:
     """Measures one target from frame to frame, and learns from what its tracker concludes."""
 
+    size: float  # the square root of the target's area in pixels, smoothed over a few frames
+    _revision: tuple[BoxRevision, Sight] | None
+
     def __init__(self, frame: Frame, region: Region, cells: int, rng: np.random.Generator, box: Box | None) -> None:
         """Learns the target from a region that is not empty. With a `box`, the region is only a guess inside it."""
-        self._cells = cells
+        self._cells, self._rng = cells, rng
         self.relocate(frame, region)
         self._appearance = Appearance(self._sight, region.on(self._sight.view.window).mask, rng)
+        self._revision = (BoxRevision(self._sight.view, region, box), self._sight) if box else None
 
     def relocate(self, frame: Frame, region: Region) -> None:
         """Takes up the target at a new place, keeping what was learned of its appearance."""
-        self.size = region.size
+        self.size, self._revision = region.size, None
         self._sight = Sight(frame.view(self._window(region.box)), region.centre, region.size)
         self._correlation, self._backdrop = CorrelationFilter(frame, region), Backdrop()
 
@@ -68,6 +73,7 @@ class Cues:
             extent: What to look at, on the previous frame: the target, and any part of it that may be hidden.
         """
         motion = self._correlation.find(frame, last, guess)
+        self._revise(frame, motion)
         self.size += _SIZE_RATE * (last.size - self.size)
         before = self._sight.view.on(self._window(extent))
         view = frame.view(before.window.shifted(motion))
@@ -84,6 +90,15 @@ class Cues:
         """Learns that this is where the target lay on the frame last measured."""
         self._appearance.learn(self._sight, region.on(self._sight.view.window).mask)
         self._correlation.learn(region)
+
+    def _revise(self, frame: Frame, motion: Vector) -> None:
+        """After a start from a box, learns the appearance afresh when motion has given a better first mask."""
+        if self._revision:
+            revision, first = self._revision
+            if (mask := revision.follow(frame, motion)) is not None:
+                self._appearance = Appearance(first, mask, self._rng)
+            if revision.done:
+                self._revision = None
 
     def _window(self, extent: Box) -> Window:
         return Window.around(extent, _MARGIN * self.size + _LEAST_MARGIN, self._cells, _FINEST)

@@ -21,8 +21,8 @@ _MOMENTUM = 0.7  # share of the last velocity that the search starts from
 _SHAPE_RATE = 0.1  # share of the usual shape that each frame replaces
 
 # The prior, in log-odds.
-_CARRIED = 2.5  # at most, for a cell that the flow carries from deep inside; each cell of depth gives 1
-_USUAL = 0.7  # for a cell of the usual shape
+_CARRIED = 2.0  # at most, for a cell that the flow carries from deep inside; each cell of depth gives 1
+_USUAL = 0.5  # for a cell of the usual shape
 _BIAS = -0.3  # everywhere: background that is taken for the target gets learned, which costs more than the reverse
 _FAR = 7.5  # less for each target size beyond where the target could be
 _SLACK = 2  # cells beyond it that cost nothing
@@ -31,12 +31,15 @@ _AREA, _AREA_LIMIT = 2.0, 2.0  # against a change of area: for each factor of e,
 
 _APART = 0.4  # target sizes: a piece further than this from the main one is something else
 
+_DOUBT_SPAN = 7  # cells over which doubt about the boundary is gathered
+_SIGMA = 0.25, 0.6, 3.0  # cells: the terms of sigma, fitted to the errors on real and simulated footage
+
 
 @dataclass(frozen=True)
 class FusionParameters(TrackerParameters):
     window_cells: int = window_cells(22_000)
     smoothing: float = parameter(
-        4.0,
+        3.0,
         "Cost of a boundary that follows no edge of the image. Less keeps thin parts, and more resists noise.",
         unit="log-odds per cell",
         limits=(0, 20),
@@ -81,7 +84,7 @@ class Fusion(Method[FusionParameters]):
             self._region = self._region.shifted(evidence.motion)
             return Belief(region)
         self._region, self._usual = region, usual + _SHAPE_RATE * (region.log_odds.clip(-1, 1) - usual)
-        return Belief(region, _sigma(region, posterior))
+        return Belief(region, _sigma(region))
 
     def learn(self) -> None:
         self._cues.learn(self._region)
@@ -117,5 +120,13 @@ def _target_pieces(mask: Mask, possible: Mask, reach: float) -> Mask:
     return connected_to(mask, _distance_to(main) < reach, share=1e-9)
 
 
-def _sigma(region: Region, posterior: Field) -> Field:
-    return np.full(region.window.shape, region.window.step, np.float32)
+def _sigma(region: Region) -> Field:
+    """The boundary's standard deviation in pixels, from the width of the band of doubt about it.
+
+    That width is the expected number of misjudged cells for each cell of boundary. The cubic term stands for the
+    gross errors that a wide band warns of.
+    """
+    misjudged = 1 / (1 + np.exp(np.abs(region.log_odds)))
+    width = _DOUBT_SPAN * cv2.blur(misjudged, (_DOUBT_SPAN, _DOUBT_SPAN))
+    constant, linear, cubic = (region.window.step * term for term in _SIGMA)
+    return constant + width * (linear + cubic * width * width)
