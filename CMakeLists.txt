@@ -43,7 +43,11 @@ install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN "__pyc
 
 if(BUILD_TESTING)
   find_package(ament_cmake_pytest REQUIRED)
-  ament_add_pytest_test(pytest test WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}" TIMEOUT 1200)
+  ament_add_pytest_test(pytest test
+    WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}"
+    APPEND_ENV "PYTHONPATH=${PROJECT_SOURCE_DIR}/test"  # Humble's pytest does not read it from pyproject.toml
+    TIMEOUT 1800
+  )
 endif()
 
 ament_export_dependencies(rosidl_default_runtime)

@@ -11,6 +11,7 @@ from contour_tracker.cli import options
 from contour_tracker.evaluation.clips import Sample, SceneClip
 from contour_tracker.evaluation.scenes import SCENES, Scene
 from contour_tracker.geometry.box import Box
+from contour_tracker.io.bags import require_rosbags
 from contour_tracker.io.files import write_image
 from contour_tracker.io.results import OutputFolder
 from contour_tracker.io.stamps import SECOND
@@ -33,6 +34,8 @@ def run(arguments: argparse.Namespace) -> None:
     scene = Scene(
         arguments.scene, arguments.seed, arguments.frames, arguments.noise, (arguments.height, arguments.width)
     )
+    if arguments.bag:
+        require_rosbags()
     images, masks = f"JPEGImages/{scene.name}", f"Annotations/{scene.name}"
     patterns = ("bag/*.mcap", "bag/metadata.yaml") if arguments.bag else (f"{images}/*.png", f"{masks}/*.png")
     folder = OutputFolder(arguments.out, patterns, arguments.overwrite).clear()

@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from tqdm import tqdm
-from tqdm.contrib.logging import logging_redirect_tqdm
 
 from contour_tracker.cli import options
 from contour_tracker.cli.picker import pick_box
 from contour_tracker.cli.track_output import PATTERNS, TrackOutput
 from contour_tracker.errors import InputError
 from contour_tracker.evaluation.clips import open_source
+from contour_tracker.io.bags import require_rosbags
 from contour_tracker.io.results import OutputFolder
 from contour_tracker.targets.prompts import parse_box
 from contour_tracker.targets.settings import initial_prompts
@@ -50,6 +50,8 @@ def run(arguments: argparse.Namespace) -> None:
     first, last = arguments.start_frame, arguments.end_frame
     if last is not None and last < first:
         raise InputError(f"--end-frame {last} is before --start-frame {first}: swap them")
+    if arguments.bag:
+        require_rosbags()
     recording = open_source(arguments.input, arguments.topic, arguments.fps)
     folder = OutputFolder(arguments.out, PATTERNS, arguments.overwrite, [options.path(arguments.input)])
 
@@ -65,7 +67,7 @@ def run(arguments: argparse.Namespace) -> None:
     ends = [end for end in (recording.length, None if last is None else last + 1) if end is not None]
     progress = tqdm(results, total=min(ends) - first if ends else None, unit="frame", disable=None, leave=False)
     count = 0
-    with _stop_requests() as requests, TrackOutput(folder.clear(), arguments.bag) as output, logging_redirect_tqdm():
+    with _stop_requests() as requests, TrackOutput(folder.clear(), arguments.bag) as output:
         for shot, snapshot in progress:
             for problem in snapshot.problems:
                 logger.warning("frame %d: %s", shot.number, problem)

@@ -14,6 +14,7 @@ import cv2
 
 from contour_tracker.arrays import Array
 from contour_tracker.errors import InputError
+from contour_tracker.io.bags import require_rosbags
 from contour_tracker.io.files import IMAGE_SUFFIXES, bag_files, image_files, read_image
 from contour_tracker.io.intensity import IntensityScale
 from contour_tracker.io.quiet import quiet
@@ -116,10 +117,9 @@ class BagTopic(Recording):
     """An image topic, stamped by its headers, or by the time of recording where those are zero."""
 
     def __init__(self, path: Path, topic: str | None, besides: str | None = None) -> None:
-        try:
-            from contour_tracker.io.bags.reader import Bag
-        except ImportError as error:
-            raise InputError(f"reading bags needs the {error.name} module: run `pip install rosbags`") from None
+        require_rosbags()
+        from contour_tracker.io.bags.reader import Bag
+
         self._bag = Bag(path)
         self.topic = self._bag.choose_topic(topic, besides)
         self.name, self.length = f"{path} {self.topic}", self._bag.topics[self.topic]
