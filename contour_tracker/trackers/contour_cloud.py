@@ -49,19 +49,21 @@ class ContourCloud:
         self.move_to(points[parents])
         return parents
 
-    def estimate(self, image_shape: Shape) -> Belief:
-        """The weighted mean contour, with the particles' spread about it.
+    def estimate(self, image_shape: Shape, resolution: float = 0.0) -> Belief:
+        """The weighted mean contour, with the particles' spread about it and that of a `resolution` in pixels.
 
         Moving points bunch up and cross. So the mean is filled and traced afresh, which also lets pieces part and
-        merge, and each particle keeps its offsets from it. If nothing is left, they return to the last estimate.
+        merge. Each particle keeps its offsets across the mean, and drops those along it: they change no shape, but would
+        add up and shrink the mean. If nothing is left, the particles return to the last estimate.
         """
         mean = self.mean
         region = self._fill(mean, image_shape)
         if region.empty:
             self._restart(len(self.particles.points))
             return Belief(region)
-        offsets, floor = self.particles.points - mean.points, _CELL_VARIANCE * region.window.step**2
-        sigma = np.sqrt(self.weights.mean((offsets * mean.normals).sum(axis=2) ** 2) + floor)
+        offsets = ((self.particles.points - mean.points) * mean.normals).sum(axis=2)
+        floor = _CELL_VARIANCE * max(region.window.step, resolution) ** 2
+        sigma = np.sqrt(self.weights.mean(offsets**2) + floor)
         covariance = self._pose_covariance(mean) + np.diag([floor, floor, floor / region.ellipse.area])
 
         def nearest(points: Points) -> Array:
@@ -69,7 +71,8 @@ class ContourCloud:
 
         contours = region.contours()
         traced = Outline.of_contours(contours, POINTS)
-        self.particles, self.region = traced.at(traced.points + offsets[:, nearest(traced.points)]), region
+        self.particles = traced.at(traced.points + offsets[:, nearest(traced.points), None] * traced.normals)
+        self.region = region
         curves = [replace(contour, sigma=sigma[nearest(contour.points)]) for contour in contours]
         return Belief(region, curves=curves, pose_covariance=covariance)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from contour_tracker.arrays import Array, Field, Points, Vector
+from contour_tracker.arrays import Array, Field, Mask, Points, Vector
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.fields import sample
 from contour_tracker.geometry.graph_matching import match_graphs
@@ -16,6 +16,7 @@ from contour_tracker.measurement.co_training import CoTrainedForests
 from contour_tracker.measurement.flow import dense_flow
 from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.localisation import align, search_window
+from contour_tracker.measurement.patch_features import STRIDE
 from contour_tracker.parameters import parameter
 from contour_tracker.trackers.base import Belief, Method, TrackerParameters
 from contour_tracker.trackers.cascade_particle.snake import Snake
@@ -27,6 +28,8 @@ _FLOW_SIGMA = 3.0  # cells over which the flow is averaged
 _STRAY = 0.01  # a snaxel with less of the object than this around it takes the average flow
 _VELOCITY_GAIN = 0.5
 _SECOND_STEPS = 3  # of the snake in the second stage, which starts near its rest
+_SCRAP = 0.2  # of the largest piece's area
+_REACH = 0.3  # target sizes
 _LOG_ODDS = 3.0  # that full confidence stands for
 
 
@@ -35,7 +38,7 @@ class CascadeParameters(TrackerParameters):
     particles: int = parameter(20, "N1: particles in the first stage.", limits=(1, 500))
     second_stage_particles: int = parameter(20, "N2: particles in the second stage.", limits=(1, 500))
     motion_noise: float = parameter(
-        0.02, "B: spread of a particle's position and scale per frame.", unit="target sizes", limits=(0, 0.5)
+        0.04, "B: spread of a particle's position and scale per frame.", unit="target sizes", limits=(0, 0.5)
     )
     optical_flow: bool = parameter(True, "Move the particles with the optical flow; false keeps a constant velocity.")
     trees: int = parameter(30, "Trees in each of the two forests.", limits=(1, 100))
@@ -83,11 +86,12 @@ class CascadeParticle(Method[CascadeParameters]):
         confidence = self._forests.confidence(view)
         expected = region.shifted(motion).on(view.window)
         detection = view.window.step * align(expected.mask, _LOG_ODDS * confidence)
+        confidence[~_within_reach(expected.shifted(detection).on(view.window))] = -1
         self._velocity += _VELOCITY_GAIN * ((motion + detection) / dt - self._velocity)
         predicted = self._disturb(carried + detection, p.motion_noise)
 
         self._mixed_cascade(view, confidence, view.window.from_image(before), view.window.from_image(predicted))
-        return cloud.estimate(frame.shape)
+        return cloud.estimate(frame.shape, resolution=STRIDE * view.window.step)
 
     def learn(self) -> None:
         self._forests.learn(self._cloud.region)
@@ -130,16 +134,20 @@ class CascadeParticle(Method[CascadeParameters]):
             lambda_=p.confidence_weight,
         )
 
+        def log_intra(snakes: Outline) -> Array:
+            """Equation 6. Neighbouring snaxels see the same pixels, so the sum is scaled to the landmarks' count."""
+            return -_LANDMARKS * snake.energy(snakes) / p.snake_sigma**2
+
         # Stage 1: appearance and intra-frame deformation.
         snakes = snake.evolve(snakes, p.snake_steps)
-        cloud.weights.multiply(self._log_classifier(snakes, confidence) - snake.energy(snakes) / p.snake_sigma**2)
+        cloud.weights.multiply(self._log_classifier(snakes, confidence) + log_intra(snakes))
         parents = cloud.weights.resample(p.second_stage_particles, self.rng)
 
         # Stage 2: intra-frame and inter-frame deformation.
         snakes = snakes.at(self._disturb(snakes.points[parents], _DISTURBANCE * p.motion_noise))
         snakes = snake.evolve(snakes, min(_SECOND_STEPS, p.snake_steps))
         bending = inter_frame_energy(before[parents], predicted[parents], snakes.points)
-        cloud.weights.multiply(-snake.energy(snakes) / p.snake_sigma**2 - bending / p.bending_sigma**2)
+        cloud.weights.multiply(log_intra(snakes) - bending / p.bending_sigma**2)
         cloud.move_to(view.window.to_image(snakes.points))
 
     def _log_classifier(self, snakes: Outline, confidence: Field) -> Array:
@@ -148,11 +156,19 @@ class CascadeParticle(Method[CascadeParameters]):
         return -np.logaddexp(0, -self.parameters.classifier_gain * H_F)
 
 
+def _within_reach(expected: Region) -> Mask:
+    """The cells near the target's main pieces. A scrap that is left on the background starves beyond them."""
+    _, labels, statistics, _ = cv2.connectedComponentsWithStats(expected.mask.view(np.uint8))
+    areas = np.r_[0, statistics[1:, cv2.CC_STAT_AREA]]
+    elsewhere = (areas < _SCRAP * areas.max()).take(labels).view(np.uint8)
+    return cv2.distanceTransform(elsewhere, cv2.DIST_L2, 3) <= 2 + _REACH * np.sqrt(areas.sum())
+
+
 def inter_frame_energy(before: Points, predicted: Points, after: Points) -> Array:
-    """E_bending per landmark, from each particle's last contour to its new one (all P x N x 2).
+    """E_bending, from each particle's last contour to its new one (all P x N x 2).
 
     Landmarks of the last contour look for their matches from where the dynamics have carried them.
     """
     landmarks = np.unique(np.linspace(0, before.shape[1], _LANDMARKS, endpoint=False).astype(int))
     psi = match_graphs(predicted[:, landmarks], after)
-    return bending_energy(before[:, landmarks], np.take_along_axis(after, psi[..., None], axis=1)) / len(landmarks)
+    return bending_energy(before[:, landmarks], np.take_along_axis(after, psi[..., None], axis=1))
