@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from contour_tracker.arrays import Mask, Shape
@@ -23,7 +22,11 @@ class Box(NamedTuple):
     @classmethod
     def bounding(cls, mask: Mask) -> "Box":
         """The smallest box that holds every nonzero pixel; all zeros if there is none."""
-        return cls(*cv2.boundingRect(np.ascontiguousarray(mask, bool).view(np.uint8)))
+        rows = np.flatnonzero(mask.any(axis=1))  # OpenCV 4.5's boundingRect is wrong for narrow masks
+        if not rows.size:
+            return cls(0, 0, 0, 0)
+        columns = np.flatnonzero(mask[rows[0] : rows[-1] + 1].any(axis=0))
+        return cls(int(columns[0]), int(rows[0]), int(columns[-1] - columns[0]) + 1, int(rows[-1] - rows[0]) + 1)
 
     @property
     def area(self) -> int:

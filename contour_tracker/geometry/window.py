@@ -88,6 +88,7 @@ class Window:
         )
         mode = cv2.BORDER_REPLICATE if outside is None else cv2.BORDER_CONSTANT
         size, value = (self.width, self.height), (outside or 0,) * 4
+        field = np.ascontiguousarray(field)  # OpenCV 4.5 refuses some strides
         return cv2.warpAffine(field, matrix, size, flags=_INVERSE_BILINEAR, borderMode=mode, borderValue=value)
 
     @property

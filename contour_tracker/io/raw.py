@@ -84,4 +84,6 @@ def _samples(message: Any, number_type: str, channels: int, rows: int = 0, step:
         raise InputError(f"{what} is truncated, with {len(message.data)} of {needed} bytes: check the camera's driver")
     strides = (step, channels * dtype.itemsize, dtype.itemsize)
     pixels: Array = np.ndarray((rows, message.width, channels), dtype, np.frombuffer(message.data, "u1"), 0, strides)
-    return np.require(pixels[..., 0] if channels == 1 else pixels, dtype.newbyteorder("="), ["C", "A"])
+    is_plain = step == row_bytes and dtype.isnative and pixels.flags.aligned
+    pixels = pixels if is_plain else pixels.astype(dtype.newbyteorder("="), order="C")
+    return pixels[..., 0] if channels == 1 else pixels
