@@ -4,13 +4,15 @@ import cv2
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from contour_tracker.arrays import Array, Field, Mask, Points
+from contour_tracker.arrays import Array, Field, Mask, Points, Vector
 from contour_tracker.geometry.fields import sample
 from contour_tracker.measurement.frame import View
+from contour_tracker.measurement.localisation import align
 
 _BLUR = 1.0  # cells
 _SOBEL_GAIN = 8  # on a slope of one grey level per cell
 _FAINTEST = 2.0  # grey levels per cell: a lesser slope is never an edge
+_NEAR = 2.0  # cells: the distance over which an edge's pull on an outline fades
 _HYSTERESIS = 0.5  # an edge goes on while it keeps this share of the threshold
 
 
@@ -56,3 +58,12 @@ def boundary_points(log_odds: Field, valid: Mask) -> Points:
 def edge_distances(points: Points, edges: Points) -> Array:
     """Each point's distance from the nearest edge point; infinite if there is none."""
     return np.sqrt(cdist(edges, points, "sqeuclidean").min(axis=0, initial=np.inf))
+
+
+def align_outline(mask: Mask, edges: Points) -> Vector:
+    """The shift, in cells, that lays a mask's outline on the most edge points (chamfer matching)."""
+    columns, rows = np.rint(edges).astype(int).clip(0, np.array(mask.shape[::-1]) - 1).T
+    elsewhere = np.ones(mask.shape, np.uint8)
+    elsewhere[rows, columns] = 0
+    nearness = 2 / (1 + (cv2.distanceTransform(elsewhere, cv2.DIST_L2, 3).clip(0, 1e3) / _NEAR) ** 2)
+    return align(cv2.morphologyEx(mask.view(np.uint8), cv2.MORPH_GRADIENT, None) > 0, nearness)

@@ -16,8 +16,8 @@ from contour_tracker.trackers.base import Belief, Method, TrackerParameters, win
 
 @dataclass(frozen=True)
 class BayesParameters(TrackerParameters):
-    window_cells: int = window_cells(8000)
-    components: int = parameter(5, "Gaussians in each class's mixture; 1 is the paper's model.", limits=(1, 16))
+    window_cells: int = window_cells(7000)
+    components: int = parameter(4, "Gaussians in each class's mixture; 1 is the paper's model.", limits=(1, 16))
     colour: bool = parameter(True, "Model colour where the image has it; false models brightness alone.")
     learning_rate: float = parameter(
         0.005, "Share of the object's mixture that each frame replaces. More also learns leaks sooner.", limits=(0, 1)

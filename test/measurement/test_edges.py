@@ -3,7 +3,7 @@ import pytest
 
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.window import Window
-from contour_tracker.measurement.edges import ImageEdges, boundary_points, edge_distances
+from contour_tracker.measurement.edges import ImageEdges, align_outline, boundary_points, edge_distances
 from contour_tracker.measurement.frame import Frame
 
 CENTRE, RADIUS = np.array([30.3, 24.6]), 15.2
@@ -41,3 +41,10 @@ def test_boundary_points_lie_on_the_zero_line_and_not_on_the_border_that_cuts_it
     points = boundary_points(np.where(valid, DEPTH, -6), valid)
     assert len(points) > 60
     assert np.linalg.norm(points - CENTRE, axis=1) == pytest.approx(RADIUS, abs=0.02)
+
+
+def test_an_outline_is_aligned_with_edges_that_show_only_part_of_it():
+    points = boundary_points(DEPTH, np.ones(WINDOW.shape, bool))
+    seen = np.add(points[points[:, 1] < CENTRE[1] + 7], (9, -4))
+    assert align_outline(DEPTH > 0, seen) == pytest.approx((9, -4), abs=0.6)
+    assert align_outline(DEPTH > 0, seen[:0]) == pytest.approx((0, 0), abs=0.01)

@@ -134,19 +134,24 @@ def test_the_template_is_scaled_and_turned_onto_a_region():
 def test_the_loop_ends_when_the_centroids_settle_or_after_five_passes(monkeypatch):
     passes = []
     monkeypatch.setattr(centroid, "centroids", lambda *arguments: passes.append(1) or centroids(*arguments))
-    method = started(ball(60), edges="image")
+    method = started(ball(60), **PLAIN)
     for _ in range(10):
         passes.clear()
         method.update(picture(ball(60)), 1 / 30)
     assert len(passes) == 2
     passes.clear()
-    method.update(picture(ball(68)), 1 / 30)
+    method.update(picture(ball(60) | ball(70)), 1 / 30)
     assert len(passes) == 5
 
 
 @pytest.mark.parametrize("weighting", WEIGHTINGS)
 def test_every_weighting_follows_the_object_on_image_edges(weighting, in_the_open):
     assert mean_overlap(follow("centroid", in_the_open[:20], edges="image", weighting=weighting)) > 0.95
+
+
+@both_sources
+def test_it_catches_an_object_that_is_fast_from_the_first_frame(edges, in_the_open):
+    assert mean_overlap(follow("centroid", in_the_open[:24:3], edges=edges)) > 0.9
 
 
 def test_fuzzy_c_means_slides_less_than_the_snake(in_the_open):

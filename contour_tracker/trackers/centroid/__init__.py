@@ -38,7 +38,7 @@ _COASTING = 0.5  # the share of the velocity that a frame with nothing found lea
 # Standard deviations of the three kinds of motion: translation, affine change, and each control point's own.
 _JITTER = np.array([0.03, 0.005, 0.025])  # target sizes per frame
 _ACCELERATION = np.array([2.0, 0.3, 0.05])  # target sizes / s^1.5
-_FIRST_SPEED = np.array([3.0, 0.3, 0.05])  # target sizes / s
+_FIRST_SPEED = np.array([3.0, 1.0, 0.05])  # target sizes / s
 
 
 @dataclass(frozen=True)

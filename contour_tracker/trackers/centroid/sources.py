@@ -2,11 +2,9 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from contour_tracker.arrays import Points, Vector
 from contour_tracker.geometry.region import Region
-from contour_tracker.measurement.edges import ImageEdges, boundary_points
+from contour_tracker.measurement.edges import ImageEdges, align_outline, boundary_points
 from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.localisation import search_window
 from contour_tracker.measurement.sensor import Sensor
@@ -39,7 +37,8 @@ class ImageSource:
     def measure(self, frame: Frame, expected: Region, motion: Vector) -> Edges:
         self._look(frame, expected)
         points = self._edges.points(_THRESHOLD * self._contrast)
-        return Edges.of_cells(points, self._view, np.zeros(2))
+        window = self._view.window
+        return Edges.of_cells(points, self._view, window.step * align_outline(expected.on(window).mask, points))
 
     def learn(self, region: Region) -> None:
         self._contrast += _CONTRAST_RATE * (self._outline_contrast(region) - self._contrast)
