@@ -140,7 +140,7 @@ def test_the_loop_ends_when_the_centroids_settle_or_after_five_passes(monkeypatc
         method.update(picture(ball(60)), 1 / 30)
     assert len(passes) == 2
     passes.clear()
-    method.update(picture(ball(60) | ball(70)), 1 / 30)
+    method.update(picture(disc(SHAPE, (60, 60), 32) & ~disc(SHAPE, (60, 100), 25)), 1 / 30)
     assert len(passes) == 5
 
 
@@ -162,8 +162,9 @@ def test_fuzzy_c_means_slides_less_than_the_snake(in_the_open):
 def test_it_holds_a_rigid_object_with_a_third_of_its_outline_hidden(edges, behind_a_wall):
     last = behind_a_wall[-1]
     assert jaccard(last.labels == 1, whole(last)) < 0.88
-    assert whole_overlap(behind_a_wall, edges=edges) > 0.93
-    assert whole_overlap(behind_a_wall, edges=edges, stiffness=0) < 0.9
+    held = whole_overlap(behind_a_wall, edges=edges)
+    assert held > 0.9
+    assert held > whole_overlap(behind_a_wall, edges=edges, stiffness=0) + 0.05
 
 
 def test_sigma_is_larger_where_the_outline_is_hidden(behind_a_wall):

@@ -1,17 +1,22 @@
 """Ndiour and Vela's experiments: the filter against none, and the optimal gain against fixed ones.
 
-Each figure is the mean number of misclassified pixels a frame on the `infrared` scene.
+Each figure is the mean number of misclassified pixels a frame on the `infrared` scene. The table `outliers`, which is
+printed only on request, scores DAVIS with and without the bound on one pixel's evidence.
 """
 
 import argparse
 from collections.abc import Sequence
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
 from contour_tracker import create_tracker
 from contour_tracker.evaluation.rendering import Rendering
 from contour_tracker.evaluation.scenes import Scene
+from contour_tracker.measurement import bayesian
+from tools.bench.contenders import Entry
+from tools.bench.davis import DAVIS, bench_davis, sequence_names
 from tools.bench.table import print_table
 
 NOISE_LEVELS = (25, 50, 100)
@@ -44,15 +49,25 @@ def misclassified(name: str, parameters: dict[str, Any], clip: Sequence[Renderin
     return float(np.mean([np.count_nonzero(tracker.update(r.image).mask != (r.labels == 1)) for r in clip[1:]]))
 
 
+def outlier_table() -> None:
+    for bound in (bayesian._OUTLIER_RANGE, np.inf):
+        print(f"One pixel's evidence is at most {bound:g} log-odds:")
+        with mock.patch.object(bayesian, "_OUTLIER_RANGE", bound):
+            bench_davis([Entry("pixelwise")], DAVIS, sequence_names(DAVIS), per_sequence=False)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tables", nargs="+", choices=list(TABLES), default=list(TABLES))
+    parser.add_argument("--tables", nargs="+", choices=[*TABLES, "outliers"], default=list(TABLES))
     parser.add_argument("--seeds", type=int, default=3, help="how many scenes to average")
     arguments = parser.parse_args()
     levels = [
         [list(Scene("infrared", seed, 60, noise, SHAPE)) for seed in range(arguments.seeds)] for noise in NOISE_LEVELS
     ]
     for table in arguments.tables:
+        if table == "outliers":
+            outlier_table()
+            continue
         rows = [
             [title, *(f"{np.mean([misclassified(name, values, clip) for clip in clips]):.1f}" for clips in levels)]
             for title, name, values in TABLES[table]
