@@ -9,6 +9,7 @@ from contour_tracker.arrays import Array, Field, Points, Shape
 
 _CROSS = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
 _HALF_SEGMENT = 0.7  # cells; the length of curve that each front cell stands for, to either side of its foot
+_SLOPE_TOLERANCE = 0.15  # a field this near to a distance is left alone: rescaling it again and again moves the curve
 _CURVATURE_SCALE = 2.0  # cells; finer bends are the grid's steps rather than the shape's
 
 
@@ -73,7 +74,9 @@ class Front:
         downhill = (around[1::2] - around[::2]) / 2
         central = np.hypot(*downhill)
         crossing = (np.abs(around - own) * ((around > 0) != (own > 0))).max(axis=0)
-        return own / np.maximum(central, crossing), (downhill / np.maximum(central, 1e-12)).T
+        slope = np.maximum(central, crossing)
+        slope[np.abs(slope - 1) < _SLOPE_TOLERANCE] = 1
+        return own / slope, (downhill / np.maximum(central, 1e-12)).T
 
 
 def local_mean(values: Array, cells: Array, shape: Shape, scale: float) -> Array:
@@ -92,5 +95,5 @@ def _closed(field: Field) -> Field:
     inner[:] = field[1:-1, 1:-1]
     if inner.max() <= 0:
         highest = np.argwhere(inner == inner.max())
-        inner[tuple(highest[np.abs(2 * highest - inner.shape).sum(axis=1).argmin()])] = 0.5
+        inner[tuple(highest[np.abs(2 * highest + 1 - inner.shape).sum(axis=1).argmin()])] = 0.5
     return closed

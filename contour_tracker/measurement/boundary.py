@@ -1,4 +1,6 @@
-"""How far to trust a measured boundary's place and motion, point by point along it. Lengths are in cells."""
+"""A measured boundary's place and motion, and how far to trust them, point by point. Lengths are in cells."""
+
+import math
 
 import cv2
 import numpy as np
@@ -18,20 +20,33 @@ _OUTER_WEIGHT = 0.01  # of flow that may be the background's; it still counts wh
 _ALONG = 3.0  # the variances are averaged over this length, so that they vary smoothly along the curve
 
 # These set the scale of the errors. They are fitted to those on the simulated scenes.
-_LEAST_SIGMA = 0.2
-_SIGMA_PER_DOUBT = 0.2
-_SIGMA_PER_NOISE = 0.8
+_LEAST_SIGMA = 0.18
+_SIGMA_PER_DOUBT = 0.17
+_SIGMA_PER_NOISE = 1.0
+_NOISE_POWER = 1.5  # weak noise only shifts an edge, in proportion; strong noise also makes false ones
 _LEAST_FLOW_SIGMA = 0.3
 _FLOW_SIGMA_PER_MISMATCH = 0.1
 
-_ROUNDING_NOISE = 1.0  # grey levels; a boundary with less contrast is faint even in a noiseless image
+_SHADING = 5.0  # grey levels by which surfaces vary: a boundary with less contrast is faint even with no noise
 _MOST_NOISE = 3.0  # times the contrast; beyond this the boundary is simply unseen
+
+
+def cut_off(log_odds: Field, valid: Mask) -> Field:
+    """Log-odds within `CERTAIN` whose boundary closes midway between the cells on the image and those off it."""
+    log_odds = log_odds.clip(-CERTAIN, CERTAIN)
+    if valid.all():
+        return log_odds
+    beside = cv2.dilate(log_odds * valid, None)
+    return np.where(valid, log_odds, np.where(beside > 0, -beside, np.float32(-CERTAIN)))
 
 
 def position_variance(observation: Observation, front: Front) -> Array:
     """For each front cell, the variance of the boundary's place along its normal: from its sharpness and its noise."""
     doubt, noise = _doubt(observation, front), _relative_noise(observation.view, front)
-    return _LEAST_SIGMA**2 + front.average(np.hypot(_SIGMA_PER_DOUBT * doubt, _SIGMA_PER_NOISE * noise), _ALONG) ** 2
+    return (
+        _LEAST_SIGMA**2
+        + front.average(np.hypot(_SIGMA_PER_DOUBT * doubt, _SIGMA_PER_NOISE * noise**_NOISE_POWER), _ALONG) ** 2
+    )
 
 
 def normal_travel(observation: Observation, front: Front, displacement: Field) -> tuple[Array, Array]:
@@ -65,7 +80,7 @@ def _doubt(observation: Observation, front: Front) -> Array:
 
 def _relative_noise(view: View, front: Front) -> Array:
     """The image's noise over the contrast between the boundary's two sides."""
-    noise = max(float(estimate_noise(view.grey)[0]), _ROUNDING_NOISE)
+    noise = math.hypot(estimate_noise(view.grey)[0], _SHADING)
     inner, outer = sample(cv2.blur(view.bgr, (3, 3)), _beside(front, np.array([[-_SIDE], [_SIDE]]))).astype(np.float32)
     contrast = np.sqrt(((inner - outer) ** 2).mean(axis=1))
     return noise / np.maximum(contrast, noise / _MOST_NOISE)

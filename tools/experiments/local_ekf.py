@@ -22,7 +22,7 @@ from contour_tracker.targets.estimate import Estimate
 from contour_tracker.trackers.local_ekf.curve_filter import CurveFilter, Measurement
 from tools.bench.davis import DAVIS, load_sequence, sequence_names
 from tools.bench.table import print_table
-from tools.experiments.unfiltered import SEEDS, UNFILTERED, misclassified, noisy_scene_table, track
+from tools.experiments.unfiltered import SEEDS, UNFILTERED, noisy_scene_table, track
 
 GAINS = np.arange(1, 20) / 20
 WINDOW = Window(-40.2, -39.7, 1.0, 80, 80)  # the synthetic curves lie about the origin
@@ -107,8 +107,14 @@ def static_scene(frames: int = 40) -> list[Rendering]:
 
 
 def static_scene_error(scene: Sequence[Rendering], gain: float) -> float:
-    """The whole tracker's misclassified pixels, told that nothing deforms. A gain of 0 is the Kalman gain."""
-    return misclassified("local_ekf", scene, segmentation="gaussian", order=1, position_noise=0, gain=gain)
+    """The whole tracker's misclassified pixels, told that nothing deforms. A gain of 0 is the Kalman gain.
+
+    It starts from a measured curve. From the true one, the least gain would win by ignoring every image.
+    """
+    images, truth = [frame.image for frame in scene], scene[0].labels == 1
+    first = track(UNFILTERED, images[:2], truth, segmentation="gaussian")[0].mask
+    estimates = track("local_ekf", images[1:], first, segmentation="gaussian", order=1, position_noise=0, gain=gain)
+    return float(np.mean([(estimate.mask != truth).sum() for estimate in estimates]))
 
 
 def within_band(contours: Sequence[Contour], truth: Points) -> Array:

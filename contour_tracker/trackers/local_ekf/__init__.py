@@ -11,8 +11,8 @@ import numpy as np
 from contour_tracker.arrays import Array
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.front import Front
-from contour_tracker.geometry.region import CERTAIN, Region
-from contour_tracker.measurement.boundary import normal_travel, position_variance
+from contour_tracker.geometry.region import Region
+from contour_tracker.measurement.boundary import cut_off, normal_travel, position_variance
 from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.localisation import search_window
 from contour_tracker.measurement.sensor import Sensor
@@ -20,11 +20,13 @@ from contour_tracker.parameters import parameter
 from contour_tracker.trackers.base import Belief, Method, TrackerParameters, segmentation
 from contour_tracker.trackers.group import Group, Sighting
 from contour_tracker.trackers.local_ekf.curve_filter import CurveFilter, Measurement
+from contour_tracker.trackers.local_ekf.hidden import ShapeMemory
 
 _FIRST_SIGMA = 0.3  # cells, of a curve that was given: that of rounding to whole ones
 _FIRST_VELOCITY_SIGMA = 0.3  # target sizes per second
 _UNSEEN_SIGMA = 0.1  # target sizes, of a curve that is a guess inside a box or is cut off by the image's edge
-_BIAS = 0.2  # cells; the part of a segmentation's error that repeats on every frame, which no filter removes
+# The part of a segmentation's error that repeats on every frame, which no filter removes: the larger of these two.
+_BIAS_PIXELS, _BIAS_CELLS = 0.27, 0.12
 _STEEPNESS = 2.0  # log-odds per cell, at which the mask's probability rises across the curve
 
 
@@ -36,13 +38,13 @@ class LocalEkfParameters(TrackerParameters):
         "constant_velocity", "How the second order predicts the velocity.", choices=("constant_velocity", "curvature")
     )
     position_noise: float = parameter(
-        0.04,
+        0.025,
         "How far the curve strays from its prediction in a second. More follows deformation sooner.",
         unit="target sizes",
         limits=(0, 10),
     )
     velocity_noise: float = parameter(
-        0.3, "How much the normal velocity changes in a second.", unit="target sizes / s", limits=(0, 100)
+        0.2, "How much the normal velocity changes in a second.", unit="target sizes / s", limits=(0, 100)
     )
     tension: float = parameter(
         0.01, "a / mu of the curvature model: how hard bends straighten.", unit="(target sizes / s)^2", limits=(0, 10)
@@ -57,6 +59,7 @@ class LocalEkf(Method[LocalEkfParameters]):
     Parameters = LocalEkfParameters
     _group: Group
     _curve: CurveFilter
+    _memory: ShapeMemory
     _region: Region  # the part of the curve that was last seen on the image
 
     def start(self, frame: Frame, region: Region, box: Box | None = None) -> None:
@@ -69,13 +72,14 @@ class LocalEkf(Method[LocalEkfParameters]):
         sighting = self._group.update(frame, self._region, dt)
         self._region = self._region.shifted(sighting.motion)
         curve.shift(sighting.motion)
+        self._memory.shift(sighting.motion)
         if sighting.observation.region.empty:
             return Belief(sighting.observation.region)
 
         view, tension = sighting.observation.view, p.tension * self._region.size**2
         curve.predict(view.window, dt, self._process_noise(dt), tension if p.model == "curvature" else None)
         curve.update(self._measure(sighting, dt), p.gain or None, p.adaptive)
-        return self._publish(view)
+        return self._publish(view, self._memory.update(view.window, curve.front, dt))
 
     def learn(self) -> None:
         self._sensor.learn(self._region)
@@ -90,6 +94,7 @@ class LocalEkf(Method[LocalEkfParameters]):
         P = np.diag([sigma, _FIRST_VELOCITY_SIGMA * region.size]) ** 2
         self._region, self._group = region, Group(self._sensor, region)
         self._curve = CurveFilter(window, region.on(window).log_odds, P[:order, :order])
+        self._memory = ShapeMemory(window, self._curve.front)
 
     def _process_noise(self, dt: float) -> Array:
         """Q, per second. Flow measures the mean velocity over a step, so a change of it moves the curve for all dt."""
@@ -99,19 +104,21 @@ class LocalEkf(Method[LocalEkfParameters]):
 
     def _measure(self, sighting: Sighting, dt: float) -> Measurement:
         observation, step = sighting.observation, sighting.observation.view.window.step
-        front = Front(observation.region.log_odds.clip(-CERTAIN, CERTAIN))
+        front = Front(cut_off(observation.region.log_odds, observation.view.valid))
         R_x = position_variance(observation, front) * step**2
         if self.parameters.order == 1:
             return Measurement(front, np.array([R_x], float))
         travel, variance = normal_travel(observation, front, sighting.deformation())
         return Measurement(front, np.array([R_x, variance * (step / dt) ** 2], float), travel * step / dt)
 
-    def _publish(self, view: View) -> Belief:
-        """The part of the curve that lies on the image. Where the image ends, the object's boundary was not seen."""
+    def _publish(self, view: View, hidden: Array) -> Belief:
+        """The part of the curve that lies on the image, with a two-sigma band that reaches as far as may be hidden."""
         front, P = self._curve.front, self._curve.P
-        if not view.valid.all():
+        if not view.valid.all():  # where the image ends, the target's own boundary was not seen
             P[0, 0] += front.average(~view.valid.take(front.cells), 1.0) * (_UNSEEN_SIGMA * self._region.size) ** 2
-        region = Region(view.window, np.where(view.valid, _STEEPNESS * front.distance, np.float32(-CERTAIN)))
+        region = Region(view.window, cut_off(_STEEPNESS * front.distance, view.valid))
         if not region.empty:
             self._region = region
-        return Belief(region, front.spread(np.sqrt(P[0, 0] + (_BIAS * view.window.step) ** 2).astype(np.float32)))
+        bias = max(_BIAS_PIXELS, _BIAS_CELLS * view.window.step)
+        sigma = np.sqrt(P[0, 0] + bias**2 + (hidden / 2) ** 2)
+        return Belief(region, front.spread(sigma.astype(np.float32)))

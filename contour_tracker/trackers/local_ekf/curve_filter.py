@@ -19,7 +19,7 @@ _REACH = 2.5  # cells beyond the gap in which the new curve's front cells can th
 _GATE = 4.0  # an innovation within two standard deviations is no surprise
 _SURPRISE_SCALE = 2.0  # cells over which the squared innovation is averaged
 _SHARED = 1.0  # a surprise grows R by this times the geometric mean of the two, and P by all of itself
-_LINGERING = 0.1  # share of a surprise that stays in P: where the curves disagreed, both may be wrong
+_LINGERING = 0.25  # share of a surprise that stays in P: where the curves disagreed, both may be wrong
 
 
 class Measurement(NamedTuple):
@@ -75,7 +75,7 @@ class CurveFilter:
         P = _product(F, self.P, F.swapaxes(0, 1)) + Q[..., None] * dt
 
         shape = self.front.distance + self.front.spread((travel / self.window.step).astype(np.float32))
-        front = Front(window.take(shape, self.window))
+        front = Front(window.take(shape, self.window) * (self.window.step / window.step))
         source = self.front.nearest(self.window.from_image(window.to_image(front.points)))
         self.window, self.front, self.v, self.P = window, front, v[source], P[..., source]
 

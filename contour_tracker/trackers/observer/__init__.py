@@ -11,7 +11,7 @@ import numpy as np
 from contour_tracker.arrays import Field
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import CERTAIN, Region
-from contour_tracker.measurement.boundary import flow_mismatch, interior_motion
+from contour_tracker.measurement.boundary import cut_off, flow_mismatch, interior_motion
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.sensor import Observation, Sensor
 from contour_tracker.parameters import parameter
@@ -72,7 +72,7 @@ class Observer(Method[ObserverParameters]):
             K11 = 1 - (1 - K11) * _explained(measured)
         P = CORRECTIONS[p.correction](P, measured.region.log_odds.clip(-CERTAIN, CERTAIN), K11)
 
-        shape = Region(window, np.where(measured.view.valid, P, np.float32(-CERTAIN)))
+        shape = Region(window, cut_off(P, measured.view.valid))
         if not shape.empty:
             self._shape, self._Theta = shape, Theta
         return Belief(shape)

@@ -1,0 +1,41 @@
+"""Where a curve is the edge of something in front of the target, rather than the target's own."""
+
+import math
+
+import numpy as np
+
+from contour_tracker.arrays import Array, Vector
+from contour_tracker.geometry.front import Front
+from contour_tracker.geometry.window import Window
+
+_MEMORY = 2.0  # seconds over which a smaller shape comes to be taken as the true one
+_LOSS = (0.02, 0.06)  # shares of the area: a loss below the first is noise, and one above the second is not
+
+
+class ShapeMemory:
+    """The target's recent shape. An occluder's edge is as sharp as any, so only the past gives it away."""
+
+    def __init__(self, window: Window, front: Front) -> None:
+        self._window, self._distance, self._area = window, front.distance * window.step, _area(window, front)
+
+    def shift(self, shift: Vector) -> None:
+        self._window = self._window.shifted(shift)
+
+    def update(self, window: Window, front: Front, dt: float) -> Array:
+        """Takes in the next curve, and returns how many pixels of the target may be hidden beyond each front cell.
+
+        That is how far the curve has fallen back there, more than it has all round, if the target has also lost area.
+        One that deforms keeps its area, and one that recedes falls back evenly.
+        """
+        remembered, area = window.take(self._distance, self._window), _area(window, front)
+        retreat = remembered.take(front.cells) - front.depths * window.step
+        hidden = np.maximum(retreat - max(np.median(retreat), 0), 0) * np.interp(1 - area / self._area, _LOSS, (0, 1))
+
+        rate = -math.expm1(-dt / _MEMORY)
+        self._window, self._distance = window, remembered + rate * (front.distance * window.step - remembered)
+        self._area += rate * (area - self._area)
+        return hidden
+
+
+def _area(window: Window, front: Front) -> float:
+    return np.count_nonzero(front.distance > 0) * window.step**2

@@ -1,0 +1,188 @@
+from itertools import islice
+
+import numpy as np
+import pytest
+from support import disc, follow, mean_overlap
+
+from contour_tracker import create_tracker
+from contour_tracker.evaluation.overlap import jaccard
+from contour_tracker.evaluation.scenes import Scene
+from contour_tracker.geometry.contours import iso_contours
+from contour_tracker.geometry.front import Front
+from contour_tracker.trackers.local_ekf.curve_filter import CurveFilter, Measurement
+from tools.bench.davis import load_sequence
+from tools.experiments import local_ekf as experiments
+from tools.experiments.local_ekf import GAINS, WINDOW, rms, star
+from tools.experiments.unfiltered import UNFILTERED, misclassified, track
+
+pytestmark = pytest.mark.filterwarnings("error")
+POINTS = WINDOW.to_image(WINDOW.grid()).astype(np.float32)
+
+
+def circle(radius, x=0):
+    return radius - np.hypot(POINTS[..., 0] - x, POINTS[..., 1])
+
+
+def measure(field, variances, velocity=None):
+    front = Front(field)
+    ones = np.ones(len(front.cells))
+    return Measurement(front, np.outer(variances, ones), None if velocity is None else velocity * ones)
+
+
+def radius_of(curve):
+    return np.linalg.norm(WINDOW.to_image(iso_contours(curve.front.distance)[0].points), axis=1).mean()
+
+
+@pytest.mark.parametrize("tension", [None, 20.0])
+def test_on_circles_the_second_order_is_a_textbook_kalman_filter(tension):
+    dt, Q, R = 0.5, np.array([[0.3, 0.1], [0.1, 0.8]]), np.diag([0.5, 2.0])
+    x, P = np.array([15.0, 0.0]), np.diag([1.0, 4.0])
+    curve = CurveFilter(WINDOW, circle(15), P)
+    for z in [(17, 3), (19.5, 5), (21, 3), (22, 1)]:
+        bend = 0 if tension is None else 1 / x[0]
+        F = np.array([[1, dt], [0, 1 - x[1] * bend * dt]])
+        x = x + dt * np.array([x[1], -(x[1] ** 2 / 2 + (tension or 0)) * bend])
+        P = F @ P @ F.T + Q * dt
+        K = P @ np.linalg.inv(P + R)
+        x, P = x + K @ (z - x), (np.eye(2) - K) @ P
+
+        curve.predict(WINDOW, dt, Q, tension)
+        curve.update(measure(circle(z[0]), np.diag(R), z[1]))
+        assert (radius_of(curve), curve.v.mean()) == pytest.approx(x, abs=0.06)
+        assert curve.P.mean(axis=-1) == pytest.approx(P, rel=0.01)
+
+
+def test_each_point_has_its_own_gain_and_carries_its_variance_to_the_new_curve():
+    curve, measured = CurveFilter(WINDOW, circle(15), np.eye(1)), Front(circle(31))
+    curve.P[..., WINDOW.to_image(curve.front.points)[:, 0] > 0] = 9
+    curve.update(Measurement(measured, np.where(WINDOW.to_image(measured.points)[None, :, 1] > 0, 3.0, 1.0)))
+    points = WINDOW.to_image(curve.front.points)
+    for quadrant, P, R in [((1, 1), 9, 3), ((1, -1), 9, 1), ((-1, 1), 1, 3), ((-1, -1), 1, 1)]:
+        i = np.argmax(points @ quadrant / np.linalg.norm(points, axis=1))
+        assert np.linalg.norm(points[i]) + curve.front.depths[i] == pytest.approx(15 + 16 * P / (P + R), abs=0.3)
+        assert curve.P[0, 0, i] == pytest.approx(P * R / (P + R), rel=0.03)
+
+
+SHAPES = {
+    "one": (circle(24), [False]),
+    "crossing": (circle(20, 14), [False]),
+    "two": (np.maximum(circle(11, -17), circle(11, 17)), [False, False]),
+    "holed": (np.minimum(circle(28), -circle(9)), [False, True]),
+    "small": (circle(6, -31), [False]),
+}
+
+
+@pytest.mark.parametrize("first", SHAPES)
+@pytest.mark.parametrize("second", SHAPES)
+def test_the_curve_splits_merges_and_gains_and_loses_holes(first, second):
+    (shape, holes), curve = SHAPES[second], CurveFilter(WINDOW, SHAPES[first][0], np.eye(1))
+    for _ in range(10):
+        curve.predict(WINDOW, 1.0, np.eye(1))
+        curve.update(measure(shape, [1.0]))
+    assert [contour.hole for contour in iso_contours(curve.front.distance)] == holes
+    assert np.abs(shape.take(curve.front.cells) - curve.front.depths).max() < 0.5
+
+
+def test_a_surprise_raises_the_gain_and_the_variance():
+    plain, adaptive = (CurveFilter(WINDOW, star(15), np.array([[0.1]])) for _ in range(2))
+    plain.update(measure(star(25), [0.4]))
+    adaptive.update(measure(star(25), [0.4]), adaptive=True)
+    assert radius_of(plain) == pytest.approx(17, abs=0.1)
+    assert 24 < radius_of(adaptive) < 24.8
+    assert adaptive.P.min() > 10 * plain.P.max()
+
+
+@pytest.mark.parametrize("drift", [0, 0.3])
+def test_the_kalman_gain_is_within_3_percent_of_the_best_fixed_gain_or_better(drift):
+    kalman, *fixed = (rms(experiments.noisy_curve(drift, gain, frames=30).curve) for gain in (None, *GAINS))
+    assert kalman < 1.03 * min(fixed)
+    assert kalman < 0.7 * max(fixed)
+
+
+def test_on_static_noisy_images_the_kalman_gain_is_within_10_percent_of_the_best_fixed_gain():
+    scene = experiments.static_scene(frames=20)
+    kalman, *fixed = (experiments.static_scene_error(scene, gain) for gain in (0, *GAINS))
+    assert kalman < 1.1 * min(fixed)
+
+
+def test_the_error_follows_a_true_one_dimensional_filter():
+    errors = experiments.noisy_curve()
+    assert errors.curve == pytest.approx(errors.scalar, abs=0.03)
+    assert errors.claimed == pytest.approx(experiments.SIGMA / np.sqrt(np.arange(2, 62)))
+
+
+@pytest.mark.parametrize("tension", [None, 0.01])
+def test_on_a_deforming_curve_the_second_order_beats_the_first_at_its_best(tension):
+    first = min(experiments.deforming_curve(1, noise) for noise in (0.4, 0.8, 1.6))
+    assert experiments.deforming_curve(2, 0.2, tension) < 0.92 * first
+
+
+def test_on_a_deforming_scene_the_second_order_beats_the_first():
+    scene = list(islice(Scene("random_flow", frames=60), 30))
+    assert misclassified("local_ekf", scene) < 0.95 * misclassified("local_ekf", scene, order=1)
+
+
+@pytest.mark.parametrize(("name", "noise"), [("infrared", 100), ("random_flow", 70)])
+def test_it_beats_its_own_measurement_on_noisy_scenes(name, noise):
+    scene = list(islice(Scene(name, noise=noise), 30))
+    assert misclassified("local_ekf", scene) < 0.95 * misclassified(UNFILTERED, scene)
+
+
+@pytest.mark.parametrize("name", ["infrared", "random_flow", "clutter"])
+def test_two_sigma_bands_hold_90_to_99_percent_of_the_true_boundary(name):
+    assert 0.9 <= experiments.scene_band_share(list(islice(Scene(name), 50))) <= 0.99
+
+
+def sigma_on_each_side(paint):
+    """Tracks a bright disc that `paint` alters. Returns the sigma at the left and right ends of the last contour."""
+    rng, tracker, mask = np.random.default_rng(0), create_tracker("local_ekf"), disc((100, 120), (60, 50), 25)
+    for i in range(10):
+        image = np.where(mask, 200.0, 80.0)
+        paint(image, i)
+        image = (image + rng.normal(0, 8, image.shape)).clip(0, 255).astype(np.uint8)
+        estimate = tracker.update(image) if i else tracker.start(image, mask)
+    contour = estimate.contours[0]
+    x = contour.points[:, 0]
+    return np.median(contour.sigma[x < x.min() + 3]), np.median(contour.sigma[x > x.max() - 3])
+
+
+def test_the_band_widens_where_the_boundary_is_faint():
+    def fade(image, _):
+        image[:] = np.maximum(image, np.interp(np.arange(120), [50, 80], [80, 192]))
+
+    clear, faint = sigma_on_each_side(fade)
+    assert faint > 1.5 * clear
+
+
+@pytest.mark.parametrize("speed", [3, 30])
+def test_the_band_widens_where_the_boundary_is_hidden(speed):
+    def cover(image, frame):
+        image[:, max(92 - speed * frame, 68) :] = 20
+
+    clear, hidden = sigma_on_each_side(cover)
+    assert hidden > 5 * clear
+
+
+def test_the_band_widens_where_the_image_cuts_the_object_off():
+    tracker, mask = create_tracker("local_ekf"), disc((100, 75), (60, 50), 25)
+    image = np.where(mask, 200, 80).astype(np.uint8)
+    tracker.start(image, mask)
+    estimate = tracker.update(image)
+    assert estimate.mask[:, -1].sum() > 0.9 * mask[:, -1].sum()
+    contour = estimate.contours[0]
+    x = contour.points[:, 0]
+    assert np.median(contour.sigma[x > 73]) > 5 * np.median(contour.sigma[x < 50])
+
+
+@pytest.mark.parametrize("segmentation", ["gaussian", "mixture", "learned"])
+@pytest.mark.parametrize("variant", [{"order": 1}, {"model": "curvature"}, {"adaptive": False}])
+def test_every_variant_follows_a_target(segmentation, variant):
+    scene = islice(Scene("infrared", shape=(180, 240)), 10)
+    assert mean_overlap(follow("local_ekf", scene, segmentation=segmentation, **variant)) > 0.88
+
+
+@pytest.mark.parametrize("name", ["local_ekf", "observer"])
+def test_both_curve_filters_hold_a_real_object(davis, name):
+    images, truths = load_sequence(davis, "hockey")
+    estimates = track(name, images[:25], truths[0])
+    assert np.mean([jaccard(e.mask, truth) for e, truth in zip(estimates, truths[1:25], strict=True)]) > 0.75
