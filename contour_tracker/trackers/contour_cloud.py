@@ -53,8 +53,8 @@ class ContourCloud:
         """The weighted mean contour, with the particles' spread about it and that of a `resolution` in pixels.
 
         Moving points bunch up and cross. So the mean is filled and traced afresh, which also lets pieces part and
-        merge. Each particle keeps its offsets across the mean, and drops those along it: they change no shape, but would
-        add up and shrink the mean. If nothing is left, the particles return to the last estimate.
+        merge. Each particle keeps its offsets across the mean, and drops those along it: they change no shape, but
+        would add up and shrink the mean. If nothing is left, the particles return to the last estimate.
         """
         mean = self.mean
         region = self._fill(mean, image_shape)

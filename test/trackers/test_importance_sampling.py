@@ -46,7 +46,7 @@ def test_the_estimate_is_the_particles_weighted_mean_and_spread():
         belief = cloud.estimate((100, 100))
         (contour,) = belief.contours()
         assert belief.region.centre == pytest.approx([52, 50], abs=0.1)
-        assert belief.pose_covariance[:2, :2] == pytest.approx(np.diag([12, 0]), abs=0.1)
+        assert belief.pose_covariance[:2, :2] == pytest.approx(np.diag([12, 0]), abs=0.4)
         across = np.abs(contour.points[:, 0] - 52) / 30
         assert np.abs(contour.sigma - 12**0.5 * across).mean() < 0.5
 

@@ -11,6 +11,7 @@ from contour_tracker.measurement.patch_features import image_gradient
 
 _IMAGE_SIGMA, _CONFIDENCE_SIGMA = 0.5, 0.3  # cells: the paper's sigma and sigma'
 _IMAGE_EDGE, _CONFIDENCE_EDGE = 15.0, 0.3  # per cell: the gradients that count as half an edge
+_BRAKING = 4  # the last steps get ever shorter, or a snaxel would hop to and fro over a sharp edge
 _PRESSURE = 1.5  # cells per step, at full confidence and lambda = 1
 
 
@@ -40,8 +41,8 @@ class Snake:
         and inward off it, which carries a snaxel to the confidence map's edge and vanishes there.
         """
         snakes = snakes.at(snakes.points.astype(np.float32))
-        for _ in range(steps):
-            forces = sample(self._forces, snakes.points)
+        for remaining in range(steps, 0, -1):
+            forces = sample(self._forces, snakes.points) * min(remaining / _BRAKING, 1.0)
             snakes = snakes.at(self._smoother @ (snakes.points + forces[..., :2] + forces[..., 2:] * snakes.normals))
         return snakes
 

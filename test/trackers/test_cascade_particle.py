@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+from support import disc
+
+from contour_tracker.evaluation.scenes import Scene
+from contour_tracker.geometry.contours import Contour
+from contour_tracker.geometry.outlines import Outline
+from contour_tracker.geometry.window import Window
+from contour_tracker.measurement.frame import Frame
+from contour_tracker.trackers.cascade_particle.method import inter_frame_energy
+from contour_tracker.trackers.cascade_particle.snake import Snake
+from tools.experiments.cascade_particle import jerky_clutter, overlap
+
+SHAPE, ANGLES = (100, 100), -np.linspace(0, 2 * np.pi, 96, endpoint=False)
+CONFIDENCE = np.where(disc(SHAPE, (50, 50), 25), 1, -1).astype(np.float32)
+
+
+def circle(radius):
+    points = 50 + np.reshape(radius, (-1, 1)) * np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])
+    return Outline.of_contours([Contour(points)], len(ANGLES))
+
+
+def snake(gamma, lambda_):
+    """On an image whose edge, at radius 32, is not the object's, at radius 25."""
+    view = Frame(disc(SHAPE, (50, 50), 32).astype(np.uint8) * 100).view(Window(0, 0, 1.0, 100, 100))
+    return Snake(view, CONFIDENCE, circle(30), alpha=0.4, beta=0.2, gamma=gamma, lambda_=lambda_)
+
+
+def test_a_regular_polygon_has_the_internal_energy_of_equation_1():
+    bend = 2 * np.sin(np.pi / len(ANGLES))
+    assert snake(0, 0).energy(circle(30)) == pytest.approx((0.4 + 0.2 * bend**2) / 2, abs=1e-6)
+
+
+def test_each_term_of_equation_2_lowers_the_energy_on_its_own_edge():
+    on_object, between, on_image_edge = (snake(0.6, 0.8).energy(circle(radius)) for radius in (25, 28.5, 32))
+    assert on_object - between == pytest.approx(-0.8, abs=0.15)
+    assert on_image_edge - between == pytest.approx(-0.6, abs=0.15)
+
+
+@pytest.mark.parametrize(("lambda_", "start", "rest"), [(0.0, 33.5, 32), (0.8, 33.5, 25), (0.8, 15, 25)])
+def test_the_confidence_takes_the_snake_past_a_false_edge(lambda_, start, rest):
+    settled = snake(0.6, lambda_).evolve(circle(start), 25)
+    assert np.linalg.norm(settled.points - 50, axis=1) == pytest.approx(rest, abs=0.8)
+
+
+def test_a_dent_costs_bending_energy_and_renumbering_the_snaxels_does_not():
+    before = circle(30).points
+    after = np.array([np.roll(before, 17, axis=0), circle(30 - 5 * np.exp(-((ANGLES + 3) ** 2) / 0.05)).points])
+    renumbered, dented = inter_frame_energy(np.array([before] * 2), np.array([before] * 2), after)
+    assert renumbered == pytest.approx(0, abs=1e-9)
+    assert dented > 0.08**2
+
+
+def test_the_confidence_term_holds_the_contour_in_clutter():
+    clip = list(Scene("clutter", frames=40))[:25]
+    whole, ordinary = (overlap("cascade_particle", clip, confidence_weight=weight) for weight in (0.8, 0))
+    assert whole > max(0.9, ordinary + 0.05)
+
+
+def test_the_flow_alone_turns_and_deforms_the_contour():
+    clip = list(Scene("clutter", frames=40, shape=(180, 240)))[:20]
+    flowing, rigid = (overlap("cascade_particle", clip, snake_steps=0, optical_flow=flow) for flow in (True, False))
+    assert flowing > max(0.8, rigid + 0.05)
+
+
+def test_jerky_motion_is_followed():
+    assert overlap("cascade_particle", jerky_clutter(0)) > 0.9
