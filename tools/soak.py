@@ -20,7 +20,7 @@ from contour_tracker.trackers import DEFAULT_TRACKER
 from tools.harness import Harness
 from tools.rig import Rig
 
-SHAPE = (120, 160)
+SHAPE, CELLS = (120, 160), 2500  # small, since a leak grows with the number of frames and not with their size
 CYCLE = 500  # frames between changes of the targets
 ALLOWED_GROWTH = 8.0  # MB, from the second quarter of the run to the last
 
@@ -36,7 +36,7 @@ def soak(frames: int, tracker: str) -> list[float]:
     memory: list[float] = []
     names: deque[str] = deque()
     with Harness() as harness:
-        rig = Rig(harness, {"tracker": tracker, "target_depth": 2.0})
+        rig = Rig(harness, {"tracker": tracker, f"{tracker}.window_cells": CELLS, "target_depth": 2.0})
         outputs = {"labels": Image, "overlay": Image, "markers": MarkerArray}
         topics = {f"contour_tracker/{name}": kind for name, kind in outputs.items()}
         for topic, kind in {**topics, "/tf": TFMessage, "/diagnostics": DiagnosticArray}.items():
@@ -70,8 +70,8 @@ def main() -> None:
     parser.add_argument("--frames", type=int, default=100_000)
     parser.add_argument("--tracker", choices=tracker_names(), default=DEFAULT_TRACKER)
     arguments = parser.parse_args()
-    if arguments.frames < 4 * CYCLE:
-        parser.error(f"it takes at least {4 * CYCLE} frames to see a trend")
+    if arguments.frames < 12 * CYCLE:
+        parser.error(f"it takes at least {12 * CYCLE} frames to see a trend")
     quarters = [float(np.median(part)) for part in np.array_split(soak(arguments.frames, arguments.tracker), 4)]
     print(
         f"{arguments.frames:,} frames with {arguments.tracker}. Memory by quarter:", *(f"{m:.1f} MB" for m in quarters)

@@ -44,8 +44,8 @@ def _weight(estimate: Estimate) -> np.float32:
 def _without(estimate: Estimate, taken: Mask) -> Estimate:
     region = Region(Window.of_box(estimate.roi), np.where(taken, np.float32(-CERTAIN), _LOG_ODDS[estimate.probability]))
     curves, before = region.contours(), estimate.contours
-    if before and all(c.sigma is not None for c in before):
-        nearest, sigma = KDTree(np.vstack([c.points for c in before])), np.hstack([c.sigma for c in before])  # type: ignore
+    if sigmas := [c.sigma for c in before if c.sigma is not None]:
+        nearest, sigma = KDTree(np.vstack([c.points for c in before])), np.hstack(sigmas)
         curves = [replace(c, sigma=sigma[nearest.query(c.points)[1]]) for c in curves]
     state = State.OCCLUDED if taken.sum() > region.mask.sum() else estimate.state
     return replace(estimate, state=state, _belief=Belief(region, curves=curves))
