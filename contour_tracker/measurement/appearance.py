@@ -15,7 +15,7 @@ _POSITION = 0.3  # per target size: kept small, so that place only decides betwe
 
 _FIRST_SAMPLES, _FRESH_SAMPLES, _FRAMES_KEPT = 3000, 300, 60  # samples are counted for each class
 _NEAR = 8  # cells: half of the samples lie this close to the boundary, where mistakes are made
-_FIRST_STEPS, _STEPS, _BATCH = 200, 8, 192
+_FIRST_STEPS, _STEPS, _BATCH = 240, 5, 160
 _FIRST_SHARE = 0.45  # of every batch comes from the prompt, which keeps self-training from drifting
 _SHADE = 0.2  # random change of a sample's lightness, in feature units, so that shade is not a surprise
 
@@ -86,7 +86,10 @@ class Appearance:
                 deep = cv2.erode(side.view(np.uint8), np.ones((2 * _NEAR + 1,) * 2, np.uint8))
                 near = cells[deep.ravel()[cells] == 0]
                 pools = (near if len(near) else cells, cells)
-                samples[label] = sight.at(np.concatenate([self._rng.choice(pool, count // 2) for pool in pools]))
+                samples[label] = sight.at(
+                    np.concatenate([p[self._rng.integers(len(p), size=count // 2)] for p in pools])
+                )
+        samples[..., Features.LIGHTNESS] += _SHADE * self._rng.standard_normal((2, count, 1), np.float32)
         return samples
 
     def _train(self, steps: int) -> None:
@@ -97,7 +100,5 @@ class Appearance:
             later[:] = _FIRST_SAMPLES + (self._written - 1 - age) % kept
         rows[:, 1] += self._samples.shape[1]
         labels = np.repeat(np.arange(2, dtype=np.float32), _BATCH)
-        for chosen in rows.reshape(steps, -1):
-            batch = self._samples.reshape(-1, Sight.COUNT).take(chosen, axis=0)
-            batch[:, Features.LIGHTNESS] += _SHADE * self._rng.standard_normal((len(batch), 1), np.float32)
-            self._classifier.learn(batch, labels)
+        for batch in rows.reshape(steps, -1):
+            self._classifier.learn(self._samples.reshape(-1, Sight.COUNT).take(batch, axis=0), labels)

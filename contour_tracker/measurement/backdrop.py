@@ -4,11 +4,12 @@ import cv2
 import numpy as np
 
 from contour_tracker.arrays import Array, Field, Image, Mask
+from contour_tracker.geometry.lattice import transfer
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.colour import colour_distance
 from contour_tracker.measurement.frame import View
 
-_POINTS = 200  # flow vectors that the camera's motion is fitted to
+_POINTS = 120  # flow vectors that the camera's motion is fitted to
 _INLIER = 0.7  # cells
 _CLEARANCE = 2, 3  # cells about the last and the carried target that may be neither side's
 _KNOWN = 242  # of 255: a remembered cell that is less opaque is mixed with unknown ones
@@ -22,7 +23,7 @@ class Backdrop:
     """Remembers the background, also where the target now hides it, and keeps it in step with the camera."""
 
     def __init__(self) -> None:
-        self._memory: tuple[Window, Array] | None = None  # Lab, and an alpha channel that says where it is known
+        self._memory: tuple[Array, Window] | None = None  # Lab, and an alpha channel that says where it is known
 
     def log_odds(self, before: View, view: View, flow: Field, last: Mask, carried: Mask) -> Field:
         """Takes in the previous frame, and weighs two cues on this one.
@@ -48,7 +49,7 @@ class Backdrop:
         behind = _warp(self._remembered(before, seen & before.valid), camera, cv2.BORDER_CONSTANT)
         known = behind[..., 3] > _KNOWN
         behind.view(np.uint32)[..., 0] *= known
-        self._memory = view.window, behind
+        self._memory = behind, view.window
         change = np.log(_mismatch(cv2.cvtColor(behind, cv2.COLOR_BGRA2BGR), view) + 0.03)
         log_odds = _log_ratio(change, (-3.6, 2.4), inside & known, outside & known).clip(*_CHANGE_LIMITS) * known
 
@@ -56,9 +57,7 @@ class Backdrop:
 
     def _remembered(self, before: View, background: Mask) -> Array:
         fresh = cv2.cvtColor(before.lab, cv2.COLOR_BGR2BGRA)
-        older = (
-            np.zeros_like(fresh) if self._memory is None else before.window.take(self._memory[1], self._memory[0], 0)
-        )
+        older = np.zeros_like(fresh) if self._memory is None else transfer(*self._memory, before.window, 0)
         return cv2.copyTo(fresh, background.view(np.uint8), older)
 
 
@@ -69,7 +68,7 @@ def camera_motion(flow: Field, background: Mask) -> Array | None:
         return None
     rows, columns = np.divmod(cells[:: len(cells) // _POINTS], background.shape[1])
     points = np.column_stack([columns, rows]).astype(np.float32)
-    return cv2.estimateAffine2D(points, points + flow[rows, columns], ransacReprojThreshold=_INLIER, maxIters=60)[0]
+    return cv2.estimateAffine2D(points, points + flow[rows, columns], ransacReprojThreshold=_INLIER, maxIters=40)[0]
 
 
 def parallax(view: View, other: View, camera: Array, inside: Mask, outside: Mask) -> Field:
@@ -104,4 +103,4 @@ def _log_ratio(cue: Field, span: tuple[float, float], inside: Mask, outside: Mas
     if min(count.sum() for count in counts) < _FEWEST_CELLS:
         return np.zeros_like(cue)
     on, off = (cv2.GaussianBlur(c.reshape(-1, 1), (1, 7), 1).ravel() / c.sum() + 0.02 / _BINS for c in counts)
-    return cv2.LUT(bins, np.pad(np.log(on / off), (0, 256 - _BINS)).astype(np.float32))
+    return cv2.LUT(bins, np.resize(np.log(on / off), 256))

@@ -11,7 +11,7 @@ from contour_tracker.measurement.colour import LAB_UNITS
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.localisation import peak
 
-_SIDE = 48  # cells of the filter; the image is sampled twice as finely
+_SIDE = 40  # cells of the filter; the image is sampled twice as finely
 _CONTEXT, _LEAST_CONTEXT = 2.2, 1.3  # the filter's span over the target's mean side, and over its longer one
 _RATE = 0.05  # share of the filter that each frame replaces
 _RIDGE = 0.05  # of the mean energy: keeps frequencies that the target lacks from amplifying noise
@@ -24,6 +24,7 @@ _SQUARED_RADIUS = _OFFSET[:, None] ** 2 + _OFFSET**2
 _WANTED = fft.rfft2(np.exp(-np.minimum(_SQUARED_RADIUS / 2.5, 30)))  # the response to a target that has not moved
 _STAY = np.exp(-8 * _SQUARED_RADIUS / _SIDE**2)  # favours short shifts
 _TAPER = np.sqrt(np.outer(np.hanning(_SIDE), np.hanning(_SIDE))).astype(np.float32)
+_PHASE = (-2j * np.pi * fft.fftfreq(_SIDE)).astype(np.complex64)  # of a shift by one cell
 _DIRECTIONS = np.array([(np.cos(a), np.sin(a)) for a in np.arange(6) * np.pi / 3], np.float32)
 
 
@@ -67,7 +68,7 @@ class CorrelationFilter:
         """The last frame's terms of the filter. A phase ramp centres the target, which saves cropping it again."""
         weight = cv2.GaussianBlur(cv2.dilate(region.on(self._window).mask.astype(np.float32), None), (0, 0), 1)
         x, y = self._window.from_image(self._pulled_to(region)) - (_SIDE - 1) / 2
-        ramp = np.exp(-2j * np.pi * (fft.fftfreq(_SIDE)[:, None] * y + fft.rfftfreq(_SIDE) * x)).astype(np.complex64)
+        ramp = np.outer(np.exp(_PHASE * float(y)), np.exp(_PHASE[: _SIDE // 2 + 1] * float(x)))
         return _WANTED * ramp * np.conj(fft.rfft2(self._planes * weight)), (np.abs(self._spectrum) ** 2).sum(axis=0)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from contour_tracker.arrays import Field, Vector
 from contour_tracker.geometry.box import Box
+from contour_tracker.geometry.lattice import snapped, transfer
 from contour_tracker.geometry.region import CERTAIN, Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.appearance import Appearance, Sight
@@ -75,12 +76,12 @@ class Cues:
         motion = self._correlation.find(frame, last, guess)
         self._revise(frame, motion)
         self.size += _SIZE_RATE * (last.size - self.size)
-        before = self._sight.view.on(self._window(extent))
+        before = self._sight.view.on(snapped(self._window(extent), self._sight.view.window))
         view = frame.view(before.window.shifted(motion))
         self._sight = Sight(view, last.centre + motion, self.size)
 
         flow = dense_flow(view.grey, before.grey)
-        moved = last.on(before.window).log_odds
+        moved = transfer(last.log_odds, last.window, before.window, -CERTAIN)
         carried = cv2.remap(moved, view.window.grid() + flow, None, cv2.INTER_LINEAR, borderValue=-CERTAIN)
         log_odds = self._appearance.log_odds(self._sight)
         log_odds += self._backdrop.log_odds(before, view, flow, moved > 0, carried > 0)

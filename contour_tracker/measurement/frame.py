@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from contour_tracker.arrays import Image, Mask, Shape
+from contour_tracker.geometry.lattice import transfer
 from contour_tracker.geometry.window import Window
 
 T = TypeVar("T")
@@ -65,5 +66,5 @@ class View:
 
     def on(self, window: Window) -> "View":
         """This view over another window. What it never saw is not valid there."""
-        valid = window.take(self.valid.view(np.uint8), self.window, 0) > 0
-        return View(window, window.take(self.pixels, self.window), valid)
+        valid = transfer(self.valid.view(np.uint8), self.window, window, 0) > 0
+        return View(window, transfer(self.pixels, self.window, window), valid)

@@ -6,13 +6,13 @@ from contour_tracker.arrays import Field
 from contour_tracker.measurement.colour import colour_distance
 from contour_tracker.measurement.frame import View
 
-_STEPS = 16  # far from converged, which spares thin parts
-_STEP_SIZE = 0.24  # the ascent is stable below 1/4
+_STEPS = 12  # far from converged, which spares thin parts
+_UNIT, _RANGE = 64, 30  # steps to a unit of log-odds, and the most that is kept: a weight up to 20 cannot overflow
 _FLOOR = 0.05  # share of the weight that a boundary costs even along the strongest edge
 
 
 def smooth(log_odds: Field, view: View, weight: float) -> Field:
-    """Total variation denoising, by a few steps of projected dual ascent (Chambolle 2005).
+    """Total variation denoising, by projected dual ascent in steps of 1/4 (Chambolle 2005).
 
     It moves the zero level toward the minimum cut in which a cell of boundary costs `weight` across flat image, and
     little along an edge.
@@ -22,18 +22,22 @@ def smooth(log_odds: Field, view: View, weight: float) -> Field:
     lab = view.lab.reshape(1, -1, 3)
     contrasts = [colour_distance(lab[:, k:], lab[:, :-k]).ravel() ** 2 for k in strides]
     scale = 1 / (sum(float(contrast.mean()) for contrast in contrasts) + 1e-4)
-    limits = [(np.exp(-(contrast * scale).clip(0, 20)) + _FLOOR) * (weight / _STEP_SIZE) for contrast in contrasts]
-    limits[0][width - 1 :: width] = 0  # the end of a row is no neighbour of the next row's start
-    links = [(k, np.zeros_like(limit), -limit, limit) for k, limit in zip(strides, limits, strict=True)]
+    costs = [(np.exp(contrast * -scale) + _FLOOR) * (weight * _UNIT) for contrast in contrasts]
+    costs[0][width - 1 :: width] = 0  # the end of a row is no neighbour of the next row's start
 
-    field, divergence = log_odds.ravel(), np.empty(log_odds.size, np.float32)
+    # In 16-bit fixed point, which takes half the time of floats. Each dual is held at four times its value.
+    limits = [(4 * cost).astype(np.int16) for cost in costs]
+    links = [(k, np.zeros_like(limit), -limit, limit) for k, limit in zip(strides, limits, strict=True)]
+    start = (log_odds.ravel().clip(-_RANGE, _RANGE) * _UNIT).astype(np.int16)
+    field, divergence = start, np.empty_like(start)
     for _ in range(_STEPS):
-        divergence[:] = 0
+        divergence[:] = 2  # rounds the division
         for k, dual, low, high in links:
             dual += field[k:]
             dual -= field[:-k]
             np.minimum(np.maximum(dual, low, out=dual), high, out=dual)
             divergence[:-k] += dual
             divergence[k:] -= dual
-        field = log_odds.ravel() + _STEP_SIZE * divergence
-    return field.reshape(log_odds.shape)
+        field, previous = start + (divergence >> 2), field
+    # At this step size a chequered pattern alternates without dying out. The mean of two steps is free of it.
+    return (field + previous).reshape(log_odds.shape) * np.float32(0.5 / _UNIT)

@@ -8,7 +8,8 @@ import numpy as np
 
 from contour_tracker.arrays import Field, Mask, Vector
 from contour_tracker.geometry.box import Box
-from contour_tracker.geometry.fields import connected_to, signed_distance
+from contour_tracker.geometry.fields import connected_to
+from contour_tracker.geometry.lattice import transfer
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.colour import colour_distance
 from contour_tracker.measurement.cues import Cues, Evidence
@@ -21,7 +22,8 @@ _MOMENTUM = 0.7  # share of the last velocity that the search starts from
 _SHAPE_RATE = 0.1  # share of the usual shape that each frame replaces
 
 # The prior, in log-odds.
-_CARRIED = 2.0  # at most, for a cell that the flow carries from deep inside; each cell of depth gives 1
+_CARRIED = 2.0  # for a cell that the flow carries from the last mask
+_EDGE = 5  # cells over which that fades at the mask's boundary
 _USUAL = 0.5  # for a cell of the usual shape
 _BIAS = -0.3  # everywhere: background that is taken for the target gets learned, which costs more than the reverse
 _FAR = 7.5  # less for each target size beyond where the target could be
@@ -37,7 +39,7 @@ _SIGMA = 0.25, 0.6, 3.0  # cells: the terms of sigma, fitted to the errors on re
 
 @dataclass(frozen=True)
 class FusionParameters(TrackerParameters):
-    window_cells: int = window_cells(22_000)
+    window_cells: int = window_cells(21_000)
     smoothing: float = parameter(
         3.0,
         "Cost of a boundary that follows no edge of the image. Less keeps thin parts, and more resists noise.",
@@ -67,7 +69,7 @@ class Fusion(Method[FusionParameters]):
         size = max(self._cues.size / window.step, 1.0)  # in cells
 
         # Predict.
-        usual = evidence.before.window.take(self._usual, self._region.window, -1)
+        usual = transfer(self._usual, self._region.window, evidence.before.window, -1)
         possible = evidence.carried.mask | evidence.moved.mask | (usual > 0)
         prior = _carried_prior(evidence) + _USUAL * cv2.GaussianBlur(usual, (9, 9), 2) + _BIAS
         prior -= (_distance_to(possible) - _SLACK).clip(0) * (_FAR / size)
@@ -103,7 +105,7 @@ def _carried_prior(evidence: Evidence) -> Field:
     source = evidence.view.window.grid() + evidence.flow
     expected = cv2.remap(evidence.before.lab, source, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     trust = np.exp(-cv2.blur(colour_distance(expected, evidence.view.lab), (5, 5)))
-    return signed_distance(evidence.carried.mask).clip(-_CARRIED, _CARRIED) * trust
+    return _CARRIED * trust * cv2.blur(evidence.carried.log_odds.clip(-1, 1), (_EDGE, _EDGE))
 
 
 def _distance_to(mask: Mask) -> Field:
