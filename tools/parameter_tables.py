@@ -31,8 +31,8 @@ def generated_files() -> dict[Path, str]:
 
 
 def _specs(name: str) -> dict[str, Spec]:
-    own = {"node": NodeParameters, "player": PlayerParameters}.get(name)
-    return (own or method_class(name).Parameters).specs()
+    own = {"node": NodeParameters.specs(), "player": PlayerParameters.specs()}
+    return own.get(name) or method_class(name).Parameters.specs()
 
 
 def _table(name: str) -> str:

@@ -18,7 +18,7 @@ MOMENTS = {"infrared": 60, "clutter": 40, "crossing": 56}
 def overlay_at(scene: str, number: int) -> np.ndarray:
     targets = TargetSet(DEFAULT_TRACKER, method_class(DEFAULT_TRACKER).Parameters())
     for shot, truth in SceneClip(Scene(scene)):
-        if shot.number == 0:
+        if shot.number == 0 and truth is not None:
             targets.substitute([], [(Box.bounding(truth == label), int(label)) for label in np.unique(truth)[1:]])
         snapshot = targets.update(shot.image, shot.stamp_ns)
         if shot.number == number:
