@@ -10,7 +10,7 @@ from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame, View
 
 _WIDTH, _HEIGHT = 48, 32  # of a thumbnail, whatever the image's proportions
-_SAMPLES = 3  # to a thumbnail's cell, along each axis
+_SAMPLES = 2  # to a thumbnail's cell, along each axis
 _REACH = 8  # cells: the longest camera motion between two thumbnails that is allowed for
 _FLAT = 1.0  # grey levels: a thumbnail with less spread than this shows no scene to compare
 _CUT = 0.55  # correlation below which two frames show different scenes
@@ -26,10 +26,11 @@ class Continuity:
 
     Attributes:
         cut: Whether the last frame showed another scene than the one before it.
+        turbulent: Whether it was at least much changed, as in a fast pan.
     """
 
     def __init__(self, frame: Frame) -> None:
-        self.cut = False
+        self.cut = self.turbulent = False
         self._last = self._reference = frame.shared(_Thumbnail)
         self._log_gain = 0.0
 
@@ -40,7 +41,7 @@ class Continuity:
         stale = correlation < _SAME_VIEW
         if stale and self._reference is not self._last:
             correlation, change = _compare(self._last, thumbnail)
-        self.cut = correlation < _CUT
+        self.cut, self.turbulent = correlation < _CUT, correlation < _SAME_VIEW
         self._log_gain *= math.exp(-dt / _FADE)
         if correlation >= _SAME_VIEW and abs(change) > _LEAST_CHANGE:
             self._log_gain, stale = float(np.clip(self._log_gain - change, -_MOST_GAIN, _MOST_GAIN)), True

@@ -1,44 +1,53 @@
-"""A picture of a target, to know it by when it comes back."""
+"""A picture of a target, to know it by against any background."""
 
 import cv2
 import numpy as np
 
-from contour_tracker.arrays import Field, Vector
+from contour_tracker.arrays import Field
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
-from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.frame import View
+from contour_tracker.measurement.localisation import peak
 
-_CELLS = 900
-_SLACK = 0.35  # of the target's size: how far from a given place the best match is sought
+_UNMIXED, _FEWEST_CELLS = 0.85, 20  # cells that the blur mixes with background are left out, if enough remain
+_FAINT = 8.0  # grey levels: a pattern weaker than this proves nothing, however well it matches
 
 
 class Portrait:
-    """The detail on a region and along its outline, which exposure does not change."""
+    """The brightness pattern on a region, at the scale of the view that it was taken from."""
 
-    def __init__(self, frame: Frame, region: Region) -> None:
+    def __init__(self, view: View, region: Region) -> None:
         self.region = region
-        self._window = Window.around(region.box, 0.1 * region.size + 2, _CELLS)
-        self._weight = cv2.dilate(region.on(self._window).mask.astype(np.float32), None)
-        detail = _detail(frame, self._window) * self._weight
-        self._detail = detail / np.float32(np.linalg.norm(detail) + 1e-6)
+        mask = region.on(view.window).mask & view.valid
+        core = cv2.GaussianBlur(mask.astype(np.float32), (3, 3), 0) > _UNMIXED
+        mask = core if np.count_nonzero(core) >= _FEWEST_CELLS else mask
+        x, y, width, height = cv2.boundingRect(mask.view(np.uint8)) if mask.any() else (0, 0, 1, 1)
+        self.window = Window(*view.window.to_image(np.array([x, y])), view.window.step, width, height)
+        part = np.s_[y : y + height, x : x + width]
+        self._weight = mask[part].astype(np.float32) / max(np.count_nonzero(mask), 1)
+        self._pattern = _brightness(view)[part]
+        self._power = float((self._weight * self._pattern**2).sum())
+        self._variance = self._power - float((self._weight * self._pattern).sum()) ** 2
 
-    def match(self, frame: Frame, centre: Vector, scale: float = 1.0) -> tuple[float, Region]:
-        """The best correlation with the frame about a point, and the region moved to where that is."""
-        own, slack = self._window, int(_SLACK * self.region.size / self._window.step) + 2
-        step = own.step * scale
-        x, y = centre + scale * (own.origin - self.region.centre) - slack * step
-        detail = _detail(frame, Window(x, y, step, own.width + 2 * slack, own.height + 2 * slack))
-        energy = cv2.matchTemplate(detail * detail, self._weight, cv2.TM_CCORR)
-        score = cv2.matchTemplate(detail, self._detail, cv2.TM_CCORR) / np.sqrt(
-            np.abs(energy) + 0.01 * self._weight.sum() + 1e-6
-        )
-        _, best, _, at = cv2.minMaxLoc(score)
-        source = self.region.window
-        x, y = (x, y) + step * np.array(at) + scale * (source.origin - own.origin)
-        return best, Region(Window(x, y, source.step * scale, source.width, source.height), self.region.log_odds)
+    def find(self, view: View, besides: Region | None = None) -> tuple[float, Region]:
+        """The best place in a view of the same scale: the share of the pattern that it explains, and the region there.
+
+        Args:
+            view: At least as large as the portrait.
+            besides: A region to keep clear of, by half of the portrait's extent.
+        """
+        image = _brightness(view)
+        error = cv2.matchTemplate(image * image, self._weight, cv2.TM_CCORR) + self._power
+        error -= 2 * cv2.matchTemplate(image, self._weight * self._pattern, cv2.TM_CCORR)
+        score = (self._variance - error) / (abs(self._variance) + _FAINT**2)
+        if besides is not None:
+            middles = view.window.shifted(self.region.centre - self.window.origin)
+            x, y = middles.from_image(besides.centre)
+            rows, columns = np.ogrid[: score.shape[0], : score.shape[1]]
+            score[(abs(columns - x) < self.window.width / 2) & (abs(rows - y) < self.window.height / 2)] = -1
+        return float(score.max()), self.region.shifted(view.window.to_image(peak(score)) - self.window.origin)
 
 
-def _detail(frame: Frame, window: Window) -> Field:
-    grey = frame.view(window).grey.astype(np.float32)
-    detail = cv2.GaussianBlur(grey, (3, 3), 0) - cv2.blur(grey, (7, 7))
-    return detail / (cv2.blur(np.abs(detail), (7, 7)) + 3)
+def _brightness(view: View) -> Field:
+    """Blurred, so that half a cell's offset does not matter, and centred, so that squares stay exact."""
+    return cv2.GaussianBlur(view.grey.astype(np.float32), (3, 3), 0) - 128

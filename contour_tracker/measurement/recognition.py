@@ -15,13 +15,18 @@ from contour_tracker.measurement.features import Features
 from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.signature import signature
 
-_CLOSE_UP_CELLS = 2000
+_CLOSE_UP_CELLS = 1600
+_FEWEST_CELLS = 25  # that a target must have in the coarse overview, or else it gets the fine one
+_SIGNATURE_CELLS = 400
 _HIDDEN = 32, 16
 _FIRST_SAMPLES, _FRESH_SAMPLES, _LESSONS_KEPT = 2400, 200, 24  # of each class
-_FIRST_STEPS, _STEPS = 150, 4
+_ZOOMS = 0.7, 1.0, 1.5  # of the first frame's close-ups, so that the target is still known nearer and further away
+_FIRST_STEPS, _STEPS = 130, 5
 _BATCH = 128  # of each class; half of it comes from the first frame, so the classifier cannot drift away
-_FEWEST_CELLS = 30  # that a target should have in an overview
-_SIGNATURE_CELLS = 400
+_LEAST_WEIGHT = 0.02  # of a background cell that is classified rightly, against 1 for one that is not
+_CONTEXT, _JITTER = slice(12, 16), 0.6  # the widest blur takes in background, which will change, so it gets noise
+_LIMIT = 4.0  # log-odds: no cell outvotes its neighbours by more
+_PLAINLY_NOT = -2.5  # log-odds below which a cell's neighbours need no look of their own
 
 
 class Scan:
@@ -32,7 +37,7 @@ class Scan:
         self._features = Features(view)
 
     def at(self, cells: Array) -> Array:
-        """N x (F + 1): what the classifier is given for the cells with these flat indices."""
+        """N x (F + 1): the features of the cells with these flat indices, and a 1."""
         values = np.ones((len(cells), Features.COUNT + 1), np.float32)
         values[:, :-1] = self._features.at(cells)
         return values
@@ -41,30 +46,33 @@ class Scan:
         cells = np.flatnonzero(mask)
         return signature(self.at(cells[:: len(cells) // _SIGNATURE_CELLS + 1]))
 
-
-def _overview(cells: int, frame: Frame) -> Scan:
-    return Scan(frame.view(Window.around(Box(0, 0, *frame.shape[::-1]), 0, cells)))
-
-
-_OVERVIEWS = {cells: partial(_overview, cells) for cells in (12_000, 40_000)}  # the finer one is for small targets
+    def cells_of(self, region: Region) -> Mask:
+        """The region on this grid. One too thin to cover any cell here gets the cell nearest to its centre."""
+        mask = region.on(self.window).mask.copy()
+        if not mask.any():
+            column, row = np.rint(self.window.from_image(region.centre)).clip(0, np.array(mask.shape[::-1]) - 1)
+            mask[int(row), int(column)] = True
+        return mask
 
 
 class CloseUp(Scan):
     """A region and its surroundings, at a scale that follows the region's size."""
 
     def __init__(self, frame: Frame, region: Region, zoom: float = 1.0) -> None:
-        super().__init__(frame.view(Window.around(region.box, 0.3 * region.size + 3, int(_CLOSE_UP_CELLS * zoom**2))))
-        self.region = region
-        self.mask = cells_of(region, self.window)
+        super().__init__(frame.view(Window.around(region.box, 0.2 * region.size + 3, int(_CLOSE_UP_CELLS * zoom**2))))
+        self.region, self.mask = region, self.cells_of(region)
+
+    def surroundings(self) -> Array:
+        """The signature of what lies around the region."""
+        return self.signature(~self.mask & self.view.valid)
 
 
-def cells_of(region: Region, window: Window) -> Mask:
-    """The region on another grid. One too thin to cover any cell there gets the cell nearest to its centre."""
-    mask = region.on(window).mask.copy()
-    if not mask.any():
-        column, row = np.rint(window.from_image(region.centre)).clip(0, (window.width - 1, window.height - 1))
-        mask[int(row), int(column)] = True
-    return mask
+def _overview(cells: int, frame: Frame) -> Scan:
+    return Scan(frame.view(Window.around(Box(0, 0, *frame.shape[::-1]), 0, cells)))
+
+
+_COARSE_CELLS = 10_000
+_COARSE, _FINE = partial(_overview, _COARSE_CELLS), partial(_overview, 4 * _COARSE_CELLS)
 
 
 class Recogniser:
@@ -74,53 +82,65 @@ class Recogniser:
         self._rng = rng
         self._classifier = Classifier((Features.COUNT + 1, *_HIDDEN), rng)
         self._samples = np.zeros((2, _FIRST_SAMPLES + _LESSONS_KEPT * _FRESH_SAMPLES, Features.COUNT + 1), np.float32)
-        self._lessons = [0, 0]
-        coarse, fine = _OVERVIEWS
-        self._overview = _OVERVIEWS[
-            coarse if region.ellipse.area / math.prod(frame.shape) * coarse > _FEWEST_CELLS else fine
-        ]
-        overview = self.overview(frame)
-        scans = [overview, overview, overview, *(CloseUp(frame, region, zoom) for zoom in (0.7, 1.0, 1.5))]
-        self._samples[:, :_FIRST_SAMPLES] = np.hstack(
-            [self._draw(s, region, _FIRST_SAMPLES // len(scans)) for s in scans]
-        )
+        self._lessons = 0
+        small = region.ellipse.area * _COARSE_CELLS < _FEWEST_CELLS * math.prod(frame.shape)
+        self._overview = _FINE if small else _COARSE
+        half = _FIRST_SAMPLES // 2
+        near = [self._draw(CloseUp(frame, region, zoom), region, half // len(_ZOOMS)) for zoom in _ZOOMS]
+        self._samples[:, :_FIRST_SAMPLES] = np.hstack([self._draw(self.overview(frame), region, half), *near])
         self._train(_FIRST_STEPS)
 
     def overview(self, frame: Frame) -> Scan:
+        """The whole image, which all targets share."""
         return frame.shared(self._overview)
 
     def probability(self, scan: Scan) -> Field:
-        """How likely each cell is to be on the target."""
-        log_odds = self._classifier.log_odds(scan.at(np.arange(scan.view.valid.size))).reshape(scan.window.shape)
-        return (0.5 + 0.5 * np.tanh(cv2.GaussianBlur(log_odds.clip(-4, 4), (3, 3), 0) - 0.5)) * scan.view.valid
+        """How likely each cell is to be on the target. A quarter are classified first, then those near any doubt."""
+        shape = scan.window.shape
+        cells = np.arange(math.prod(shape)).reshape(shape)[::2, ::2]
+        coarse = self._classifier.log_odds(scan.at(cells.ravel())).reshape(cells.shape)
+        log_odds = np.ascontiguousarray(coarse.repeat(2, axis=0).repeat(2, axis=1)[: shape[0], : shape[1]])
+        doubtful = cv2.dilate(log_odds, None) > _PLAINLY_NOT
+        doubtful[::2, ::2] = False
+        cells = np.flatnonzero(doubtful)
+        log_odds.ravel()[cells] = self._classifier.log_odds(scan.at(cells))
+        return (0.5 + 0.5 * np.tanh(cv2.GaussianBlur(log_odds.clip(-_LIMIT, _LIMIT), (3, 3), 0))) * scan.view.valid
 
-    def learn(self, frame: Frame, close_up: CloseUp) -> None:
-        scans = self.overview(frame), close_up
-        fresh = np.hstack([self._draw(scan, close_up.region, _FRESH_SAMPLES // 2) for scan in scans])
-        for side in (0, 1):
-            self._keep(side, fresh[side])
+    def revise(self, frame: Frame, region: Region, mistakes: Field) -> None:
+        """Goes over the first frame again, dwelling on its overview's `mistakes`."""
+        count = _FIRST_SAMPLES // 2
+        self._samples[0, :count] = self._draw(self.overview(frame), region, count, mistakes)[0]
+        self._train(_FIRST_STEPS)
+
+    def learn(self, frame: Frame, close_up: CloseUp, mistakes: Field) -> None:
+        """Learns a later frame. `mistakes` is the probability over its overview, and NaN on cells to leave out."""
+        half, start = _FRESH_SAMPLES // 2, _FIRST_SAMPLES + self._lessons % _LESSONS_KEPT * _FRESH_SAMPLES
+        far = self._draw(self.overview(frame), close_up.region, half, mistakes)
+        self._samples[:, start : start + _FRESH_SAMPLES] = np.hstack([far, self._draw(close_up, close_up.region, half)])
+        self._lessons += 1
         self._train(_STEPS)
 
-    def _keep(self, side: int, samples: Array) -> None:
-        start = _FIRST_SAMPLES + self._lessons[side] % _LESSONS_KEPT * _FRESH_SAMPLES
-        self._samples[side, start : start + _FRESH_SAMPLES] = samples
-        self._lessons[side] += 1
-
-    def _draw(self, scan: Scan, region: Region, count: int) -> Array:
+    def _draw(self, scan: Scan, region: Region, count: int, mistakes: Field | None = None) -> Array:
         """2 x count x (F + 1): samples of the background and of the target. A side with no cell gets rows of zeros."""
-        inside = cells_of(region, scan.window)
+        inside = scan.cells_of(region)
         outside = (cv2.dilate(inside.view(np.uint8), None) == 0) & scan.view.valid
+        if mistakes is not None:
+            outside &= cv2.dilate(np.isnan(mistakes).view(np.uint8), None) == 0
         samples = np.zeros((2, count, Features.COUNT + 1), np.float32)
         for side, cells in enumerate(map(np.flatnonzero, (outside, inside))):
             if len(cells):
-                samples[side] = scan.at(cells[self._rng.integers(len(cells), size=count)])
+                chosen = self._rng.integers(len(cells), size=count)
+                if side == 0 and mistakes is not None:
+                    total = np.cumsum(mistakes.ravel()[cells] + _LEAST_WEIGHT, dtype=float)
+                    chosen = np.searchsorted(total, total[-1] * self._rng.random(count))
+                samples[side] = scan.at(cells[chosen])
+        samples[..., _CONTEXT] += _JITTER * self._rng.standard_normal((2, count, 4), np.float32)
         return samples
 
     def _train(self, steps: int) -> None:
         rows = self._rng.integers(_FIRST_SAMPLES, size=(steps, 2, _BATCH))
-        for side, lessons in enumerate(self._lessons):
-            if kept := min(lessons, _LESSONS_KEPT) * _FRESH_SAMPLES:
-                rows[:, side, _BATCH // 2 :] = _FIRST_SAMPLES + self._rng.integers(kept, size=(steps, _BATCH // 2))
+        if kept := min(self._lessons, _LESSONS_KEPT) * _FRESH_SAMPLES:
+            rows[..., _BATCH // 2 :] = _FIRST_SAMPLES + self._rng.integers(kept, size=(steps, 2, _BATCH // 2))
         rows[:, 1] += self._samples.shape[1]
         labels, samples = np.arange(2, dtype=np.float32).repeat(_BATCH), self._samples.reshape(-1, Features.COUNT + 1)
         for batch in rows.reshape(steps, -1):

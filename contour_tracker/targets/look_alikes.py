@@ -2,66 +2,131 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from contour_tracker.arrays import Array, Vector
+from contour_tracker.arrays import Vector
+from contour_tracker.geometry.region import Region
+from contour_tracker.geometry.sharing import share_on
 from contour_tracker.targets.identity import Sighting
 
 _KEPT = 8
-_PATIENCE = 0.5
+_PATIENCE = 3.0  # seconds for which a course is believed with nothing seen
+_GATE = 1.2  # sizes from its course within which a look-alike is sought
+_TOUCHING = 0.2  # the share of one region on another
+_VELOCITY_GAIN = 0.4
+_SAME_THING = 0.75  # the likeness of two sightings' signatures
+_BETTER, _NEARER = 0.08, 0.14  # margins of likeness that tell the target from a look-alike: see `differs_from`
+_CONVINCING = 3  # sightings from which its course is good enough to overrule a method
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
+class Course:
+    """A region that moves on as it did when it was seen, `age` seconds ago."""
+
+    region: Region
+    velocity: Vector
+    age: float = 0.0
+
+    @property
+    def expected(self) -> Region:
+        return self.region.shifted(self.age * self.velocity)
+
+    def distance(self, region: Region) -> float:
+        """From where it is expected to a region, in pixels; infinite once the course is too old to believe."""
+        centre = self.region.centre + self.age * self.velocity
+        return math.dist(centre, region.centre) if self.age < _PATIENCE else math.inf
+
+
+def _unlikeness(sighting: Sighting) -> float:
+    return -1.0 if sighting.portrayed else sighting.shortfall
+
+
 class _LookAlike:
-    position: Vector
-    size: float
-    signature: Array
-    likeness: float
-    velocity: Vector = field(default_factory=lambda: np.zeros(2))
-    unseen: float = 0.0
+    """Its course, the target's course when both were last seen apart, and its sighting most like the target."""
 
-    def distance(self, sighting: Sighting) -> float:
-        return math.dist(self.position + self.unseen * self.velocity, sighting.region.centre) / self.size
+    def __init__(self, sighting: Sighting, target: Course) -> None:
+        self.course, self.target, self.best = Course(sighting.region, np.zeros(2)), target, sighting
+        self.sightings = 1
 
-    def see(self, sighting: Sighting) -> None:
-        if self.unseen:
-            self.velocity += 0.6 * ((sighting.region.centre - self.position) / self.unseen - self.velocity)
-        self.position, self.unseen = sighting.region.centre, 0.0
-        if sighting.likeness > self.likeness:
-            self.size, self.signature, self.likeness = sighting.region.size, sighting.signature, sighting.likeness
+    def is_merged(self, sighting: Sighting) -> bool:
+        """Whether a sighting of it covers where the target should be too, and so says little of its own course."""
+        return self.target.age < _PATIENCE and share_on(self.target.expected, sighting.region) > _TOUCHING
+
+    def see(self, sighting: Sighting, target: Course | None) -> None:
+        course, self.target = self.course, target or self.target
+        if course.age:
+            measured = (sighting.region.centre - course.region.centre) / course.age
+            gain = max(1 / self.sightings, _VELOCITY_GAIN)
+            self.course = Course(sighting.region, course.velocity + gain * (measured - course.velocity))
+            self.sightings += 1
+        self.best = min(self.best, sighting, key=_unlikeness)
+
+    def yields(self, sighting: Sighting) -> bool:
+        """Whether a sighting lies on the target's course, and well off this one's."""
+        to_target = self.target.distance(sighting.region)
+        return to_target < min(self.target.region.size, self.course.distance(sighting.region) / 2)
 
     def differs_from(self, sighting: Sighting) -> bool:
-        return sighting.likeness > min(self.likeness + 0.06, float(sighting.signature @ self.signature) + 0.12)
+        """Whether a sighting is far more like the target than this ever was, or than it is like this."""
+        if self.best.portrayed:
+            return False
+        better = sighting.shortfall < self.best.shortfall - _BETTER
+        return better or sighting.likeness > sighting.signature @ self.best.signature + _NEARER
 
 
 class LookAlikes:
+    """Follows a target's look-alikes. One that is out of sight could be anywhere, so it is never forgotten."""
+
     def __init__(self) -> None:
         self._known: list[_LookAlike] = []
 
+    @property
+    def in_view(self) -> bool:
+        return any(known.course.age < _PATIENCE / 3 for known in self._known)
+
     def advance(self, dt: float) -> None:
         for known in self._known:
-            known.unseen += dt
+            known.course, known.target = (replace(c, age=c.age + dt) for c in (known.course, known.target))
 
-    def follow(self, sightings: Sequence[Sighting]) -> list[Sighting]:
-        """Finds the look-alikes among a frame's sightings, and returns the rest."""
-        rest, waiting = list(sightings), [k for k in self._known if k.unseen < _PATIENCE]
-        pairs = [(k.distance(s), k, s) for k in waiting for s in rest if s.signature @ k.signature > 0.65]
+    def follow(self, sightings: Sequence[Sighting], target: Course | None = None) -> list[Sighting]:
+        """Finds the look-alikes among a frame's sightings, the nearest first, and returns the rest."""
+        rest, waiting = list(sightings), list(self._known)
+        pairs = [
+            (known.course.distance(sighting.region) / known.best.region.size, known, sighting)
+            for known in waiting
+            for sighting in rest
+            if sighting.plausible and not known.yields(sighting)
+        ]
         for distance, known, sighting in sorted(pairs, key=lambda pair: pair[0]):
-            if distance < 1.2 and known in waiting and sighting in rest:
-                known.see(sighting)
+            if distance < _GATE and known in waiting and sighting in rest:
                 waiting.remove(known)
                 rest.remove(sighting)
+                if not known.is_merged(sighting):
+                    known.see(sighting, target)
         return rest
 
-    def add(self, sighting: Sighting) -> None:
-        missing = [k for k in self._known if k.unseen and sighting.signature @ k.signature > 0.8]
-        if missing:
-            self._known.remove(missing[0])
-        region = sighting.region
-        self._known.append(_LookAlike(region.centre, region.size, sighting.signature, sighting.likeness))
-        self._known = sorted(self._known, key=lambda known: -known.likeness)[:_KEPT]
+    def add(self, sighting: Sighting, target: Course) -> None:
+        """Notes a look-alike beside the target. It takes the place of one that is out of sight and could be it."""
+        new = _LookAlike(sighting, target)
+        for known in self._known:
+            if known.course.age and sighting.signature @ known.best.signature > _SAME_THING:
+                new.best = min(new.best, known.best, key=_unlikeness)
+                self._known.remove(known)
+                break
+        self._known = sorted([*self._known, new], key=lambda known: _unlikeness(known.best))[:_KEPT]
 
     def could_be(self, sighting: Sighting) -> bool:
-        return any(known.unseen and not known.differs_from(sighting) for known in self._known)
+        """Whether a sighting could be a look-alike that `follow` has not found on this frame."""
+        return any(k.course.age and not k.yields(sighting) and not k.differs_from(sighting) for k in self._known)
+
+    def have_captured(self, sighting: Sighting) -> bool:
+        """Whether a method's region covers a look-alike that has parted from the target."""
+        return any(
+            known.course.age < _PATIENCE
+            and known.sightings >= _CONVINCING
+            and share_on(known.course.expected, sighting.region) > 0.5
+            and share_on(known.course.expected, known.target.expected) < _TOUCHING
+            for known in self._known
+        )

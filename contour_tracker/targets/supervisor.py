@@ -1,23 +1,48 @@
-"""Runs a method on one target, and judges its results."""
+"""Runs a method on one target, and judges its results. docs/state.md gives the rules in words."""
 
+import math
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
+from contour_tracker.geometry.sharing import overlap, share_on
 from contour_tracker.measurement.continuity import Continuity
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.stillness import Stillness
+from contour_tracker.targets.confidence import expected_overlap
 from contour_tracker.targets.estimate import Estimate, State
 from contour_tracker.targets.identity import Identity, Sighting
-from contour_tracker.targets.look_alikes import LookAlikes
+from contour_tracker.targets.look_alikes import Course, LookAlikes
 from contour_tracker.trackers.base import Belief, Method
 from contour_tracker.trackers.pose import PoseFilter
 
-_SURVEY_EVERY = 5
-_HIDDEN, _GONE = 0.4, 0.04
-_LONGEST_OCCLUSION = 2.0
+# Visible shares of the target.
+_WHOLE = 0.8  # above this, nothing had begun to cover it
+_HELD = 0.5  # above this, the method is trusted to be on it
+_HIDDEN = 0.4  # below this, it is OCCLUDED
+_ENOUGH = 0.3  # a search takes nothing less
+_GLIMPSE = 0.12  # below this, it counts as unseen
+
+_SEARCH_EVERY, _SEARCH_IN_DOUBT, _TRY_EVERY = 8, 2, 3  # frames
+_BETTER = 1.5  # times as much of the target as the method holds: what a search must find to move it
+_NEAR = 2.0  # sizes
+_MORE_ALIKE = 0.07  # or this much more likeness
+_NEARBY, _WANDER = 0.9, 10.0  # the familiarity of a scene reached with no cut, and the seconds in which that fades
+_LONGEST_OCCLUSION = 2.0  # seconds unseen
+_LOOK_AHEAD = 0.15  # seconds, to tell whether a target was heading out of the image
+_STEADY = 0.04  # a change of size that is no news
+_STRAYED = 0.9  # the overlap with where a still target lies, below which its method is put back
+
+
+class _Track(NamedTuple):
+    """A method's result that may be believed, and what the image says of it."""
+
+    belief: Belief
+    sighting: Sighting
 
 
 class Supervisor:
@@ -28,125 +53,223 @@ class Supervisor:
         method.start(frame, region, box)
         self._method = method
         self._successor: Method[Any] | None = None
-        self._continuity = Continuity(frame)
+        self._continuity, self._stillness = Continuity(frame), Stillness(frame, region)
         self._identity = Identity(frame, region, np.random.default_rng(method.parameters.seed))
-        self._look_alikes = LookAlikes()
-        self._pose = PoseFilter(region.ellipse)
+        self._look_alikes, self._pose = LookAlikes(), PoseFilter(region.ellipse)
         self._last = self._identity.first
-        self._frames, self._unseen, self._familiarity = 0, 0.0, 1.0
-        self.estimate = Estimate(State.TRACKING, 1.0, self._pose.pose(), frame.shape, Belief(region))
-        self._search(frame, self._last, ())
+        self._frames, self._unseen, self._familiarity, self._shares_object = 0, 0.0, 1.0, False
+        self._cut_away, self._course = False, Course(region, np.zeros(2))
+        self._note_others(frame, self._identity.first_candidates, region)
+        confidence = expected_overlap(self._last) if box else 1.0
+        self.estimate = Estimate(State.TRACKING, confidence, self._pose.pose(), frame.shape, Belief(region))
 
     def update(self, frame: Frame, dt: float, others: Sequence[Region] = ()) -> Estimate:
-        """Follows the target onto the next frame. `others` are where other targets are."""
+        """Follows the target onto the next frame. `others` are where other targets are being tracked."""
         self._frames += 1
         self._continuity.follow(frame, dt)
         frame = self._continuity.corrected(frame)
         self._pose.predict(dt)
-        if self._familiarity and not self._continuity.cut:
+        self._course = replace(self._course, age=self._course.age + dt)
+        self._cut_away |= self._continuity.cut
+        if self._familiarity and not self._continuity.cut:  # a scene that is off screen is taken to stand still
             self._look_alikes.advance(dt)
 
-        belief, sighting = (None, None) if self.estimate.state is State.LOST else self._follow(frame, dt)
-        if sighting and self._continuity.cut:
-            familiarity = self._identity.familiarity(frame)
-            sighting = sighting if self._identity.recognises(frame, sighting, familiarity) else None
-        due = self._frames % (_SURVEY_EVERY if sighting and sighting.visible > 0.5 else 2) == 0
-        if (
-            (due or not sighting)
-            and self._method.parameters.recover
-            and (found := self._search(frame, sighting, others))
-        ):
-            self._method.relocate(frame, found.region)
-            if not sighting or _share_on(found.region, sighting.region) == 0:
-                self._pose = PoseFilter(found.region.ellipse)
-            belief, sighting = self._follow(frame, dt)
-            if not belief or not sighting:
-                belief, sighting = Belief(found.region), found
+        track = (
+            None if self.estimate.state is State.LOST else self._follow(frame, dt, unbroken=not self._continuity.cut)
+        )
+        if track and track.sighting.sure and self.estimate.state is State.TRACKING:
+            self._shares_object = _is_taken(track.sighting, others) and (self._shares_object or self._frames <= 2)
+        taken = () if self._shares_object else others
+        if track and self.estimate.state is State.OCCLUDED and _is_taken(track.sighting, taken):
+            track = None
+        if not track or not track.sighting.sure:
+            track = self._search(frame, dt, track, taken)
 
-        if belief and sighting:
-            self._seen(frame, dt, belief, sighting)
+        if not track:
+            self._miss(frame, dt)
+        elif track.sighting.visible < _HIDDEN:
+            self._coast(frame, dt, track)
         else:
-            self._missed(frame, dt)
+            self._accept(frame, dt, track)
         return self.estimate
 
     def switch(self, method: Method[Any], frame: Frame) -> None:
-        """Hands the target to a new method, which starts from the current mask on the frame last seen."""
+        """Hands the target to a new method, which starts from the current mask on the frame last seen.
+
+        A target that is occluded or lost is handed over when it is next tracked.
+        """
         self._successor = method
         if self.estimate.state is State.TRACKING:
-            self._hand_over(self._continuity.corrected(frame))
+            self._hand_over(self._continuity.corrected(frame), self._last.region)
 
-    def _hand_over(self, frame: Frame) -> None:
+    def _hand_over(self, frame: Frame, region: Region) -> None:
         if self._successor:
-            self._successor.start(frame, self._last.region)
+            self._successor.start(frame, region)
             self._method, self._successor = self._successor, None
 
-    def _follow(self, frame: Frame, dt: float) -> tuple[Belief, Sighting | None]:
+    def _follow(self, frame: Frame, dt: float, unbroken: bool) -> _Track | None:
+        """Runs the method. Unless its track is `unbroken`, its result must be recognised like any stranger."""
         belief = self._method.update(frame, dt)
         if belief.region.empty:
-            return belief, None
+            return None
+        if unbroken and self._is_routine(belief.region):
+            return _Track(belief, replace(self._last, region=belief.region))
         sighting = self._identity.inspect(frame, belief.region)
-        there = sighting.visible > _GONE and (sighting.purity > 0.2 or sighting.likeness > 0.75)
-        return belief, sighting if there else None
+        if unbroken:
+            if self._continuity.turbulent and self.estimate.state is State.TRACKING:
+                sighting = sighting.excused()
+            believed = _shows_target(sighting) and not self._look_alikes.have_captured(sighting)
+        else:
+            self._familiarity = self._judge_scene(frame)
+            believed = self._identity.recognises(sighting, self._familiarity)
+        return _Track(belief, sighting) if believed else None
 
-    def _search(self, frame: Frame, held: Sighting | None, others: Sequence[Region]) -> Sighting | None:
-        sure = held is not None and held.visible > 0.5
-        self._familiarity = 1.0 if sure else self._identity.familiarity(frame)
-        candidates = self._identity.candidates(frame, held.region if held and sure else None)
+    def _is_routine(self, region: Region) -> bool:
+        """Whether the last judgement can stand for this frame too. To save time it does, on every other calm frame."""
+        last = self._last
+        calm = self.estimate.state is State.TRACKING and last.sure and min(last.purity, last.visible) > _WHOLE
+        return calm and self._frames % 2 == 1 and abs(region.size / last.region.size - 1) < _STEADY
+
+    def _search(self, frame: Frame, dt: float, track: _Track | None, taken: Sequence[Region]) -> _Track | None:
+        """Looks for the target in the whole image, and moves the method if it is found. Otherwise keeps the track."""
+        if not (self._successor or self._method).parameters.recover or (track and self._frames % _SEARCH_IN_DOUBT):
+            return track
+        self._familiarity = self._judge_scene(frame)
+        candidates = self._identity.candidates(frame)
         if self._familiarity:
             candidates = self._look_alikes.follow(candidates)
-        candidates = [c for c in candidates if self._identity.recognises(frame, c, self._familiarity)]
-        if held and sure:
-            for candidate in candidates:
-                if not candidate.region.box.intersection(held.region.box).area:
-                    self._look_alikes.add(candidate)
-            return None
-        least = max(0.2, 1.5 * held.visible) if held else 0.15
-        candidates = [
+        if track:
+            candidates = self._challengers(frame, track.sighting, candidates)
+        candidates = [c for c in candidates if self._could_be_target(c, taken)]
+        if not candidates:
+            return track
+        best = max(candidates, key=lambda candidate: (candidate.portrayed, candidate.likeness))
+        if self._identity.recognises(best, self._familiarity):
+            self._method.relocate(frame, best.region)
+            found = self._follow(frame, dt, unbroken=True) or _Track(Belief(best.region), best)
+        elif self.estimate.state is State.LOST and self._frames % _TRY_EVERY == 0:
+            self._method.relocate(frame, best.region)  # a search's outlines are rough, and the method's may convince
+            tried = self._follow(frame, dt, unbroken=False)
+            if not tried or not self._could_be_target(tried.sighting, taken):
+                return None
+            found = tried
+        else:
+            return track
+        if self.estimate.state is State.LOST or not self._pose.expects(found.sighting.region.ellipse):
+            self._pose.restart(found.sighting.region.ellipse)
+        return found
+
+    def _challengers(self, frame: Frame, held: Sighting, candidates: list[Sighting]) -> list[Sighting]:
+        """The candidates that are clearly better than what the method holds."""
+        if held.purity > _WHOLE and held.plausible and held.visible > _GLIMPSE:  # a true part, so the far ones are not
+            far = [
+                c for c in candidates if math.dist(c.region.centre, held.region.centre) > _NEAR * self._identity.size
+            ]
+            self._note_others(frame, far, held.region)
+            candidates = [c for c in candidates if c not in far]
+        return [
             c
             for c in candidates
-            if c.visible > least
-            and not self._look_alikes.could_be(c)
-            and all(_share_on(c.region, other) < 0.5 for other in others)
+            if c.visible > _BETTER * held.visible or (c.sure and c.likeness > held.likeness + _MORE_ALIKE)
         ]
-        return max(candidates, key=lambda c: c.likeness, default=None)
 
-    def _seen(self, frame: Frame, dt: float, belief: Belief, sighting: Sighting) -> None:
-        before, self._last, self._unseen = self._last, sighting, 0.0
-        overlap = _share_on(sighting.region, before.region.shifted(sighting.region.centre - before.region.centre))
-        confidence = float(np.clip(overlap * min(sighting.purity, 1) * sighting.likeness, 0, 1))
-        if sighting.visible < _HIDDEN:
-            self._identity.fade(sighting, dt)
-            self._pose.confine(sighting.region.centre, self.estimate.pose.major_axis / 2)
-            if sighting.purity < 0.4 and sighting.likeness < 0.75:
-                belief = Belief(sighting.recognised_part())
-            self.estimate = Estimate(State.OCCLUDED, confidence, self._pose.pose(), frame.shape, belief)
+    def _judge_scene(self, frame: Frame) -> float:
+        """The scene's familiarity. One that the camera has only just moved on to, with no cut, is not a strange one."""
+        nearby = 0.0 if self._cut_away else _NEARBY * math.exp(-self._unseen / _WANDER)
+        return max(self._identity.familiarity(frame), nearby)
+
+    def _could_be_target(self, sighting: Sighting, taken: Sequence[Region]) -> bool:
+        near = math.dist(sighting.region.centre, self._pose.position) < _NEAR * self._identity.size
+        enough = sighting.portrayed or sighting.visible > (_ENOUGH if near else _HELD)
+        free = not self._look_alikes.could_be(sighting) and not _is_taken(sighting, taken)
+        return enough and sighting.plausible and free
+
+    def _accept(self, frame: Frame, dt: float, track: _Track) -> None:
+        """The target is in view: learns from it, unless it stands still, when only errors are left to learn."""
+        sighting, region = track.sighting, track.sighting.region
+        self._unseen, self._familiarity, self._cut_away = 0.0, 1.0, False
+        self._pose.update(region.ellipse)
+        if sighting.sure:
+            self._course = Course(region, self._pose.velocity)
+        self._stillness.follow(frame, region)
+        rest = self._stillness.rest
+        if rest is None:
+            self._method.learn()
+            self._identity.remember(sighting, dt)
+        elif overlap(region, rest) < _STRAYED:
+            self._method.relocate(frame, rest)
+        every = _SEARCH_EVERY // (2 if self._look_alikes.in_view or sighting.purity < _WHOLE else 1)
+        every = _SEARCH_IN_DOUBT if self._continuity.turbulent else every
+        if (sighting.sure or sighting.clean) and self._frames % every == 0:
+            candidates = self._identity.candidates(frame, besides=region)
+            if sighting.sure:
+                self._note_others(frame, candidates, region)
+            if sighting.clean and rest is None:
+                self._identity.study(frame, sighting)
+        self._hand_over(frame, region)
+        self._report(State.TRACKING, frame, track)
+
+    def _note_others(self, frame: Frame, candidates: Sequence[Sighting], region: Region) -> None:
+        """Takes in what was found beside the target. What touches its box may be a part that was missed."""
+        course = Course(region, self._pose.velocity)
+        apart = [
+            c for c in candidates if not c.region.box.intersection(region.box.grown(round(0.1 * region.size))).area
+        ]
+        self._identity.note_clutter(apart)
+        for candidate in self._look_alikes.follow(apart, course):
+            if candidate.alike:
+                self._look_alikes.add(candidate, course)
+
+    def _coast(self, frame: Frame, dt: float, track: _Track) -> None:
+        """A small part of the target is in view."""
+        belief, sighting = track
+        self._unseen = self._unseen + dt if sighting.visible < _GLIMPSE else 0.0
+        scrap = sighting.visible * min(sighting.purity, 1) < _GLIMPSE
+        if self._unseen > _LONGEST_OCCLUSION or (scrap and self._was_leaving(frame)):
+            self._report(State.LOST, frame)
             return
-        self._method.learn()
-        self._identity.remember(sighting, dt)
-        if self._frames % _SURVEY_EVERY == 0 and sighting.visible > 0.6:
-            self._identity.study(frame, sighting)
-        self._hand_over(frame)
-        self._pose.update(belief.region.ellipse)
-        self.estimate = Estimate(
-            State.TRACKING, confidence, self._pose.pose(belief.pose_covariance), frame.shape, belief
-        )
+        self._identity.get_used_to(sighting, dt)
+        self._pose.confine(sighting.region.centre, self._identity.size)
+        if sighting.extent > _HELD and sighting.shortfall > 0.1:  # a shape prior has carried the outline over the cover
+            belief = Belief(sighting.recognised_part())
+        self._report(State.OCCLUDED, frame, _Track(belief, sighting))
 
-    def _missed(self, frame: Frame, dt: float) -> None:
+    def _miss(self, frame: Frame, dt: float) -> None:
+        """Nothing of the target is in view. It is LOST unless it can be thought to be behind something."""
         self._unseen += dt
-        margin = self._last.region.box.grown(3)
-        left = margin.clipped(frame.shape) != margin
-        if (
+        lost = (
             self.estimate.state is State.LOST
             or self._continuity.cut
-            or left
             or self._unseen > _LONGEST_OCCLUSION
-            or self._last.visible > 0.8
-        ):
-            self.estimate = Estimate(State.LOST, 0.0, self.estimate.pose, frame.shape)
+            or self._was_leaving(frame)
+            or (self._last.visible > _WHOLE and self._identity.is_bare(frame, self._last))
+        )
+        self._report(State.LOST if lost else State.OCCLUDED, frame)
+
+    def _was_leaving(self, frame: Frame) -> bool:
+        """Whether what was last seen of the target lay along the image's border, or has run into it since."""
+        course = self._course
+        points = self._last.region.centre, course.region.centre + (course.age + _LOOK_AHEAD) * course.velocity
+        margin = min(np.min([point, np.array(frame.shape[::-1]) - point]) for point in points)
+        return bool(margin < 0.3 * self._identity.size)
+
+    def _report(self, state: State, frame: Frame, track: _Track | None = None) -> None:
+        if state is State.LOST:
+            self.estimate = Estimate(state, 0.0, self.estimate.pose, frame.shape)
+            return
+        if track:
+            confidence = expected_overlap(track.sighting)
+            belief, self._last = track
         else:
-            nothing = Belief(self._last.region.within(~self._last.region.mask))
-            self.estimate = Estimate(State.OCCLUDED, 0.0, self._pose.pose(), frame.shape, nothing)
+            confidence, belief = 0.0, Belief(self._last.region.within(~self._last.region.mask))
+        covariance = belief.pose_covariance if state is State.TRACKING else None
+        self.estimate = Estimate(state, confidence, self._pose.pose(covariance), frame.shape, belief)
 
 
-def _share_on(region: Region, other: Region) -> float:
-    return float(other.on(region.window).mask[region.mask].mean())
+def _shows_target(sighting: Sighting) -> bool:
+    """Whether a region that follows on from the last one holds any of the target. The less it is like, the more."""
+    return sighting.visible > np.interp(sighting.shortfall, (0.15, 0.27, 0.33, 0.4), (0.02, 0.05, 0.2, 1.0))
+
+
+def _is_taken(sighting: Sighting, others: Sequence[Region]) -> bool:
+    return any(share_on(sighting.region, other) > 0.5 for other in others)

@@ -13,6 +13,7 @@ _POSITION_SIGMA = 0.02  # of a measured centroid
 _ANGLE_SIGMA = 0.03  # radians, of the measured axis of a long shape
 _ACCELERATION_DENSITY = np.array([8.0, 8.0, 4.0])  # sizes^2 / s^3 for x and y, rad^2 / s^3 for theta
 _FIRST_VELOCITY_SIGMA = np.array([5.0, 5.0, 2.0])  # sizes / s and rad / s
+_AXES = np.arange(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +45,13 @@ class PoseFilter:
     """A Kalman filter on the state x = [x, y, theta, vx, vy, omega], with white-noise acceleration."""
 
     def __init__(self, ellipse: Ellipse) -> None:
+        self.x = np.zeros(6)
+        self.restart(ellipse)
+
+    def restart(self, ellipse: Ellipse) -> None:
+        """Takes up a target at rest in a new place. Theta stays continuous."""
         self._ellipse = ellipse
-        self.x = np.array([ellipse.x, ellipse.y, ellipse.theta, 0, 0, 0], float)
+        self.x = np.array([ellipse.x, ellipse.y, self.x[2] + self._turn(ellipse), 0, 0, 0])
         self.P = np.diag(np.concatenate([self._measurement_variances(), (_FIRST_VELOCITY_SIGMA * self._units) ** 2]))
 
     @property
@@ -59,21 +65,25 @@ class PoseFilter:
     def predict(self, dt: float) -> None:
         """x = F x,  P = F P F^T + Q"""
         F = np.eye(6) + dt * np.eye(6, k=3)
-        Q = np.kron([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], np.diag(_ACCELERATION_DENSITY * self._units**2))
+        Q, density = np.zeros((2, 3, 2, 3)), _ACCELERATION_DENSITY * self._units**2
+        Q[:, _AXES, :, _AXES] = np.multiply.outer(density, [[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
         self.x = F @ self.x
-        self.P = F @ self.P @ F.T + Q
+        self.P = F @ self.P @ F.T + Q.reshape(6, 6)
         self._ellipse = self._ellipse._replace(x=self.x[0], y=self.x[1], theta=self.x[2])
 
     def update(self, ellipse: Ellipse) -> None:
-        """Corrects with a measured ellipse. An axis has no front, so the angle nearest to the prediction is taken."""
-        turn = (ellipse.theta - self.x[2] + math.pi / 2) % math.pi - math.pi / 2
+        """Corrects with a measured ellipse."""
         self._ellipse = ellipse
-        innovation = np.array([ellipse.x - self.x[0], ellipse.y - self.x[1], turn])
+        innovation = np.array([ellipse.x - self.x[0], ellipse.y - self.x[1], self._turn(ellipse)])
         H, R = np.eye(3, 6), np.diag(self._measurement_variances())
         K = self.P @ H.T @ np.linalg.inv(H @ self.P @ H.T + R)
         self.x = self.x + K @ innovation
         A = np.eye(6) - K @ H
         self.P = A @ self.P @ A.T + K @ R @ K.T
+
+    def expects(self, ellipse: Ellipse) -> bool:
+        """Whether an ellipse reaches to the present position, so that it can be the same motion carried on."""
+        return math.hypot(ellipse.x - self.x[0], ellipse.y - self.x[1]) < ellipse.major_axis / 2
 
     def confine(self, point: Vector, reach: float) -> None:
         """Keeps a coasting position within `reach` of a point, and takes away the speed that carries it beyond."""
@@ -95,6 +105,10 @@ class PoseFilter:
     def _units(self) -> Array:
         size = max(math.sqrt(self._ellipse.area), 1.0)
         return np.array([size, size, 1.0])
+
+    def _turn(self, ellipse: Ellipse) -> float:
+        """From theta to an ellipse's axis. An axis has no front, so the smaller turn is taken."""
+        return (ellipse.theta - self.x[2] + math.pi / 2) % math.pi - math.pi / 2
 
     def _measurement_variances(self) -> Array:
         """The rounder a shape is, the less its axis says."""

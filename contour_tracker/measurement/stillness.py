@@ -1,0 +1,57 @@
+"""Whether anything but noise has changed around a target."""
+
+import math
+
+import cv2
+import numpy as np
+
+from contour_tracker.arrays import Field
+from contour_tracker.geometry.region import Region
+from contour_tracker.geometry.window import Window
+from contour_tracker.measurement.frame import Frame
+
+_CELLS = 600
+_SETTLING = 10  # frames that show the same before the target counts as still
+_NOISE_MARGIN = 1.6  # on the mean squared change from one frame to the next, which is all noise if nothing moves
+_MOVED = 0.03  # of its size in one frame
+_ROUNDING = 0.25  # grey levels squared
+_MOST_NOISE = 0.3  # of the picture's variance: more change than this in a frame is not noise
+
+
+class Stillness:
+    """Compares each frame with an earlier one, so that slow motion adds up until it shows.
+
+    Attributes:
+        rest: Where the target lay when it was first found to be still; None while it is not.
+    """
+
+    def __init__(self, frame: Frame, region: Region) -> None:
+        self.rest: Region | None = None
+        self._restart(frame, region)
+
+    def follow(self, frame: Frame, region: Region) -> None:
+        moved = math.dist(region.centre, self._centre) > _MOVED * region.size + 1
+        self._centre = region.centre
+        if moved and self.rest is None:  # plainly not still, so the picture can wait
+            self._frames = -1
+            return
+        if self._frames < 0:
+            self._restart(frame, region)
+            return
+        picture = self._picture(frame)
+        step, total = (float(np.mean((picture - other) ** 2)) for other in (self._last, self._first))
+        self._last, self._frames = picture, self._frames + 1
+        self._noise += (step - self._noise) / min(self._frames, _SETTLING)
+        if total > min(_NOISE_MARGIN * self._noise, _MOST_NOISE * float(picture.var())) + _ROUNDING:
+            self._restart(frame, region)
+        elif self._frames == _SETTLING:
+            self.rest = region
+
+    def _restart(self, frame: Frame, region: Region) -> None:
+        self.rest, self._centre = None, region.centre
+        self._window = Window.around(region.box, 0.2 * region.size + 2, _CELLS)
+        self._first = self._last = self._picture(frame)
+        self._frames, self._noise = 0, 0.0
+
+    def _picture(self, frame: Frame) -> Field:
+        return cv2.blur(frame.view(self._window).pixels.astype(np.float32), (2, 2))
