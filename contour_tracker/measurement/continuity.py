@@ -15,6 +15,7 @@ _REACH = 8  # cells: the longest camera motion between two thumbnails that is al
 _FLAT = 1.0  # grey levels: a thumbnail with less spread than this shows no scene to compare
 _CUT = 0.55  # correlation below which two frames show different scenes
 _SAME_VIEW = 0.8  # correlation above which they show the same surfaces, so that their brightness can be compared
+_UNMOVED = 0.93  # correlation above which they need no aligning
 _USABLE = 8, 245  # grey levels: beyond them, a cell's brightness does not follow the exposure
 _LEAST_CHANGE = 0.04  # of the log gain; trackers absorb less than this unaided
 _MOST_GAIN = math.log(4.0)
@@ -89,7 +90,7 @@ def _compare(before: _Thumbnail, after: _Thumbnail) -> tuple[float, float]:
     if before.flat or after.flat:
         return float(before.flat and after.flat), 0.0
     correlation, x, y = _correlation(before.detail, after.detail), 0, 0
-    if correlation < 0.98:  # otherwise the camera has not moved
+    if correlation < _UNMOVED:
         middle = before.detail[_REACH:-_REACH, _REACH:-_REACH]
         dx, dy = np.array(cv2.minMaxLoc(cv2.matchTemplate(after.detail, middle, cv2.TM_CCOEFF_NORMED))[3]) - _REACH
         if (aligned := _correlation(_part(before.detail, -dx, -dy), _part(after.detail, dx, dy))) > correlation:

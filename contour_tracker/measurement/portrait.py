@@ -22,7 +22,8 @@ class Portrait:
         core = cv2.GaussianBlur(mask.astype(np.float32), (3, 3), 0) > _UNMIXED
         mask = core if np.count_nonzero(core) >= _FEWEST_CELLS else mask
         x, y, width, height = cv2.boundingRect(mask.view(np.uint8)) if mask.any() else (0, 0, 1, 1)
-        self.window = Window(*view.window.to_image(np.array([x, y])), view.window.step, width, height)
+        left, top = view.window.to_image(np.array([x, y]))
+        self.window = Window(left, top, view.window.step, width, height)
         part = np.s_[y : y + height, x : x + width]
         self._weight = mask[part].astype(np.float32) / max(np.count_nonzero(mask), 1)
         self._pattern = _brightness(view)[part]

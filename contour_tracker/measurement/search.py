@@ -13,7 +13,7 @@ from contour_tracker.geometry.window import Window
 
 _SCALES = 1.0, 1.7  # a smaller target needs no box of its own
 _SURROUND = 1.6  # the outer box's sides, over the inner one's
-_LEAST_SCORE = 0.12  # a target of the expected size that stands clear scores 1
+_LEAST_SCORE = 0.15  # a target of the expected size that stands clear scores 1
 _SLOPE = 4.0  # of log-odds against probability, at one half
 
 

@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from contour_tracker.arrays import Field
+from contour_tracker.arrays import Field, Vector
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame
@@ -26,7 +26,11 @@ class Stillness:
     """
 
     def __init__(self, frame: Frame, region: Region) -> None:
-        self.rest: Region | None = None
+        self.rest: Region | None
+        self._first: Field
+        self._last: Field
+        self._noise: float
+        self._centre: Vector
         self._restart(frame, region)
 
     def follow(self, frame: Frame, region: Region) -> None:

@@ -13,7 +13,7 @@ from contour_tracker.targets.identity import Sighting
 
 _KEPT = 8
 _PATIENCE = 3.0  # seconds for which a course is believed with nothing seen
-_GATE = 1.2  # sizes from its course within which a look-alike is sought
+_GATE, _FIRST_GATE = 1.2, 2.5  # sizes from its course within which it is sought: with its velocity known, and not
 _TOUCHING = 0.2  # the share of one region on another
 _VELOCITY_GAIN = 0.4
 _SAME_THING = 0.75  # the likeness of two sightings' signatures
@@ -73,7 +73,7 @@ class _LookAlike:
         if self.best.portrayed:
             return False
         better = sighting.shortfall < self.best.shortfall - _BETTER
-        return better or sighting.likeness > sighting.signature @ self.best.signature + _NEARER
+        return better or sighting.likeness > float(sighting.signature @ self.best.signature) + _NEARER
 
 
 class LookAlikes:
@@ -100,7 +100,8 @@ class LookAlikes:
             if sighting.plausible and not known.yields(sighting)
         ]
         for distance, known, sighting in sorted(pairs, key=lambda pair: pair[0]):
-            if distance < _GATE and known in waiting and sighting in rest:
+            gate = _GATE if known.sightings > 1 else _FIRST_GATE
+            if distance < gate and known in waiting and sighting in rest:
                 waiting.remove(known)
                 rest.remove(sighting)
                 if not known.is_merged(sighting):

@@ -27,14 +27,18 @@ _HIDDEN = 0.4  # below this, it is OCCLUDED
 _ENOUGH = 0.3  # a search takes nothing less
 _GLIMPSE = 0.12  # below this, it counts as unseen
 
-_SEARCH_EVERY, _SEARCH_IN_DOUBT, _TRY_EVERY = 8, 2, 3  # frames
+# Periods in frames. While all is calm, searches fall on frames that are inspected.
+_INSPECT_EVERY, _SURVEY_EVERY = 3, 12
+_SEARCH_IN_DOUBT, _TRY_EVERY = 2, 3
+
 _BETTER = 1.5  # times as much of the target as the method holds: what a search must find to move it
 _NEAR = 2.0  # sizes
 _MORE_ALIKE = 0.07  # or this much more likeness
 _NEARBY, _WANDER = 0.9, 10.0  # the familiarity of a scene reached with no cut, and the seconds in which that fades
 _LONGEST_OCCLUSION = 2.0  # seconds unseen
 _LOOK_AHEAD = 0.15  # seconds, to tell whether a target was heading out of the image
-_STEADY = 0.04  # a change of size that is no news
+_STEADY = 0.06  # a change of size that is no news
+_LEAST_VISIBLE = (0.15, 0.27, 0.33, 0.4), (0.02, 0.05, 0.2, 1.0)  # shortfalls, and the visible share that each needs
 _STRAYED = 0.9  # the overlap with where a still target lies, below which its method is put back
 
 
@@ -59,7 +63,7 @@ class Supervisor:
         self._last = self._identity.first
         self._frames, self._unseen, self._familiarity, self._shares_object = 0, 0.0, 1.0, False
         self._cut_away, self._course = False, Course(region, np.zeros(2))
-        self._note_others(frame, self._identity.first_candidates, region)
+        self._note_others(self._identity.first_candidates, region)
         confidence = expected_overlap(self._last) if box else 1.0
         self.estimate = Estimate(State.TRACKING, confidence, self._pose.pose(), frame.shape, Belief(region))
 
@@ -125,10 +129,11 @@ class Supervisor:
         return _Track(belief, sighting) if believed else None
 
     def _is_routine(self, region: Region) -> bool:
-        """Whether the last judgement can stand for this frame too. To save time it does, on every other calm frame."""
+        """Whether the last judgement can stand for this frame too, as it does on most calm frames, to save time."""
         last = self._last
         calm = self.estimate.state is State.TRACKING and last.sure and min(last.purity, last.visible) > _WHOLE
-        return calm and self._frames % 2 == 1 and abs(region.size / last.region.size - 1) < _STEADY
+        steady = abs(region.size / last.close_up.region.size - 1) < _STEADY and not self._continuity.turbulent
+        return calm and steady and self._frames % _INSPECT_EVERY != 0
 
     def _search(self, frame: Frame, dt: float, track: _Track | None, taken: Sequence[Region]) -> _Track | None:
         """Looks for the target in the whole image, and moves the method if it is found. Otherwise keeps the track."""
@@ -139,7 +144,7 @@ class Supervisor:
         if self._familiarity:
             candidates = self._look_alikes.follow(candidates)
         if track:
-            candidates = self._challengers(frame, track.sighting, candidates)
+            candidates = self._challengers(track.sighting, candidates)
         candidates = [c for c in candidates if self._could_be_target(c, taken)]
         if not candidates:
             return track
@@ -159,13 +164,13 @@ class Supervisor:
             self._pose.restart(found.sighting.region.ellipse)
         return found
 
-    def _challengers(self, frame: Frame, held: Sighting, candidates: list[Sighting]) -> list[Sighting]:
+    def _challengers(self, held: Sighting, candidates: list[Sighting]) -> list[Sighting]:
         """The candidates that are clearly better than what the method holds."""
         if held.purity > _WHOLE and held.plausible and held.visible > _GLIMPSE:  # a true part, so the far ones are not
             far = [
                 c for c in candidates if math.dist(c.region.centre, held.region.centre) > _NEAR * self._identity.size
             ]
-            self._note_others(frame, far, held.region)
+            self._note_others(far, held.region)
             candidates = [c for c in candidates if c not in far]
         return [
             c
@@ -198,18 +203,22 @@ class Supervisor:
             self._identity.remember(sighting, dt)
         elif overlap(region, rest) < _STRAYED:
             self._method.relocate(frame, rest)
-        every = _SEARCH_EVERY // (2 if self._look_alikes.in_view or sighting.purity < _WHOLE else 1)
-        every = _SEARCH_IN_DOUBT if self._continuity.turbulent else every
-        if (sighting.sure or sighting.clean) and self._frames % every == 0:
+        if (sighting.sure or sighting.clean) and self._frames % self._survey_period(sighting) == 0:
             candidates = self._identity.candidates(frame, besides=region)
             if sighting.sure:
-                self._note_others(frame, candidates, region)
+                self._note_others(candidates, region)
             if sighting.clean and rest is None:
                 self._identity.study(frame, sighting)
         self._hand_over(frame, region)
         self._report(State.TRACKING, frame, track)
 
-    def _note_others(self, frame: Frame, candidates: Sequence[Sighting], region: Region) -> None:
+    def _survey_period(self, sighting: Sighting) -> int:
+        """The frames between looks at the whole image while the target is held: fewer if there is more to learn."""
+        if self._continuity.turbulent:
+            return _SEARCH_IN_DOUBT
+        return _INSPECT_EVERY if self._look_alikes.in_view or sighting.purity < _WHOLE else _SURVEY_EVERY
+
+    def _note_others(self, candidates: Sequence[Sighting], region: Region) -> None:
         """Takes in what was found beside the target. What touches its box may be a part that was missed."""
         course = Course(region, self._pose.velocity)
         apart = [
@@ -267,8 +276,8 @@ class Supervisor:
 
 
 def _shows_target(sighting: Sighting) -> bool:
-    """Whether a region that follows on from the last one holds any of the target. The less it is like, the more."""
-    return sighting.visible > np.interp(sighting.shortfall, (0.15, 0.27, 0.33, 0.4), (0.02, 0.05, 0.2, 1.0))
+    """Whether a region that follows on from the last one holds any of the target. A poor likeness needs more."""
+    return sighting.visible > float(np.interp(sighting.shortfall, *_LEAST_VISIBLE))
 
 
 def _is_taken(sighting: Sighting, others: Sequence[Region]) -> bool:
