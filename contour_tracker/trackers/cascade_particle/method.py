@@ -26,7 +26,7 @@ _LANDMARKS = 24  # snaxels that are matched between frames
 _DISTURBANCE = 0.3  # the spread of g, the second stage's Gaussian, as a share of the first stage's noise
 _FLOW_SIGMA = 3.0  # cells over which the flow is averaged
 _STRAY = 0.01  # a snaxel with less of the object than this around it takes the average flow
-_VELOCITY_GAIN = 0.5
+_VELOCITY_GAIN = 0.5  # per frame: halves the jitter, and follows a turn within a few frames
 _SECOND_STEPS = 3  # of the snake in the second stage, which starts near its rest
 _SCRAP = 0.2  # of the largest piece's area
 _REACH = 0.3  # target sizes
@@ -91,7 +91,10 @@ class CascadeParticle(Method[CascadeParameters]):
         predicted = self._disturb(carried + detection, p.motion_noise)
 
         self._mixed_cascade(view, confidence, view.window.from_image(before), view.window.from_image(predicted))
-        return cloud.estimate(frame.shape, resolution=STRIDE * view.window.step)
+        belief = cloud.estimate(frame.shape, resolution=STRIDE * view.window.step)
+        if belief.region.empty:
+            self._velocity = np.zeros(2)
+        return belief
 
     def learn(self) -> None:
         self._forests.learn(self._cloud.region)
