@@ -175,7 +175,7 @@ def test_the_band_widens_where_the_image_cuts_the_object_off():
 
 
 @pytest.mark.parametrize("segmentation", ["gaussian", "mixture", "learned"])
-@pytest.mark.parametrize("variant", [{"order": 1}, {"model": "curvature"}, {"adaptive": False}])
+@pytest.mark.parametrize("variant", [{"order": 1}, {"model": "constant_velocity"}, {"adaptive": False}])
 def test_every_variant_follows_a_target(segmentation, variant):
     scene = islice(Scene("infrared", shape=(180, 240)), 10)
     assert mean_overlap(follow("local_ekf", scene, segmentation=segmentation, **variant)) > 0.88

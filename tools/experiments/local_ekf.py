@@ -174,7 +174,7 @@ def report_slides() -> None:
 
 
 def report_scenes() -> None:
-    noisy_scene_table("local_ekf", [{}, {"model": "curvature"}, {"order": 1}])
+    noisy_scene_table("local_ekf", [{}, {"model": "constant_velocity"}, {"order": 1}])
 
 
 def report_bands() -> None:

@@ -35,7 +35,7 @@ class LocalEkfParameters(TrackerParameters):
     segmentation: str = segmentation()
     order: int = parameter(2, "1 filters the curve's position; 2 also its normal velocity.", choices=(1, 2))
     model: str = parameter(
-        "constant_velocity", "How the second order predicts the velocity.", choices=("constant_velocity", "curvature")
+        "curvature", "How the second order predicts the velocity.", choices=("constant_velocity", "curvature")
     )
     position_noise: float = parameter(
         0.025,
