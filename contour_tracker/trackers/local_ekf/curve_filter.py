@@ -18,7 +18,6 @@ _OVERSHOOT = 1.0  # cells that the velocity's innovation may move the curve beyo
 _REACH = 2.5  # cells beyond the gap in which the new curve's front cells can then lie
 _GATE = 4.0  # an innovation within two standard deviations is no surprise
 _SURPRISE_SCALE = 2.0  # cells over which the squared innovation is averaged
-_SHARED = 1.0  # a surprise grows R by this times the geometric mean of the two, and P by all of itself
 _LINGERING = 0.25  # share of a surprise that stays in P: where the curves disagreed, both may be wrong
 
 
@@ -105,8 +104,9 @@ class CurveFilter:
         if adaptive:
             squared = local_mean(innovation[0] ** 2, near, self.window.shape, _SURPRISE_SCALE)
             surprise = np.maximum(squared - _GATE * (P + R)[0, 0], 0)
+            # With these shares, the curve lags a large surprise by about one standard deviation of the measurement.
             P[0, 0] += surprise
-            R[0, 0] += _SHARED * np.sqrt(R[0, 0] * surprise)
+            R[0, 0] += np.sqrt(R[0, 0] * surprise)
 
         K = _product(P, _inverse(P + R)) if gain is None else gain * self._identity
         correction = (K * np.array(innovation)).sum(axis=1)
