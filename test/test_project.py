@@ -7,12 +7,12 @@ import sys
 from pathlib import Path
 
 import pytest
+from support import follow, mean_overlap
 
 from contour_tracker import tracker_names, trackers
 from contour_tracker.cli import build_parser
 from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.ros.launching import ARGUMENTS
-from support import follow, mean_overlap
 from tools.parameter_tables import generated_files
 
 ROOT = Path(__file__).parents[1]

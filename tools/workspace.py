@@ -88,10 +88,11 @@ def once(name: str, inputs: list[object], step: Callable[[], None]) -> None:
 
 
 def make_environment(ros: list[str]) -> None:
+    python = Path(sys.executable).resolve()  # in a shell that has sourced the workspace, it is a link in the venv
     for stale in ("venv", "src", "build", "install"):
         shutil.rmtree(WORKSPACE / stale, ignore_errors=True)
     (WORKSPACE / "package.stamp").unlink(missing_ok=True)
-    run(sys.executable, "-m", "venv", *(["--system-site-packages"] if ros else []), VENV)
+    run(python, "-m", "venv", *(["--system-site-packages"] if ros else []), VENV)
     if ros:
         # The installation's compiled modules were built against its NumPy, which must therefore stay.
         numpy = run(PYTHON, "-c", "import numpy; print('numpy==' + numpy.__version__)")

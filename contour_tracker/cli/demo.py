@@ -8,12 +8,11 @@ import numpy as np
 from tqdm import tqdm
 
 from contour_tracker.cli import options
-from contour_tracker.cli.track_output import OVERLAY, PATTERNS, TrackOutput
+from contour_tracker.cli.track_output import OVERLAY, TrackOutput, track_folder
 from contour_tracker.evaluation.clips import SceneClip
 from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.geometry.box import Box
-from contour_tracker.io.results import OutputFolder
 from contour_tracker.targets.target_set import TargetSet
 from contour_tracker.trackers import DEFAULT_TRACKER, method_class
 
@@ -30,7 +29,7 @@ def run(arguments: argparse.Namespace) -> None:
     targets = TargetSet(arguments.tracker, method_class(arguments.tracker).Parameters())
     path = arguments.out or Path(tempfile.mkdtemp(prefix="contour_tracker_demo_"))
     overlaps = []
-    with TrackOutput(OutputFolder(path, PATTERNS, arguments.overwrite).clear(), with_bag=False) as output:
+    with TrackOutput(track_folder(path, arguments.overwrite).clear(), with_bag=False) as output:
         for shot, truth in tqdm(SceneClip(SCENE), total=len(SCENE), unit="frame", disable=None, leave=False):
             if shot.number == 0:
                 targets.add(Box.bounding(truth))

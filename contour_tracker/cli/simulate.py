@@ -37,8 +37,8 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.bag:
         require_rosbags()
     images, masks = f"JPEGImages/{scene.name}", f"Annotations/{scene.name}"
-    patterns = ("bag/*.mcap", "bag/metadata.yaml") if arguments.bag else (f"{images}/*.png", f"{masks}/*.png")
-    folder = OutputFolder(arguments.out, patterns, arguments.overwrite).clear()
+    patterns = () if arguments.bag else (f"{images}/*.png", f"{masks}/*.png")
+    folder = OutputFolder(arguments.out, patterns, arguments.overwrite, with_bag=arguments.bag).clear()
     samples = tqdm(SceneClip(scene), total=len(scene), unit="frame", disable=None, leave=False)
     if arguments.bag:
         _write_bag(samples, folder / "bag")

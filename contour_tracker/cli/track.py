@@ -11,11 +11,11 @@ from tqdm import tqdm
 
 from contour_tracker.cli import options
 from contour_tracker.cli.picker import pick_box
-from contour_tracker.cli.track_output import PATTERNS, TrackOutput
+from contour_tracker.cli.track_output import TrackOutput, track_folder
 from contour_tracker.errors import InputError
 from contour_tracker.evaluation.clips import open_source
 from contour_tracker.io.bags import require_rosbags
-from contour_tracker.io.results import OutputFolder
+from contour_tracker.io.recordings import ImageFiles
 from contour_tracker.targets.prompts import parse_box
 from contour_tracker.targets.settings import initial_prompts
 from contour_tracker.targets.target_set import TargetSet
@@ -53,7 +53,10 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.bag:
         require_rosbags()
     recording = open_source(arguments.input, arguments.topic, arguments.fps)
-    folder = OutputFolder(arguments.out, PATTERNS, arguments.overwrite, [options.path(arguments.input)])
+    if mask_file and isinstance(recording, ImageFiles):
+        recording.leave_out(mask_file)
+    inputs = filter(None, [options.path(arguments.input), mask_file])
+    folder = track_folder(arguments.out, arguments.overwrite, arguments.bag, inputs)
 
     shots = recording.shots(first, last)
     shot = next(shots)

@@ -1,20 +1,25 @@
 """The files that `contour-tracker track` writes."""
 
+from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
 from contour_tracker.io.files import write_image
 from contour_tracker.io.recordings import Shot
-from contour_tracker.io.results import CsvWriter
+from contour_tracker.io.results import CsvWriter, OutputFolder
 from contour_tracker.io.stamps import to_text
 from contour_tracker.io.video import VideoWriter
 from contour_tracker.targets.snapshot import POSE_FIELDS, Snapshot
 
-OVERLAY = "overlay.webm"
-PATTERNS = ("masks/[0-9]*.png", "tracks.csv", OVERLAY, "bag/*.mcap", "bag/metadata.yaml")
+OVERLAY, TABLE = "overlay.webm", "tracks.csv"
 COLUMNS = ("frame", "stamp", "id", "label", "state", "confidence", *POSE_FIELDS, "sigma_x", "sigma_y", "sigma_theta")
 
 _NODE = "/contour_tracker"
+
+
+def track_folder(path: Path, overwrite: bool, with_bag: bool = False, inputs: Iterable[Path] = ()) -> OutputFolder:
+    patterns = ("masks/[0-9]*.png", TABLE, OVERLAY)
+    return OutputFolder(path, patterns, overwrite, with_bag=with_bag, marker=TABLE, inputs=inputs)
 
 
 class TrackOutput(ExitStack):
@@ -24,7 +29,7 @@ class TrackOutput(ExitStack):
         super().__init__()
         self._masks, self._bag = folder / "masks", None
         self._masks.mkdir(exist_ok=True)
-        self._table = self.enter_context(closing(CsvWriter(folder / "tracks.csv", COLUMNS)))
+        self._table = self.enter_context(closing(CsvWriter(folder / TABLE, COLUMNS)))
         self._video = self.enter_context(closing(VideoWriter(folder / OVERLAY)))
         if with_bag:
             from contour_tracker.io.bags.writer import BagWriter

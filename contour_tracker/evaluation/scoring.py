@@ -27,7 +27,6 @@ MEANS = ("J", "F", "misclassified", *DISTANCES)
 TRACKED_FROM = 0.1  # the least J at which a tracker counts as still on its object
 WORST_FRAMES = 6
 
-_VOID = 255  # in a dataset of several objects, DAVIS's mark for pixels that nobody labelled
 _PICTURE_WIDTH = 560
 
 Row = dict[str, float]
@@ -119,8 +118,6 @@ def _new_objects(clip: Clip, shot: Shot, truth: Labels | None, started: set[int]
         sizes = f"{truth.shape[1]} x {truth.shape[0]}, but the image is {shot.image.shape[1]} x {shot.image.shape[0]}"
         raise InputError(f"the truth of {clip.name}, frame {shot.number}, is {sizes}: give masks of the images' size")
     labels = set(np.flatnonzero(np.bincount(truth.ravel())).tolist()) - started - {0}
-    if started:
-        labels.discard(_VOID)
     return {label: truth == label for label in sorted(labels)}
 
 

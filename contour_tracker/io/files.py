@@ -1,6 +1,7 @@
 """Finds, reads and writes image files, as people save them."""
 
 import re
+from decimal import Decimal
 from pathlib import Path
 
 import cv2
@@ -20,13 +21,18 @@ def natural_key(name: str) -> tuple[list[int | str], str]:
 def image_files(folder: Path) -> list[Path]:
     """A folder's images in natural order, without hidden and stray files."""
     paths = (p for p in folder.iterdir() if p.suffix.lower() in IMAGE_SUFFIXES and not p.name.startswith("."))
-    return sorted((p for p in paths if p.is_file()), key=lambda p: natural_key(p.stem))
+    files = [p for p in paths if p.is_file()]
+    if all(re.fullmatch(r"\d+\.\d+", p.stem) for p in files):  # stamps, in which 7.15 comes before 7.2
+        return sorted(files, key=lambda p: Decimal(p.stem))
+    return sorted(files, key=lambda p: natural_key(p.stem))
 
 
 def bag_files(path: Path) -> list[Path]:
     """The storage files of the bag at a path, in order; none if it is no bag."""
     paths = [p for p in path.iterdir() if not p.name.startswith(".")] if path.is_dir() else [path]
-    files = [p for p in paths if re.search(r"\.(bag|(mcap|db3)(\.zstd)?)$", p.name, re.IGNORECASE) and p.is_file()]
+    files = [
+        p for p in paths if re.search(r"\.(bag(\.active)?|(mcap|db3)(\.zstd)?)$", p.name, re.IGNORECASE) and p.is_file()
+    ]
     originals = [p for p in files if p.suffix != ".zstd" or p.with_suffix("") not in files]  # playing leaves a copy
     return sorted(originals, key=lambda p: natural_key(p.name))
 

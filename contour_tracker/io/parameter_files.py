@@ -1,6 +1,7 @@
 """Reads the node's YAML parameter file with no ROS."""
 
 import codecs
+import logging
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -18,15 +19,17 @@ _MARKS = {  # the longer marks first, since UTF-32's starts with UTF-16's
     codecs.BOM_UTF16_BE: "utf-16",
 }
 
+logger = logging.getLogger(__name__)
+
 
 def read_parameter_file(path: Path) -> dict[str, Any]:
     """Our node's parameters by dotted name. Values stay text, or lists of text: their declarations give the types.
 
-    Sections for all nodes (`/**`) apply first, then ours in any namespace. A file with just one node's section is
-    taken to be ours under another name.
+    Sections for all nodes (`/**`) and ours, in any namespace, apply in the file's order, as in rclpy. A file with just
+    one node's section is taken to be ours under another name.
     """
     try:
-        document = yaml.load(_read_text(path), yaml.BaseLoader)
+        document = yaml.load(_read_text(path), _TextLoader)
         sections = list(_sections(document, ""))
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
@@ -34,16 +37,26 @@ def read_parameter_file(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}{where} is not valid YAML ({problem}): save it as UTF-8, indented by spaces") from None
     except RecursionError:
         raise InputError(f"{path} refers to itself or is nested too deeply: see config/tracker.yaml") from None
-    general = [values for name, values in sections if name.endswith("*")]
-    named = [(name, values) for name, values in sections if not name.endswith("*")]
-    ours = [(name, values) for name, values in named if name.endswith(f"/{_NODE_NAME}")]
+    ours = {name for name, _ in sections if name.endswith(f"/{_NODE_NAME}")}
     if len(ours) > 1:
-        raise InputError(f"{path} has sections for {', '.join(name for name, _ in ours)}: keep one of them")
-    if not ours and len(sections) == 1:
-        ours = named
-    if not general and not ours:
+        raise InputError(f"{path} has sections for {', '.join(sorted(ours))}: keep one of them")
+    chosen = [values for name, values in sections if name in ours or name.endswith("*") or len(sections) == 1]
+    if not chosen:
         raise InputError(f"{path} has no parameters for {_NODE_NAME}: put them under `/**:` and then `{_SECTION}:`")
-    return {name: value for values in (*general, *(v for _, v in ours)) for name, value in values.items()}
+    parameters = {name: value for values in chosen for name, value in values.items()}
+    for name, value in parameters.items():
+        if value is None:
+            raise InputError(f"{path}: {name} has no value, which ROS refuses: give it one, or remove the line")
+        if isinstance(value, list) and len({"." in str(item) for item in value}) > 1:
+            logger.warning("%s: ROS will refuse %s: write all of its numbers with a decimal point, or none", path, name)
+    return parameters
+
+
+class _TextLoader(yaml.BaseLoader):
+    """Leaves every value as text, but tells a blank from empty quotes."""
+
+    def construct_scalar(self, node: Any) -> Any:
+        return node.value if node.value or node.style else None
 
 
 def _read_text(path: Path) -> str:
@@ -60,7 +73,7 @@ def _sections(tree: Any, name: str) -> Iterator[tuple[str, dict[str, Any]]]:
         if key == _SECTION:
             yield name, dict(_flattened(branch, "")) if isinstance(branch, dict) else {}
         else:
-            yield from _sections(branch, f"{name}/{key.strip('/')}")
+            yield from _sections(branch, f"{name}/{str(key).strip('/')}")
 
 
 def _flattened(tree: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
@@ -68,4 +81,4 @@ def _flattened(tree: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.")
         else:
-            yield prefix + key, value
+            yield f"{prefix}{key}", value

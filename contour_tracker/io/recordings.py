@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import cv2
 
@@ -22,6 +22,8 @@ from contour_tracker.io.stamps import SECOND, from_time
 
 DEFAULT_FPS = 30.0
 DEFAULT_FRAME_ID = "camera"
+
+_MOST_DAMAGED_FRAMES = 100  # in a row
 
 logger = logging.getLogger(__name__)
 
@@ -75,6 +77,11 @@ class ImageFiles(Recording):
     def __init__(self, name: str, files: list[Path], fps: float | None) -> None:
         self.name, self.files, self.length, self._fps = name, files, len(files), fps
 
+    def leave_out(self, path: Path) -> None:
+        """For a mask that was saved among the frames."""
+        if others := [file for file in self.files if not file.samefile(path)]:
+            self.files, self.length = others, len(others)
+
     def _loaders(self) -> Iterator[Loader]:
         return (partial(self._load, number) for number in range(len(self.files)))
 
@@ -96,11 +103,17 @@ class Video(Recording):
         self._fps = fps or (rate if math.isfinite(rate) and 0 < rate < 1000 else None)
 
     def _loaders(self) -> Iterator[Loader]:
-        capture, number = cv2.VideoCapture(self._path, cv2.CAP_FFMPEG), 0
+        capture, number, misses = cv2.VideoCapture(self._path, cv2.CAP_FFMPEG), 0, 0
+        capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, 1)  # turns a phone's video upright; 4.11 has it off
         try:
-            while capture.grab():
+            while misses < _MOST_DAMAGED_FRAMES:  # a damaged frame and the end look alike, until a good one follows
+                if not capture.grab():
+                    misses += 1
+                    continue
+                yield from [_damaged_frame] * misses
+                number += misses
                 yield partial(self._load, capture, number)
-                number += 1
+                number, misses = number + 1, 0
         finally:
             capture.release()
         if self.length and number < 0.9 * self.length - 2:  # containers only estimate the count
@@ -109,8 +122,12 @@ class Video(Recording):
     def _load(self, capture: cv2.VideoCapture, number: int) -> tuple[int, str, Array]:
         decoded, pixels = capture.retrieve()
         if not decoded:
-            raise InputError("the video is damaged here: copy or encode it again")
+            _damaged_frame()
         return stamp_at(number, self._fps), DEFAULT_FRAME_ID, pixels
+
+
+def _damaged_frame() -> NoReturn:
+    raise InputError("the video is damaged here: copy or encode it again")
 
 
 class BagTopic(Recording):

@@ -6,16 +6,43 @@ from pathlib import Path
 
 from contour_tracker.errors import InputError
 
+_BAG_FILES = ("bag.mcap", "metadata.yaml")
+
 
 class OutputFolder:
-    """A folder in which a command writes the files that match some glob patterns, and touches nothing else."""
+    """A folder in which a command writes some files, and touches nothing else."""
 
-    def __init__(self, path: Path, patterns: Sequence[str], overwrite: bool, inputs: Iterable[Path] = ()) -> None:
-        """Only checks. Call `clear` once the input has proved good, so that a typing mistake costs no result."""
+    def __init__(
+        self,
+        path: Path,
+        patterns: Sequence[str],
+        overwrite: bool,
+        *,
+        with_bag: bool = False,
+        marker: str = "",
+        inputs: Iterable[Path] = (),
+    ) -> None:
+        """Only checks. Call `clear` once the input has proved good, so that a typing mistake costs no result.
+
+        Args:
+            path: The folder.
+            patterns: Globs for the files that the command writes.
+            overwrite: Whether an earlier result may go.
+            with_bag: Whether the command also writes the folder `bag`.
+            marker: A file that every result has. Without it, files that match are somebody else's, and never go.
+            inputs: What the command reads, which must not go either.
+        """
         if path.exists() and not path.is_dir():
             raise InputError(f"{path} is a file: give --out a folder")
-        self.path = path
-        self._earlier = [file for pattern in patterns for file in path.glob(pattern)]
+        self.path, self._bag = path, path / "bag" if with_bag else None
+        self._earlier = sorted(file for pattern in patterns for file in path.glob(pattern))
+        foreign = [] if (path / marker).exists() else self._earlier
+        if self._bag and self._bag.exists():
+            in_bag = sorted(self._bag.iterdir())
+            foreign = foreign or [f for f in in_bag if f.name not in _BAG_FILES or not (path / marker).exists()]
+            self._earlier += in_bag
+        if foreign:
+            raise InputError(f"{foreign[0]} is in the way, and is not from an earlier run: choose another --out")
         if self._earlier and not overwrite:
             raise InputError(f"{path} already holds a result: choose another --out, or pass --overwrite")
         doomed = {file.resolve() for file in self._earlier}
@@ -29,8 +56,8 @@ class OutputFolder:
         self.path.mkdir(parents=True, exist_ok=True)
         for file in self._earlier:
             file.unlink()
-            if file.parent != self.path and not any(file.parent.iterdir()):
-                file.parent.rmdir()
+        if self._bag and self._bag.exists():
+            self._bag.rmdir()
         return self.path
 
 

@@ -13,14 +13,9 @@ from contour_tracker.targets.settings import is_ros_own
 
 
 def declare(node: Node, specs: Mapping[str, Spec], read_only: bool = False) -> dict[str, Any]:
-    """Declares parameters with their defaults, and returns the values that the user gave at start, as yet unchecked.
-
-    The node must have been made with `automatically_declare_parameters_from_overrides`, which is how misspelt names
-    come to light.
-    """
-    given = {name: p.value for name, p in node.get_parameters_by_prefix("").items() if not is_ros_own(name)}
-    for name in given:
-        node.undeclare_parameter(name)
+    """Declares parameters with their defaults, and returns the values that were given at start, as yet unchecked."""
+    # rclpy's public way to see misspelt names is to declare them all, which raises on an empty list.
+    given = {name: p.value for name, p in node._parameter_overrides.items() if not is_ros_own(name)}
     for name, spec in specs.items():
         value = spec.check(name, given[name]) if read_only and name in given else spec.default
         node.declare_parameter(name, value, _describe(spec, read_only), ignore_override=True)

@@ -29,7 +29,7 @@ class Player(Node):
     """Waits for a subscriber, so that a prompt for the first frame meets that frame. Stamps start at the present."""
 
     def __init__(self, stop_requested: Callable[[], bool]) -> None:
-        super().__init__("player", automatically_declare_parameters_from_overrides=True)
+        super().__init__("player")
         self._options = options = PlayerParameters.from_values(
             parameters.declare(self, PlayerParameters.specs(), read_only=True)
         )

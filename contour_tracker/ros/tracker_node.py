@@ -33,7 +33,7 @@ _WARNING_PERIOD = 10.0  # seconds between warnings of one kind
 
 class TrackerNode(Node):
     def __init__(self, **options: Any) -> None:
-        super().__init__("contour_tracker", automatically_declare_parameters_from_overrides=True, **options)
+        super().__init__("contour_tracker", **options)
         self._settings = Settings()
         self._warned: dict[str, float] = {}
         self._initial_ids: dict[str, list[str]] = {"initial_box": [], "initial_mask": []}
@@ -81,6 +81,8 @@ class TrackerNode(Node):
         for name, value in given.items():
             try:
                 self._settings.with_values({name: value})
+                if value is None:  # an empty list
+                    continue
                 result = self.set_parameters_atomically([Parameter(name, value=value)])
                 if not result.successful:
                     raise InputError(result.reason)

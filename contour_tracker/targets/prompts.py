@@ -36,6 +36,8 @@ def parse_box(text: str) -> Box:
         numbers = []
     if len(numbers) != 4:
         raise InputError(f"cannot read the box {text!r}: give four numbers X,Y,W,H in pixels, such as 120,80,64,96")
+    if max(numbers) <= 1 and any(number % 1 for number in numbers):
+        raise InputError(f"the box {text!r} looks like fractions of the image: give X,Y,W,H in pixels")
     return whole_box(*numbers)
 
 

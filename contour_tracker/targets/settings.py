@@ -1,6 +1,7 @@
 """Everything that can be set, under the node's parameter names. The command line reads the same."""
 
 import dataclasses
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,6 +19,8 @@ from contour_tracker.trackers import DEFAULT_TRACKER, method_class, tracker_name
 from contour_tracker.trackers.base import TrackerParameters
 
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -116,7 +119,9 @@ def initial_prompts(boxes: Sequence[Box], mask_file: Path | None) -> list[tuple[
             raise InputError(f"the mask {mask_file} is empty: make it nonzero on the object")
         if len(values) > MAX_TARGETS:
             raise InputError(f"the mask {mask_file} has {len(values)} values: mark at most {MAX_TARGETS} targets")
-        prompts += [(labels == value, None if values == [255] else value) for value in values]
+        if np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]]).all() and not labels.all():
+            logger.warning("the mask %s marks the image's whole border: if the object is black, invert it", mask_file)
+        prompts += [(labels == value, value) for value in values]
     return prompts + [(box, None) for box in boxes]
 
 
@@ -124,7 +129,7 @@ def _box_text(value: Any) -> str:
     """A box parameter as X,Y,W,H; empty for none."""
     if not isinstance(value, str):
         try:
-            value = ",".join(map(str, value))
+            value = ",".join(map(str, [] if value is None else value))  # ROS gives [] as no value
         except TypeError:
             raise InputError(f"initial_box must be [x, y, width, height], not {value!r}") from None
     return str(parse_box(value)) if value.strip("[] ") else ""

@@ -7,11 +7,13 @@ import numpy as np
 from contour_tracker.arrays import Array, Points
 from contour_tracker.errors import InputError
 from contour_tracker.geometry.camera import Camera, same_proportions
+from contour_tracker.geometry.fields import signed_distance
 from contour_tracker.targets.estimate import Estimate, State
 from contour_tracker.trackers.pose import Pose
 
 _SAMPLES = 600  # mask pixels looked up in the depth image
 _FEWEST_SAMPLES = 3
+_SPARSE = 0.25  # of the mask; less depth than this may be only the background at its edge
 _INLIER_SIGMAS = 3
 _SENSOR_ERROR = 0.01  # of the depth: a camera's own error, which averaging does not remove
 _GUESS_ERROR = 0.1  # of a depth that comes from `target_depth` or `target_size`
@@ -86,7 +88,7 @@ def _from_depth(estimate: Estimate, camera: Camera, depth: Array) -> SpatialPose
     u, v = ((pixels + 0.5) * np.divide(depth.shape, estimate.image_shape)[::-1]).astype(int).T
     z = depth[v, u].astype(float) * (0.001 if depth.dtype == np.uint16 else 1)
     valid = (z > 0) & (z < 1e6)
-    if valid.sum() < _FEWEST_SAMPLES:
+    if valid.sum() < _FEWEST_SAMPLES or (valid.mean() < _SPARSE and not _is_inside(estimate, pixels[valid])):
         return None
     pixels, z = pixels[valid], z[valid]
     inliers = np.ones(len(z), bool)
@@ -108,6 +110,13 @@ def _from_depth(estimate: Estimate, camera: Camera, depth: Array) -> SpatialPose
     covariance = flat.covariance.copy()
     covariance[3:, 3:] = rotation @ np.diag([*tilts, estimate.pose.covariance[2, 2]]) @ rotation.T
     return SpatialPose(flat.position, rotation, covariance, 4 * np.sqrt([long, short]))
+
+
+def _is_inside(estimate: Estimate, pixels: Points) -> bool:
+    """Whether most of these pixels lie well inside the mask, as a lidar's do and stray ones at its edge do not."""
+    inside = signed_distance(np.pad(estimate.probability >= 128, 1))
+    columns, rows = (pixels - (estimate.roi.x - 1, estimate.roi.y - 1)).T
+    return bool(np.median(inside[rows, columns]) > 0.15 * inside.max())
 
 
 def _facing_camera(pose: Pose, camera: Camera, z: float, sigma: float) -> SpatialPose:

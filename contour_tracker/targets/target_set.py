@@ -83,6 +83,7 @@ class TargetSet:
 
     def substitute(self, old: Iterable[str], prompts: Iterable[tuple[Prompt, int | None]]) -> list[str]:
         """Replaces some targets by new ones, each with a label or None, and returns the new ids."""
+        order = list(self._entries)
         freed = [(name, self._entries.pop(name).label) for name in old if name in self._entries]
         names = []
         for prompt, label in prompts:
@@ -90,6 +91,8 @@ class TargetSet:
             if freed and not label:
                 name, label = freed.pop(0)
             names.append(self.add(prompt, name, label=label))
+        # An id that comes back keeps its place: the oldest target is the one on ~/pose.
+        self._entries = {name: self._entries[name] for name in [*order, *names] if name in self._entries}
         return names
 
     @contextmanager

@@ -111,7 +111,24 @@ def test_an_earlier_result_goes_only_when_told_and_only_for_a_good_run(run, simu
     run(*track, *prompt, "--overwrite", "--end-frame", 2)
     assert len(masks(tmp_path / "masks")) == 3
     assert (tmp_path / "masks" / "notes.txt").exists()
-    assert not (tmp_path / "bag").exists()
+    run(*track, *prompt, "--overwrite", "--end-frame", 1, "--bag")
+    assert open_recording(tmp_path / "bag", "/contour_tracker/labels").length == 2
+
+
+@pytest.mark.parametrize("mine", ["masks/00000.png", "bag/metadata.yaml"])
+def test_the_users_own_files_are_never_taken_for_a_result(run, simulated, prompt, tmp_path, mine):
+    (tmp_path / mine).parent.mkdir()
+    (tmp_path / mine).write_text("mine")
+    printed = run("track", simulated / FRAMES, *prompt, "--bag", "--overwrite", "--out", tmp_path, status=2)
+    assert "not from an earlier run" in printed.err
+    assert (tmp_path / mine).read_text() == "mine"
+
+
+def test_a_mask_among_the_frames_is_not_a_frame(run, simulated, prompt, tmp_path):
+    for name in ("scene0.png", "scene1.png"):
+        shutil.copy(simulated / FRAMES / "00000.png", tmp_path / name)
+    run("track", tmp_path, "--mask", shutil.copy(prompt[1], tmp_path / "mask.png"), "--out", tmp_path / "out")
+    assert [row["state"] for row in table(tmp_path / "out")] == ["TRACKING"] * 4
 
 
 @pytest.mark.parametrize(

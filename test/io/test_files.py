@@ -36,6 +36,10 @@ MASK_FILES = {
     "sixteen_bit_one.png": Image.fromarray(BYTES.astype(np.uint16)),
     "float.tiff": Image.fromarray(MASK.astype(np.float32)),
     "soft.png": Image.fromarray(cv2.GaussianBlur(BYTES * 255, (0, 0), 0.7)),
+    "soft_palette.gif": Image.fromarray(cv2.GaussianBlur(BYTES * 255, (0, 0), 0.7)).convert("RGB").quantize(32),
+    "soft_and_wide.png": Image.fromarray(cv2.GaussianBlur(BYTES * 255, (0, 0), 1.5)),
+    "red_on_white.png": Image.fromarray(255 - BYTES[..., None] * np.uint8([0, 255, 255])),
+    "with_void.png": with_palette(np.uint8(MASK + 255 * OTHER), [0, 0, 0, *[200] * 765]),
     "lossy.jpg": Image.fromarray(BYTES * 255),
     "lossy red.JPEG": Image.fromarray(BYTES[..., None] * np.uint8([255, 0, 0])),
 }
@@ -45,7 +49,7 @@ MASK_FILES = {
 def test_a_mask_is_read_however_it_was_saved(tmp_path, name):
     MASK_FILES[name].save(tmp_path / name)
     labels = read_labels(tmp_path / name)
-    assert len(np.unique(labels)) == 2
+    assert np.unique(labels).tolist() == [0, 1]
     assert np.count_nonzero((labels > 0) != MASK) <= (20 if name.startswith(("lossy", "soft")) else 0)
 
 
@@ -68,6 +72,20 @@ def test_an_unreadable_mask_is_refused(tmp_path, content, cause):
         (tmp_path / "mask.png").write_bytes(content)
     with pytest.raises(InputError, match=cause):
         read_labels(tmp_path / "mask.png")
+
+
+def test_soft_edged_objects_of_different_colours_stay_apart(tmp_path):
+    picture = MASK[..., None] * np.uint8([255, 0, 0]) + OTHER[..., None] * np.uint8([0, 0, 90])
+    Image.fromarray(cv2.GaussianBlur(picture, (3, 3), 0)).save(tmp_path / "soft.png")
+    labels = read_labels(tmp_path / "soft.png")
+    assert np.count_nonzero(labels != 2 * MASK + OTHER) < 60
+
+
+def test_frames_named_by_stamps_come_in_time_order(tmp_path):
+    names = ["7.05.png", "7.1.png", "7.15.png", "7.2.png", "10.0.png"]
+    for name in names:
+        (tmp_path / name).touch()
+    assert [path.name for path in image_files(tmp_path)] == names
 
 
 def test_photos_and_masks_are_turned_upright_alike(tmp_path):

@@ -29,3 +29,16 @@ def test_the_rate_follows_the_stamps_without_their_jumps_and_the_file_can_be_sou
     capture.set(cv2.CAP_PROP_POS_FRAMES, 21)
     image = capture.read()[1].astype(int)
     assert np.argmin([np.abs(image - other).mean() for other in IMAGES]) == 21
+
+
+def test_damage_in_the_middle_of_a_video_costs_only_the_frames_there(tmp_path, caplog):
+    writer = cv2.VideoWriter(str(path := tmp_path / "a.mp4"), cv2.VideoWriter_fourcc(*"mp4v"), 30, (240, 180))
+    for image in IMAGES:
+        writer.write(image[:180, :240].copy())
+    writer.release()
+    data = bytearray(path.read_bytes())
+    data[len(data) * 4 // 10 : len(data) * 6 // 10] = bytes(len(data) * 6 // 10 - len(data) * 4 // 10)
+    path.write_bytes(data)
+    numbers = [shot.number for shot in open_recording(path).shots()]
+    assert len(numbers) < numbers[-1] + 1 == len(IMAGES)
+    assert "damaged" in caplog.text

@@ -151,7 +151,9 @@ def test_every_parameter_is_described_and_the_shipped_file_loads_in_a_namespace(
 
 def test_parameters_change_live_and_bad_ones_change_nothing(start, tmp_path):
     cv2.imwrite(str(tmp_path / "mask.png"), np.uint8(SCENE[0].labels == 1))
-    rig = start({"initial_mask": str(tmp_path / "mask.png"), "pixelwise.gain": 7.0, "trakcer": "bayes"})
+    rig = start(
+        {"initial_mask": str(tmp_path / "mask.png"), "pixelwise.gain": 7.0, "trakcer": "bayes", "initial_box": []}
+    )
     assert "from 0 to 1" in rig.wait_for_log("pixelwise.gain")
     assert "did you mean 'tracker'" in rig.wait_for_log("trakcer")
     for rendering in SCENE[:10]:

@@ -26,7 +26,9 @@ def test_a_box_is_read_as_people_type_it(text):
     assert parse_box(text) == Box(12, 8, 64, 96)
 
 
-@pytest.mark.parametrize("text", ["", "1,2,3", "1,2,3,4,5", "a,b,c,d", "1,2,0,4", "1,2,-3,4", "1,2,nan,4", "1,,2,3"])
+@pytest.mark.parametrize(
+    "text", ["", "1,2,3", "1,2,3,4,5", "a,b,c,d", "1,2,0,4", "1,2,-3,4", "1,2,nan,4", "1,,2,3", ".1,.2,.5,.6"]
+)
 def test_a_bad_box_is_refused_with_the_form_to_use(text):
     with pytest.raises(InputError, match="X,Y,W,H"):
         parse_box(text)

@@ -30,6 +30,7 @@ AS_SAVED = {
     "exponent": PLAIN.replace("noise: 1", "noise: 1e0").encode(),
     "box as text": PLAIN.replace("[1, 2, 30, 40]", '"1, 2, 30.0, 40"').encode(),
     "among other nodes": (OTHER_NODE + PLAIN.replace("/**", "/robot/contour_tracker")).encode(),
+    "the later section wins": ("contour_tracker: {ros__parameters: {tracker: bayes}}\n" + PLAIN).encode(),
     "renamed node": PLAIN.replace("/**", "my_tracker").encode(),
 }
 
@@ -57,6 +58,7 @@ def test_a_parameter_file_is_read_however_it_was_saved(tmp_path, form):
         (PLAIN.replace("noise: 1", "noise: -1"), "must be a number from 0"),
         (PLAIN.replace("noise: 1", "noise: nan"), "must be a number from 0"),
         (PLAIN.replace("tracker: pixelwise", "tracker: magic"), "must be one of"),
+        (PLAIN.replace("tracker: pixelwise", "initial_mask:"), "has no value"),
         (PLAIN.replace("30, 40", "30"), "four numbers"),
     ],
 )

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 from messages import K, camera_info, rendered_plate
@@ -39,6 +40,14 @@ def test_holes_and_background_in_the_depth_do_not_move_the_position():
     depth[int(estimate.pose.y) - 9 : int(estimate.pose.y) + 9, int(estimate.pose.x) - 9 : int(estimate.pose.x) + 9] = 0
     pose = Locator().locate(estimate, 0.03, CAMERA, depth, 0, 0)
     assert np.linalg.norm(pose.position - CENTRE) < 0.02 * np.linalg.norm(CENTRE)
+
+
+def test_sparse_depth_serves_unless_it_lies_only_at_the_masks_edge():
+    estimate, depth = seen()
+    lidar = depth * (np.random.default_rng(0).random(depth.shape) < 0.1)
+    assert Locator().locate(estimate, 0.03, CAMERA, lidar, 0, 0).position == pytest.approx(CENTRE, abs=0.04)
+    glass = np.where(cv2.erode(np.uint8(estimate.mask), np.ones((4, 4))), 0, 6.0)
+    assert Locator().locate(estimate, 0.03, CAMERA, glass, 0, 0) is None
 
 
 def test_a_known_depth_or_size_stands_in_for_depth():

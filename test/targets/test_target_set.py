@@ -156,6 +156,13 @@ def test_a_new_tracker_starts_from_the_current_mask():
     assert overlap(play(targets, [12]), 12) > 0.85
 
 
+def test_a_target_that_is_replaced_keeps_its_id_and_its_place():
+    targets = new_set()
+    names = [*targets.substitute([], [(Box(1, 1, 5, 5), None)]), targets.add(Box(9, 9, 5, 5), "later")]
+    assert targets.substitute(names[:1], [(Box(2, 2, 5, 5), None)]) == names[:1]
+    assert list(targets.states()) == names
+
+
 def test_ids_labels_and_the_limit():
     targets = new_set()
     names = [targets.add(Box(1, 1, 5, 5)) for _ in range(MAX_TARGETS)]

@@ -36,7 +36,7 @@ class Bag:
         self.topics: Counter[str] = Counter()
         self._damaged: set[Path] = set()
         self._files = bag_files(path)
-        self._is_ros1 = self._files[0].suffix.lower() == ".bag"
+        self._is_ros1 = self._files[0].suffix.lower() in (".bag", ".active")
         for file in self._files:
             self.topics += self._survey(file)
         if not self.topics:
@@ -108,7 +108,9 @@ def _types(store: Any) -> Any:
 @contextmanager
 def _unzipped(file: Path) -> Iterator[Path]:
     """The file as `rosbags` needs it: not compressed as a whole, and under a name that it can take."""
-    plain_name = file.suffix in (".bag", ".mcap", ".db3") and not set(str(file)) & set("#?%")  # SQLite reads a URI
+    plain_name = file.suffix in (".bag", ".active", ".mcap", ".db3") and not set(str(file)) & set(
+        "#?%"
+    )  # SQLite reads a URI
     if plain_name:
         yield file
         return
