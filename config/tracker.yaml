@@ -3,7 +3,8 @@
 #   contour-tracker track INPUT --params my.yaml --out DIR
 /**:
   ros__parameters:
-    # The tracking method. One of fusion, pixelwise, bayes, particle, affine_particle, cascade_particle.
+    # The tracking method. One of fusion, pixelwise, bayes, observer, local_ekf, particle, affine_particle,
+    # cascade_particle, centroid.
     tracker: "fusion"
     # Starts a target in this box: [x, y, width, height], or the text X,Y,W,H.
     initial_box: ""
@@ -30,25 +31,25 @@
     fusion:
       # Size of the window that the target is resampled to. More gives finer contours and takes longer. A whole number
       # from 1000 to 250000 cells.
-      window_cells: 22000
+      window_cells: 21000
       # Seeds all randomness: the same input gives the same output. A whole number from 0 to 2147483647.
       seed: 0
       # Search the whole image for a target that is lost; false leaves it lost.
       recover: true
       # Cost of a boundary that follows no edge of the image. Less keeps thin parts, and more resists noise. A number
       # from 0 to 20 log-odds per cell.
-      smoothing: 4.0
+      smoothing: 3.0
 
     pixelwise:
       # Size of the window that the target is resampled to. More gives finer contours and takes longer. A whole number
       # from 1000 to 250000 cells.
-      window_cells: 8000
+      window_cells: 7000
       # Seeds all randomness: the same input gives the same output. A whole number from 0 to 2147483647.
       seed: 0
       # Search the whole image for a target that is lost; false leaves it lost.
       recover: true
       # Gaussians in each class's mixture; 1 is the paper's model. A whole number from 1 to 16.
-      components: 5
+      components: 4
       # Model colour where the image has it; false models brightness alone.
       colour: true
       # Share of the object's mixture that each frame replaces. More also learns leaks sooner. A number from 0 to 1.
@@ -72,13 +73,13 @@
     bayes:
       # Size of the window that the target is resampled to. More gives finer contours and takes longer. A whole number
       # from 1000 to 250000 cells.
-      window_cells: 8000
+      window_cells: 7000
       # Seeds all randomness: the same input gives the same output. A whole number from 0 to 2147483647.
       seed: 0
       # Search the whole image for a target that is lost; false leaves it lost.
       recover: true
       # Gaussians in each class's mixture; 1 is the paper's model. A whole number from 1 to 16.
-      components: 5
+      components: 4
       # Model colour where the image has it; false models brightness alone.
       colour: true
       # Share of the object's mixture that each frame replaces. More also learns leaks sooner. A number from 0 to 1.
@@ -88,6 +89,56 @@
       # How strongly the prior favours the target's expected ellipse and area; 0 is the paper's uniform prior. A
       # number from 0 to 20 log-odds.
       position_prior: 2.0
+
+    observer:
+      # Size of the window that the target is resampled to. More gives finer contours and takes longer. A whole number
+      # from 1000 to 250000 cells.
+      window_cells: 16000
+      # Seeds all randomness: the same input gives the same output. A whole number from 0 to 2147483647.
+      seed: 0
+      # Search the whole image for a target that is lost; false leaves it lost.
+      recover: true
+      # What tells object from background: a classifier learned online, Gaussian mixtures or single Gaussians. One of
+      # learned, mixture, gaussian.
+      segmentation: "learned"
+      # How the shape moves: only with the pose, along a steady velocity field, or along one that moves with it. One
+      # of constant_group_velocity, constant_velocity, advected_velocity.
+      prediction: "advected_velocity"
+      # How the measured shape corrects the predicted one. One of geometric_averaging, error_flow.
+      correction: "geometric_averaging"
+      # K11: the measured shape's weight. Less smooths more and follows change later. A number from 0.01 to 1.
+      shape_gain: 0.5
+      # K12: share of the velocity's error that moves the shape at once. A number from 0 to 1.
+      flow_gain: 0.7
+      # K22: the measured velocity's weight. A number from 0 to 1.
+      velocity_gain: 0.5
+
+    local_ekf:
+      # Size of the window that the target is resampled to. More gives finer contours and takes longer. A whole number
+      # from 1000 to 250000 cells.
+      window_cells: 16000
+      # Seeds all randomness: the same input gives the same output. A whole number from 0 to 2147483647.
+      seed: 0
+      # Search the whole image for a target that is lost; false leaves it lost.
+      recover: true
+      # What tells object from background: a classifier learned online, Gaussian mixtures or single Gaussians. One of
+      # learned, mixture, gaussian.
+      segmentation: "learned"
+      # 1 filters the curve's position; 2 also its normal velocity. One of 1, 2.
+      order: 2
+      # How the second order predicts the velocity. One of constant_velocity, curvature.
+      model: "constant_velocity"
+      # How far the curve strays from its prediction in a second. More follows deformation sooner. A number from 0 to
+      # 10 target sizes.
+      position_noise: 0.025
+      # How much the normal velocity changes in a second. A number from 0 to 100 target sizes / s.
+      velocity_noise: 0.2
+      # a / mu of the curvature model: how hard bends straighten. A number from 0 to 10 (target sizes / s)^2.
+      tension: 0.01
+      # Enlarge the variances where prediction and measurement differ beyond them.
+      adaptive: true
+      # A fixed gain in place of the Kalman gain; 0 keeps the Kalman gain. A number from 0 to 1.
+      gain: 0.0
 
     particle:
       # Size of the window that the target is resampled to. More gives finer contours and takes longer. A whole number
@@ -156,7 +207,7 @@
       # N2: particles in the second stage. A whole number from 1 to 500.
       second_stage_particles: 20
       # B: spread of a particle's position and scale per frame. A number from 0 to 0.5 target sizes.
-      motion_noise: 0.02
+      motion_noise: 0.04
       # Move the particles with the optical flow; false keeps a constant velocity.
       optical_flow: true
       # Trees in each of the two forests. A whole number from 1 to 100.
@@ -179,3 +230,32 @@
       snake_sigma: 0.85
       # sigma_b: less makes the bending energy weigh more. A number from 0.01 to 100.
       bending_sigma: 0.08
+
+    centroid:
+      # Size of the window that the target is resampled to. More gives finer contours and takes longer. A whole number
+      # from 1000 to 250000 cells.
+      window_cells: 7000
+      # Seeds all randomness: the same input gives the same output. A whole number from 0 to 2147483647.
+      seed: 0
+      # Search the whole image for a target that is lost; false leaves it lost.
+      recover: true
+      # Where edge points come from: the segmentation's probability map, or the image as in the paper. One of
+      # probability, image.
+      edges: "probability"
+      # What tells object from background: a classifier learned online, Gaussian mixtures or single Gaussians. One of
+      # learned, mixture, gaussian.
+      segmentation: "learned"
+      # How model points share the edge points. One of fuzzy_c_means, c_means, snake, elastic_net, kohonen.
+      weighting: "fuzzy_c_means"
+      # f of fuzzy c-means. More shares an edge more widely. A number from 1.1 to 4.
+      fuzziness: 2.0
+      # Standard deviation of the window in which edges attract, at its widest. More follows faster change. A number
+      # from 0.01 to 1 target sizes.
+      reach: 0.15
+      # Narrow the window and stiffen the template as the fit improves; false is the paper's fixed window.
+      narrowing: true
+      # Pull toward the affine template at full reach, where 1 is that of a fully seen edge; 0 frees the shape. A
+      # number from 0 to 100.
+      stiffness: 0.08
+      # Control points of the spline. More follows finer detail. A whole number from 4 to 128.
+      control_points: 32
