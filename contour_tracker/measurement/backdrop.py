@@ -16,6 +16,7 @@ _KNOWN = 242  # of 255: a remembered cell that is less opaque is mixed with unkn
 _BINS, _FEWEST_CELLS = 24, 20
 # Limits in log-odds. They are lopsided because the background near a moving target changes too, by its shadow.
 _CHANGE_LIMITS, _PARALLAX_LIMITS = (-2.5, 1.2), (-2.5, 0.8)
+_PARALLAX = 1.3  # its weight: a leak cannot hide from it, as one can from a memory that never saw behind it
 _NOISE = 0.1  # a colour distance that two views of one point reach through noise alone
 
 
@@ -53,7 +54,7 @@ class Backdrop:
         change = np.log(_mismatch(cv2.cvtColor(behind, cv2.COLOR_BGRA2BGR), view) + 0.03)
         log_odds = _log_ratio(change, (-3.6, 2.4), inside & known, outside & known).clip(*_CHANGE_LIMITS) * known
 
-        return log_odds + parallax(view, before, camera, inside, outside).clip(*_PARALLAX_LIMITS)
+        return log_odds + _PARALLAX * parallax(view, before, camera, inside, outside).clip(*_PARALLAX_LIMITS)
 
     def _remembered(self, before: View, background: Mask) -> Array:
         fresh = cv2.cvtColor(before.lab, cv2.COLOR_BGR2BGRA)

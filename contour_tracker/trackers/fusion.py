@@ -19,6 +19,7 @@ from contour_tracker.parameters import parameter
 from contour_tracker.trackers.base import Belief, Method, TrackerParameters, window_cells
 
 _MOMENTUM = 0.7  # share of the last velocity that the search starts from
+_LONGEST = 3.0  # a motion is extended to at most so many times its own duration
 _SHAPE_RATE = 0.1  # share of the usual shape that each frame replaces
 
 # The prior, in log-odds.
@@ -55,7 +56,8 @@ class Fusion(Method[FusionParameters]):
 
     _region: Region
     _usual: Field  # a running mean of the shape over the region's window, from -1 to 1
-    _velocity: Vector  # pixels a second
+    _motion: Vector  # in pixels, over the last `_dt` seconds
+    _dt: float
 
     def start(self, frame: Frame, region: Region, box: Box | None = None) -> None:
         self._cues = Cues(frame, region, self.parameters.window_cells, self.rng, box)
@@ -64,7 +66,8 @@ class Fusion(Method[FusionParameters]):
     def update(self, frame: Frame, dt: float) -> Belief:
         # Measure, over the usual shape too: a part that is hidden now may come out on an occluder's far side.
         whole = Region(self._region.window, np.maximum(self._region.log_odds, self._usual))
-        evidence = self._cues.measure(frame, self._region, _MOMENTUM * self._velocity * dt, whole.box)
+        guess = _MOMENTUM * self._motion * min(dt / self._dt, _LONGEST)
+        evidence = self._cues.measure(frame, self._region, guess, whole.box)
         view, window = evidence.view, evidence.view.window
         size = max(self._cues.size / window.step, 1.0)  # in cells
 
@@ -81,7 +84,7 @@ class Fusion(Method[FusionParameters]):
         region = Region(window, smoothed - min(max(_AREA * growth, -_AREA_LIMIT), _AREA_LIMIT))
         region = region.within(_target_pieces(region.mask & view.valid, possible, _APART * size))
 
-        self._velocity = evidence.motion / dt
+        self._motion, self._dt = evidence.motion, dt
         if region.empty:
             self._region = self._region.shifted(evidence.motion)
             return Belief(region)
@@ -96,7 +99,7 @@ class Fusion(Method[FusionParameters]):
         self._reset(region)
 
     def _reset(self, region: Region) -> None:
-        self._region, self._velocity = region, np.zeros(2)
+        self._region, self._motion, self._dt = region, np.zeros(2), 1.0
         self._usual = region.log_odds.clip(-1, 1)
 
 
