@@ -13,11 +13,12 @@ _POINTS = 120  # flow vectors that the camera's motion is fitted to
 _INLIER = 0.7  # cells
 _CLEARANCE = 2, 3  # cells about the last and the carried target that may be neither side's
 _KNOWN = 242  # of 255: a remembered cell that is less opaque is mixed with unknown ones
-_BINS, _FEWEST_CELLS = 24, 20
+_BINS, _FEWEST_CELLS = 24, 20  # of each cue's two histograms
+_CHANGE_SPAN, _PARALLAX_SPAN = (-3.6, 2.4), (-2.4, 2.4)  # the logarithms that those bins cover
 # Limits in log-odds. They are lopsided because the background near a moving target changes too, by its shadow.
 _CHANGE_LIMITS, _PARALLAX_LIMITS = (-2.5, 1.2), (-2.5, 0.8)
 _PARALLAX = 1.3  # its weight: a leak cannot hide from it, as one can from a memory that never saw behind it
-_NOISE = 0.1  # a colour distance that two views of one point reach through noise alone
+_ROUNDING, _NOISE = 0.03, 0.1  # the colour distances that these alone put between two views of one point
 
 
 class Backdrop:
@@ -51,8 +52,8 @@ class Backdrop:
         known = behind[..., 3] > _KNOWN
         behind.view(np.uint32)[..., 0] *= known
         self._memory = behind, view.window
-        change = np.log(_mismatch(cv2.cvtColor(behind, cv2.COLOR_BGRA2BGR), view) + 0.03)
-        log_odds = _log_ratio(change, (-3.6, 2.4), inside & known, outside & known).clip(*_CHANGE_LIMITS) * known
+        change = np.log(_mismatch(cv2.cvtColor(behind, cv2.COLOR_BGRA2BGR), view) + _ROUNDING)
+        log_odds = _log_ratio(change, _CHANGE_SPAN, inside & known, outside & known).clip(*_CHANGE_LIMITS) * known
 
         return log_odds + _PARALLAX * parallax(view, before, camera, inside, outside).clip(*_PARALLAX_LIMITS)
 
@@ -81,7 +82,7 @@ def parallax(view: View, other: View, camera: Array, inside: Mask, outside: Mask
         _mismatch(_warp(other.lab, camera, cv2.BORDER_REPLICATE), view),
         _mismatch(other.lab, view),
     )
-    return _log_ratio(np.log((with_camera + _NOISE) / (with_target + _NOISE)), (-2.4, 2.4), inside, outside)
+    return _log_ratio(np.log((with_camera + _NOISE) / (with_target + _NOISE)), _PARALLAX_SPAN, inside, outside)
 
 
 def _clear_of(mask: Mask, cells: int) -> Mask:
@@ -104,4 +105,4 @@ def _log_ratio(cue: Field, span: tuple[float, float], inside: Mask, outside: Mas
     if min(count.sum() for count in counts) < _FEWEST_CELLS:
         return np.zeros_like(cue)
     on, off = (cv2.GaussianBlur(c.reshape(-1, 1), (1, 7), 1).ravel() / c.sum() + 0.02 / _BINS for c in counts)
-    return cv2.LUT(bins, np.resize(np.log(on / off), 256))
+    return cv2.LUT(bins, np.resize(np.log(on / off), 256))  # a table needs 256 entries

@@ -21,7 +21,9 @@ _RING = 0.25  # width of the ring, in box sizes
 _FEWEST_CELLS = 25  # in the box and in the ring; fewer teach nothing
 _LEAST_SHARE = 0.1  # of the box; a smaller result means that nothing stands out
 _SALIENCY, _COLOUR, _BIAS = 1.05, 0.65, -1.3  # rounded from a logistic fit to real objects in tight boxes
-_SMOOTHING = 2.0
+_SMOOTHING = 2.0  # log-odds for each cell of a boundary that follows no edge
+_SURE = 4.0  # log-odds: the ring is this surely background, and colour alone is never surer
+_NEAR_ZERO = 0.15  # of a distance's mean over the box; keeps its logarithm finite
 _HIDDEN, _STEPS, _BATCH = (32, 16), 120, 128
 
 
@@ -40,9 +42,10 @@ def segment_box(frame: Frame, box: Box) -> Region:
         lab = view.lab / LAB_UNITS
         place = window.grid() * (window.step / box.area**0.5)
         distances = barrier_distance(lab, ring), _novelty(np.dstack([lab, place]), inside, ring)
-        saliency = sum(np.log(d / (d[inside].mean() + 1e-6) + 0.15) for d in distances)
+        saliency = sum(np.log(d / (d[inside].mean() + 1e-6) + _NEAR_ZERO) for d in distances)
+        # Colour is learned from the cells that stand out most, and that lie near the middle.
         colour = _colour_log_odds(view, inside * expit(3 * saliency) * np.exp(-squared_radius), ring)
-        evidence = np.where(inside, _SALIENCY * saliency + _COLOUR * colour + _BIAS, -4).astype(np.float32)
+        evidence = np.where(inside, _SALIENCY * saliency + _COLOUR * colour + _BIAS, -_SURE).astype(np.float32)
         region = Region(window, np.where(inside, smooth(evidence, view, _SMOOTHING), np.float32(-CERTAIN)))
         if region.mask.sum() >= _LEAST_SHARE * inside.sum():
             return region
@@ -90,4 +93,4 @@ def _colour_log_odds(view: View, likely: Array, ring: Mask) -> Field:
     labels = np.repeat(np.arange(2, dtype=np.float32), _BATCH)
     for batch in np.hstack(drawn):
         classifier.learn(features[batch], labels)
-    return classifier.log_odds(features).reshape(ring.shape).clip(-4, 4)
+    return classifier.log_odds(features).reshape(ring.shape).clip(-_SURE, _SURE)
