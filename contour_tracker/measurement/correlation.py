@@ -75,7 +75,7 @@ class CorrelationFilter:
 def _planes(lab: Image) -> Array:
     """9 x SIDE x SIDE, each of zero mean: contrast-normalised gradients in six directions, then colour."""
     gradient = np.array(cv2.spatialGradient(cv2.extractChannel(lab, 0)), np.float32)
-    gradient /= cv2.blur(cv2.magnitude(*gradient), (11, 11)) + _FAINT
+    gradient /= cv2.blur(np.sqrt(gradient[0] ** 2 + gradient[1] ** 2), (11, 11)) + _FAINT
     oriented = np.dot(_DIRECTIONS, gradient.reshape(2, -1)).reshape(-1, 2 * _SIDE)
     oriented = cv2.resize(cv2.max(oriented, 0), None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
     colour = cv2.resize(lab, (_SIDE, _SIDE), interpolation=cv2.INTER_AREA).transpose(2, 0, 1) * _COLOUR_GAIN

@@ -47,7 +47,7 @@ VARIANTS: dict[str, dict[str, tuple[Entry, Any]]] = {
 
 
 def compare(variants: dict[str, tuple[Entry, Any]]) -> None:
-    overlaps: dict[str, list[float]] = {title: [] for title in variants}
+    overlaps: dict[str, list[np.floating]] = {title: [] for title in variants}
     for name in sequence_names(DAVIS):
         images, truths = load_sequence(DAVIS, name)
         for title, (entry, change) in variants.items():
