@@ -37,7 +37,24 @@ def test_the_filter_misclassifies_fewer_pixels_than_bayes(noise, filtered, unfil
     clip = list(Scene("infrared", 5, 60, noise, SHAPE))
     run = follow("pixelwise", clip, **filtered)
     assert misclassified(run) < misclassified(follow("bayes", clip, **unfiltered))
+    assert misclassified(run) < misclassified(follow("pixelwise", clip, **filtered, gain=1)), "memory must help"
     assert mean_overlap(run) > 0.6
+
+
+def test_centring_takes_the_noises_bias_out_of_the_filtered_likelihoods():
+    rng = np.random.default_rng(0)
+    clean = np.where(BALL, rng.normal(180, 12, SHAPE), rng.normal(90, 25, SHAPE))
+
+    def mean_log_likelihood(noise, **parameters):
+        method = started("pixelwise", Frame(np.uint8(clean.clip(0, 255))), BALL, **PLAIN_PIXELWISE, **parameters)
+        for _ in range(5):
+            method.update(Frame(np.uint8((clean + rng.normal(0, noise, SHAPE)).clip(0, 255))), 1 / 30)
+        return (
+            method._filters[0].log_estimate[Region.from_mask(disc(SHAPE, (60, 60), 16)).on(method._window).mask].mean()
+        )
+
+    # Left in, the bias would be -(10 / 12)^2 / 2, or -0.35.
+    assert mean_log_likelihood(10, image_noise=10) == pytest.approx(mean_log_likelihood(0, image_noise=1e-3), abs=0.1)
 
 
 @BOTH

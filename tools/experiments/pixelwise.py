@@ -34,6 +34,7 @@ TABLES: dict[str, list[Row]] = {
         ("`pixelwise`, plain with 4 neighbours", "pixelwise", {**PLAIN_PIXELWISE, "neighbours": 4}),
         ("`pixelwise`, plain with 8 neighbours", "pixelwise", {**PLAIN_PIXELWISE, "neighbours": 8}),
         ("`bayes`, defaults", "bayes", {}),
+        ("`pixelwise`, defaults with `gain=1`", "pixelwise", {"gain": 1.0}),
         ("`pixelwise`, defaults", "pixelwise", {}),
     ],
     "gain": [
