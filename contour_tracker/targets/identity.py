@@ -32,7 +32,8 @@ _PLAUSIBLE = 0.25  # the shortfall up to which a sighting is worth a closer look
 _ROUGHLY, _SAME_PICTURE = 0.35, 0.6  # shares of the portrait explained: in the overview, and in a close-up
 _OTHER_COLOUR = 0.35  # the shortfall from which the same pattern of brightness is no copy
 _SLACK = 4  # cells of a close-up by which the overview may be off
-_BARE = 0.6  # the likeness of an empty place to its surroundings
+_BARE, _BLENDS = 0.6, 0.75  # likenesses of an empty place to its surroundings: as they were, and as they are
+_UNDISTURBED = 8  # grey levels
 _ALIKE, _ALIKE_SHARE = 0.06, 0.35  # the most shortfall and the least visible share of a look-alike
 
 
@@ -179,9 +180,12 @@ class Identity:
         return float(np.interp(likeness, (_OTHER_SCENE, _SAME_SCENE), (0, 1)))
 
     def is_bare(self, frame: Frame, last: Sighting) -> bool:
-        """Whether the place of an earlier sighting now looks like what lay around it."""
-        now = CloseUp(frame, last.region)
-        return bool(now.signature(now.mask) @ last.close_up.surroundings() > _BARE)
+        """Whether the place of an earlier sighting now shows background, and not something that has come in front."""
+        then, now = last.close_up, CloseUp(frame, last.close_up.region)
+        inside = now.signature(now.mask)
+        change = np.abs(now.view.grey.astype(int) - then.view.grey)[~then.mask]
+        undisturbed = 2 * np.count_nonzero(change < _UNDISTURBED) > change.size
+        return bool(inside @ then.surroundings() > _BARE or (undisturbed and inside @ now.surroundings() > _BLENDS))
 
     def remember(self, sighting: Sighting, dt: float) -> None:
         """Takes in a sighting of the tracked target. Cover shrinks it one way, and distance in all."""

@@ -39,6 +39,7 @@ _LONGEST_OCCLUSION = 2.0  # seconds unseen
 _LOOK_AHEAD = 0.15  # seconds, to tell whether a target was heading out of the image
 _STEADY = 0.06  # a change of size that is no news
 _LEAST_VISIBLE = (0.15, 0.27, 0.33, 0.4), (0.02, 0.05, 0.2, 1.0)  # shortfalls, and the visible share that each needs
+_SHARED = 5  # frames on which two targets must coincide to be one object
 _STRAYED = 0.9  # the overlap with where a still target lies, below which its method is put back
 
 
@@ -61,7 +62,7 @@ class Supervisor:
         self._identity = Identity(frame, region, np.random.default_rng(method.parameters.seed))
         self._look_alikes, self._pose = LookAlikes(), PoseFilter(region.ellipse)
         self._last = self._identity.first
-        self._frames, self._unseen, self._familiarity, self._shares_object = 0, 0.0, 1.0, False
+        self._frames, self._unseen, self._familiarity, self._shared_frames = 0, 0.0, 1.0, 0
         self._cut_away, self._course = False, Course(region, np.zeros(2))
         self._note_others(self._identity.first_candidates, region)
         confidence = expected_overlap(self._last) if box else 1.0
@@ -81,9 +82,7 @@ class Supervisor:
         track = (
             None if self.estimate.state is State.LOST else self._follow(frame, dt, unbroken=not self._continuity.cut)
         )
-        if track and track.sighting.sure and self.estimate.state is State.TRACKING:
-            self._shares_object = _is_taken(track.sighting, others) and (self._shares_object or self._frames <= 2)
-        taken = () if self._shares_object else others
+        taken = self._rivals(track, others)
         if track and self.estimate.state is State.OCCLUDED and _is_taken(track.sighting, taken):
             track = None
         if not track or not track.sighting.sure:
@@ -122,11 +121,22 @@ class Supervisor:
         if unbroken:
             if self._continuity.turbulent and self.estimate.state is State.TRACKING:
                 sighting = sighting.excused()
+            if _GLIMPSE < sighting.visible < _HIDDEN and not _shows_target(sighting):
+                part = sighting.recognised_part()  # a shape prior may have buried a true part in a false whole
+                if not part.empty and (trimmed := self._identity.inspect(frame, part)).plausible:
+                    belief, sighting = Belief(part), trimmed
             believed = _shows_target(sighting) and not self._look_alikes.have_captured(sighting)
         else:
             self._familiarity = self._judge_scene(frame)
             believed = self._identity.recognises(sighting, self._familiarity)
         return _Track(belief, sighting) if believed else None
+
+    def _rivals(self, track: _Track | None, others: Sequence[Region]) -> Sequence[Region]:
+        """The regions to keep off: all the others, unless one has long been following the very same object."""
+        if track and track.sighting.sure and self.estimate.state is State.TRACKING:
+            change = 1 if _is_taken(track.sighting, others) else -1
+            self._shared_frames = min(max(self._shared_frames + change, 0), 4 * _SHARED)
+        return () if self._shared_frames >= min(_SHARED, self._frames) else others
 
     def _is_routine(self, region: Region) -> bool:
         """Whether the last judgement can stand for this frame too, as it does on most calm frames, to save time."""
@@ -162,6 +172,8 @@ class Supervisor:
             return track
         if self.estimate.state is State.LOST or not self._pose.expects(found.sighting.region.ellipse):
             self._pose.restart(found.sighting.region.ellipse)
+        elif self.estimate.state is State.TRACKING:  # the method was wrong, and the target did not jump
+            self._pose.place(found.sighting.region.centre)
         return found
 
     def _challengers(self, held: Sighting, candidates: list[Sighting]) -> list[Sighting]:

@@ -85,14 +85,18 @@ class PoseFilter:
         """Whether an ellipse reaches to the present position, so that it can be the same motion carried on."""
         return math.hypot(ellipse.x - self.x[0], ellipse.y - self.x[1]) < ellipse.major_axis / 2
 
+    def place(self, position: Vector) -> None:
+        """Corrects where the target is, with no word on how it moves."""
+        self.x[:2] = position
+        self._ellipse = self._ellipse._replace(x=self.x[0], y=self.x[1])
+
     def confine(self, point: Vector, reach: float) -> None:
         """Keeps a coasting position within `reach` of a point, and takes away the speed that carries it beyond."""
         offset = self.x[:2] - point
         if (distance := math.hypot(*offset)) > reach:
             outward = offset / distance
-            self.x[:2] = point + reach * outward
+            self.place(point + reach * outward)
             self.x[3:5] -= max(self.x[3:5] @ outward, 0) * outward
-            self._ellipse = self._ellipse._replace(x=self.x[0], y=self.x[1])
 
     def pose(self, covariance: Array | None = None) -> Pose:
         """The last measured centroid and axes (after `predict`, the predicted ones), with the filtered rest."""
