@@ -36,6 +36,7 @@ _NEAR = 2.0  # sizes
 _MORE_ALIKE = 0.07  # or this much more likeness
 _NEARBY, _WANDER = 0.9, 10.0  # the familiarity of a scene reached with no cut, and the seconds in which that fades
 _LONGEST_OCCLUSION = 2.0  # seconds unseen
+_RECENT = 1.0  # seconds for which the target's course, when last seen whole, is carried on
 _LOOK_AHEAD = 0.15  # seconds, to tell whether a target was heading out of the image
 _STEADY = 0.06  # a change of size that is no news
 _LEAST_VISIBLE = (0.15, 0.27, 0.33, 0.4), (0.02, 0.05, 0.2, 1.0)  # shortfalls, and the visible share that each needs
@@ -88,6 +89,9 @@ class Supervisor:
         if not track or not track.sighting.sure:
             track = self._search(frame, dt, track, taken)
 
+        vanishing = self.estimate.state is State.TRACKING and (not track or track.sighting.visible < _HIDDEN)
+        if vanishing and self._course.age < _RECENT:  # the centroid of a half-covered shape misleads
+            self._pose.place(self._course.expected.centre, self._course.velocity)
         if not track:
             self._miss(frame, dt)
         elif track.sighting.visible < _HIDDEN:
@@ -206,7 +210,7 @@ class Supervisor:
         sighting, region = track.sighting, track.sighting.region
         self._unseen, self._familiarity, self._cut_away = 0.0, 1.0, False
         self._pose.update(region.ellipse)
-        if sighting.sure:
+        if sighting.sure and (min(sighting.visible, sighting.purity) > _WHOLE or self._course.age > _RECENT):
             self._course = Course(region, self._pose.velocity)
         self._stillness.follow(frame, region)
         rest = self._stillness.rest

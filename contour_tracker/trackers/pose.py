@@ -85,9 +85,11 @@ class PoseFilter:
         """Whether an ellipse reaches to the present position, so that it can be the same motion carried on."""
         return math.hypot(ellipse.x - self.x[0], ellipse.y - self.x[1]) < ellipse.major_axis / 2
 
-    def place(self, position: Vector) -> None:
-        """Corrects where the target is, with no word on how it moves."""
+    def place(self, position: Vector, velocity: Vector | None = None) -> None:
+        """Overrules where the target is, and how it moves if that is given."""
         self.x[:2] = position
+        if velocity is not None:
+            self.x[3:5] = velocity
         self._ellipse = self._ellipse._replace(x=self.x[0], y=self.x[1])
 
     def confine(self, point: Vector, reach: float) -> None:
