@@ -14,7 +14,7 @@ from contour_tracker.arrays import Array, Image, Mask, Points
 from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.geometry.contours import iso_contours, resample
-from contour_tracker.measurement import appearance, backdrop, box_revision
+from contour_tracker.measurement import appearance, backdrop, cues
 from contour_tracker.trackers import fusion
 from tools.bench.contenders import Entry
 from tools.bench.davis import DAVIS, load_sequence, sequence_names
@@ -37,7 +37,7 @@ VARIANTS: dict[str, dict[str, tuple[Entry, Any]]] = {
     },
     "box": {
         "from a box": (BOX, nullcontext()),
-        "from a box, not revised": (BOX, patch.object(box_revision.BoxRevision, "done", True)),
+        "from a box, not revised": (BOX, patch.object(cues.Cues, "_revise", lambda *_: None)),
     },
     "cells": {
         f"{cells} cells": (Entry("fusion", parameters={"window_cells": cells}), nullcontext())
