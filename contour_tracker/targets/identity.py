@@ -21,7 +21,7 @@ from contour_tracker.measurement.signature import blend
 _RATE = 0.1  # the share of the memory that a clean sighting replaces
 _SHRINK_RATE = 0.3  # at which the usual size follows a target that gets smaller in every direction
 _FORGET, _FORGET_HIDDEN = 3.0, 10.0  # seconds in which a missing part is forgotten, while tracked and while occluded
-_CANDIDATES = 3
+_CANDIDATES = 3  # the most that one search inspects
 _ACROSS = np.array([(math.cos(angle), math.sin(angle)) for angle in np.arange(4) * math.pi / 4]).T
 
 _FIRST_LIKENESS, _MOST_LIKENESS = 0.88, 0.92  # to expect of the target itself: at first, and however still it stands
@@ -88,6 +88,11 @@ class Sighting:
     def sure(self) -> bool:
         """Whether it is the target beyond doubt, so that what else is in view is not."""
         return self.visible > 0.5 and self.purity > 0.6 and self.shortfall < 0.13
+
+    @property
+    def overreaches(self) -> bool:
+        """Whether, though little of the target shows, a shape prior has carried the outline on over the cover."""
+        return self.extent > 0.5 and self.shortfall > 0.1
 
     @property
     def plausible(self) -> bool:

@@ -11,7 +11,7 @@ from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.sharing import share_on
 from contour_tracker.targets.identity import Sighting
 
-_KEPT = 8
+_KEPT = 8  # the ones most like the target
 _PATIENCE = 3.0  # seconds for which a course is believed with nothing seen
 _GATE, _FIRST_GATE = 1.2, 2.5  # sizes from its course within which it is sought: with its velocity known, and not
 _TOUCHING = 0.2  # the share of one region on another

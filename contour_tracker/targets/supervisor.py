@@ -22,9 +22,8 @@ from contour_tracker.trackers.pose import PoseFilter
 
 # Visible shares of the target.
 _WHOLE = 0.8  # above this, nothing had begun to cover it
-_HELD = 0.5  # above this, the method is trusted to be on it
 _HIDDEN = 0.4  # below this, it is OCCLUDED
-_ENOUGH = 0.3  # a search takes nothing less
+_ENOUGH, _ENOUGH_AFAR = 0.3, 0.5  # a search takes nothing less: near where the target is expected, and elsewhere
 _GLIMPSE = 0.12  # below this, it counts as unseen
 
 # Periods in frames. While all is calm, searches fall on frames that are inspected.
@@ -32,8 +31,9 @@ _INSPECT_EVERY, _SURVEY_EVERY = 3, 12
 _SEARCH_IN_DOUBT, _TRY_EVERY = 2, 3
 
 _BETTER = 1.5  # times as much of the target as the method holds: what a search must find to move it
-_NEAR = 2.0  # sizes
 _MORE_ALIKE = 0.07  # or this much more likeness
+_NEAR = 2.0  # target sizes within which something may be another part of it
+_BORDER = 0.3  # target sizes from the image's edge within which it is on its way out
 _NEARBY, _WANDER = 0.9, 10.0  # the familiarity of a scene reached with no cut, and the seconds in which that fades
 _LONGEST_OCCLUSION = 2.0  # seconds unseen
 _RECENT = 1.0  # seconds for which the target's course, when last seen whole, is carried on
@@ -80,9 +80,8 @@ class Supervisor:
         if self._familiarity and not self._continuity.cut:  # a scene that is off screen is taken to stand still
             self._look_alikes.advance(dt)
 
-        track = (
-            None if self.estimate.state is State.LOST else self._follow(frame, dt, unbroken=not self._continuity.cut)
-        )
+        lost = self.estimate.state is State.LOST
+        track = None if lost else self._follow(frame, dt, unbroken=not self._continuity.cut)
         taken = self._rivals(track, others)
         if track and self.estimate.state is State.OCCLUDED and _is_taken(track.sighting, taken):
             track = None
@@ -201,7 +200,7 @@ class Supervisor:
 
     def _could_be_target(self, sighting: Sighting, taken: Sequence[Region]) -> bool:
         near = math.dist(sighting.region.centre, self._pose.position) < _NEAR * self._identity.size
-        enough = sighting.portrayed or sighting.visible > (_ENOUGH if near else _HELD)
+        enough = sighting.portrayed or sighting.visible > (_ENOUGH if near else _ENOUGH_AFAR)
         free = not self._look_alikes.could_be(sighting) and not _is_taken(sighting, taken)
         return enough and sighting.plausible and free
 
@@ -236,10 +235,8 @@ class Supervisor:
 
     def _note_others(self, candidates: Sequence[Sighting], region: Region) -> None:
         """Takes in what was found beside the target. What touches its box may be a part that was missed."""
-        course = Course(region, self._pose.velocity)
-        apart = [
-            c for c in candidates if not c.region.box.intersection(region.box.grown(round(0.1 * region.size))).area
-        ]
+        course, reach = Course(region, self._pose.velocity), region.box.grown(round(region.size / 10))
+        apart = [c for c in candidates if not c.region.box.intersection(reach).area]
         self._identity.note_clutter(apart)
         for candidate in self._look_alikes.follow(apart, course):
             if candidate.alike:
@@ -255,7 +252,7 @@ class Supervisor:
             return
         self._identity.get_used_to(sighting, dt)
         self._pose.confine(sighting.region.centre, self._identity.size)
-        if sighting.extent > _HELD and sighting.shortfall > 0.1:  # a shape prior has carried the outline over the cover
+        if sighting.overreaches:
             belief = Belief(sighting.recognised_part())
         self._report(State.OCCLUDED, frame, _Track(belief, sighting))
 
@@ -276,7 +273,7 @@ class Supervisor:
         course = self._course
         points = self._last.region.centre, course.region.centre + (course.age + _LOOK_AHEAD) * course.velocity
         margin = min(np.min([point, np.array(frame.shape[::-1]) - point]) for point in points)
-        return bool(margin < 0.3 * self._identity.size)
+        return bool(margin < _BORDER * self._identity.size)
 
     def _report(self, state: State, frame: Frame, track: _Track | None = None) -> None:
         if state is State.LOST:

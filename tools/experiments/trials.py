@@ -1,6 +1,6 @@
 """Clips that try a tracker's honesty, spliced together from simulated or real footage, and what passes each."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.io.files import image_files, read_image
 from contour_tracker.io.masks import read_labels
 
+WAYS = "colour", "grey", "box"  # the first two start from a mask, and the last is in colour
 LOST_WITHIN, FOUND_WITHIN = 5, 10  # frames
 ON_TARGET = 0.3  # the J from which a mask counts as being on the object
 _FRAMES = 35  # of each footage: as many as the shortest DAVIS sequence has
@@ -131,14 +132,20 @@ def _paste(image: Image, source: Shot, scale: float, where: Array) -> Mask:
     return mask > 0
 
 
-def in_grey(shots: Sequence[Shot]) -> list[Shot]:
-    return [shot._replace(image=cv2.cvtColor(shot.image, cv2.COLOR_BGR2GRAY)) for shot in shots]
+def still(frames: int) -> Iterator[Shot]:
+    """One simulated picture again and again, each time with fresh noise of 12 grey levels."""
+    picture, rng = next(iter(Scene("clutter", noise=0, shape=(120, 160)))), np.random.default_rng(0)
+    for _ in range(frames):
+        noisy = picture.image + 12 * rng.standard_normal(picture.image.shape, np.float32)
+        yield Shot(np.rint(noisy).clip(0, 255).astype(np.uint8), picture.labels == 1)
 
 
-def play(tracker: str, shots: Sequence[Shot], start: str = "mask") -> list[Estimate]:
-    """One estimate for each shot."""
+def play(tracker: str, shots: Sequence[Shot], way: str = "colour") -> list[Estimate]:
+    """One estimate for each shot, in one of `WAYS`."""
+    if way == "grey":
+        shots = [shot._replace(image=cv2.cvtColor(shot.image, cv2.COLOR_BGR2GRAY)) for shot in shots]
     follower, (first, *rest) = create_tracker(tracker), shots
-    prompt = Box.bounding(first.truth) if start == "box" else first.truth
+    prompt = Box.bounding(first.truth) if way == "box" else first.truth
     return [follower.start(first.image, prompt), *(follower.update(shot.image) for shot in rest)]
 
 

@@ -1,0 +1,72 @@
+"""Loss, occlusion, recovery and stillness with the real trackers, on simulated and on spliced real footage."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from contour_tracker import State, create_tracker, tracker_names
+from contour_tracker.evaluation.overlap import jaccard
+from tools.experiments import trials
+from tools.experiments.trials import TRIALS, play
+
+OTHERS = [name for name in tracker_names() if name != "fusion"]
+
+
+def by_name(trial):
+    return trial.__name__
+
+
+@cache
+def simulated(trial):
+    return trial(trials.simulated_footage(0))
+
+
+@pytest.fixture(scope="module")
+def real(davis):
+    return trials.davis_footage(davis, "bus", "kite-walk", "soccerball")
+
+
+def failed_checks(trial, shots, tracker, way="colour"):
+    estimates = play(tracker, shots, way)
+    assert all(not e.mask.any() and not e.contours for e in estimates if e.state is State.LOST)
+    return [check.__name__ for check in TRIALS[trial] if not check(shots, estimates)]
+
+
+@pytest.mark.parametrize("trial", TRIALS, ids=by_name)
+def test_fusion_on_simulated_footage(trial):
+    assert failed_checks(trial, simulated(trial), "fusion") == []
+
+
+@pytest.mark.parametrize("way", ["grey", "box"])
+@pytest.mark.parametrize("trial", [trials.exit_return, trials.occlusion, trials.twin_returns], ids=by_name)
+def test_fusion_in_grey_and_from_a_box(trial, way):
+    assert failed_checks(trial, simulated(trial), "fusion", way) == []
+
+
+@pytest.mark.parametrize("tracker", OTHERS)
+@pytest.mark.parametrize("trial", [trials.cut, trials.occlusion], ids=by_name)
+def test_the_other_trackers_on_simulated_footage(trial, tracker):
+    assert failed_checks(trial, simulated(trial), tracker) == []
+
+
+@pytest.mark.parametrize("trial", TRIALS, ids=by_name)
+def test_fusion_on_real_footage(trial, real):
+    assert failed_checks(trial, trial(real), "fusion") == []
+
+
+@pytest.mark.parametrize(("tracker", "way"), [("fusion", "grey"), ("fusion", "box"), ("pixelwise", "colour")])
+def test_a_real_cut(tracker, way, real):
+    assert failed_checks(trials.cut, trials.cut(real), tracker, way) == []
+
+
+@pytest.mark.parametrize(("name", "frames"), [("fusion", 2000), *((name, 60) for name in OTHERS)])
+def test_a_still_target_neither_drifts_nor_grows(name, frames):
+    shots, tracker = trials.still(frames + 1), create_tracker(name)
+    first = next(shots)
+    start = tracker.start(first.image, first.truth).pose
+    for shot in shots:
+        estimate = tracker.update(shot.image)
+        assert estimate.state is State.TRACKING
+    assert np.hypot(estimate.pose.x - start.x, estimate.pose.y - start.y) < 1
+    assert jaccard(estimate.mask, first.truth) > 0.88
