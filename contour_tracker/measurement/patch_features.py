@@ -37,7 +37,8 @@ def colour_histograms(view: View, colour: bool) -> Array:
 
 def gradient_histograms(view: View) -> Array:
     """9 x H x W: how much gradient each patch has in each unsigned direction (HoG)."""
-    magnitude, angle = cv2.cartToPolar(*image_gradient(view.grey))
+    x, y = image_gradient(view.grey)
+    magnitude, angle = np.sqrt(x * x + y * y), np.arctan2(y, x) + np.float32(np.pi)
     direction = (angle * np.float32(256 / np.pi)).astype(np.int32).astype(np.uint8)  # wraps round at pi
     strength = (255 * magnitude / (magnitude + np.float32(_FLAT))).astype(np.uint8)
     votes = (cv2.multiply(cv2.LUT(direction, shares), strength, scale=1 / 255) for shares in _ANGLE_BINS)

@@ -12,6 +12,7 @@ from tools.bench.table import print_table
 from tools.experiments.unfiltered import track
 
 SEEDS = range(3)
+CELLS = 16_000
 VARIANTS: dict[str, dict[str, Any]] = {
     "the whole method": {},
     "ordinary snake (5.1)": {"confidence_weight": 0.0},
@@ -41,7 +42,9 @@ def main() -> None:
     }
     rows = []
     for title, own in clips.items():
-        scores = [[overlap("cascade_particle", clip, **v) for clip in own] for v in VARIANTS.values()]
+        scores = [
+            [overlap("cascade_particle", clip, window_cells=CELLS, **v) for clip in own] for v in VARIANTS.values()
+        ]
         rows.append([title, *(f"{j:.3f}" for j in np.mean(scores, axis=1))])
     print_table(["J", *VARIANTS], rows)
 

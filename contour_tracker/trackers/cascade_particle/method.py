@@ -18,7 +18,7 @@ from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.localisation import align, search_window
 from contour_tracker.measurement.patch_features import STRIDE
 from contour_tracker.parameters import parameter
-from contour_tracker.trackers.base import Belief, Method, TrackerParameters
+from contour_tracker.trackers.base import Belief, Method, TrackerParameters, window_cells
 from contour_tracker.trackers.cascade_particle.snake import Snake
 from contour_tracker.trackers.contour_cloud import ContourCloud
 
@@ -35,6 +35,7 @@ _LOG_ODDS = 3.0  # that full confidence stands for
 
 @dataclass(frozen=True)
 class CascadeParameters(TrackerParameters):
+    window_cells: int = window_cells(10_000)
     particles: int = parameter(20, "N1: particles in the first stage.", limits=(1, 500))
     second_stage_particles: int = parameter(20, "N2: particles in the second stage.", limits=(1, 500))
     motion_noise: float = parameter(

@@ -11,7 +11,7 @@ from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.sensor import Sensor
 from contour_tracker.parameters import parameter
-from contour_tracker.trackers.base import Belief, Method, TrackerParameters, segmentation
+from contour_tracker.trackers.base import Belief, Method, TrackerParameters, segmentation, window_cells
 from contour_tracker.trackers.contour_cloud import POINTS, ContourCloud
 from contour_tracker.trackers.particle.motion import MotionModel, SplineField, displacements
 
@@ -23,8 +23,9 @@ _FLICKER_VARIANCE = 6.0  # of Y, per squared residual: the fit and the closest p
 
 @dataclass(frozen=True)
 class ParticleParameters(TrackerParameters):
+    window_cells: int = window_cells(12_000)
     segmentation: str = segmentation()
-    particles: int = parameter(100, "P: how many contours the filter keeps.", limits=(1, 1000))
+    particles: int = parameter(50, "P: how many contours the filter keeps.", limits=(1, 1000))
     history: int = parameter(6, "K: past steps that the motion is fitted to.", unit="frames", limits=(1, 60))
     polynomial_order: int = parameter(1, "L: order of the polynomial for the rigid velocity.", limits=(0, 5))
     noise_gain: float = parameter(0.5, "Spread of the particles' noise per unit of the fits' residual.", limits=(0, 10))
