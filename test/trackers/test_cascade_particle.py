@@ -5,9 +5,11 @@ from support import disc
 from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.geometry.contours import Contour
 from contour_tracker.geometry.outlines import Outline
+from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
+from contour_tracker.measurement.co_training import CoTrainedForests
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.trackers.cascade_particle.method import inter_frame_energy
+from contour_tracker.trackers.cascade_particle.method import CascadeParameters, CascadeParticle, inter_frame_energy
 from contour_tracker.trackers.cascade_particle.snake import Snake
 from tools.experiments.cascade_particle import jerky_clutter, overlap
 
@@ -65,3 +67,43 @@ def test_the_flow_alone_turns_and_deforms_the_contour():
 
 def test_jerky_motion_is_followed():
     assert overlap("cascade_particle", jerky_clutter(0)) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("cue", "wrong"),
+    [
+        ({"classifier_gain": 1}, circle(25).points + np.array([28, 0])),
+        ({"snake_sigma": 0.85}, circle(19).points),
+        ({"bending_sigma": 0.08}, circle(25 - 9 * np.exp(-((ANGLES + 3) ** 2) / 0.05)).points),
+    ],
+    ids=["classifier", "snake energy", "bending energy"],
+)
+def test_each_likelihood_alone_takes_the_weight_from_wrong_particles(cue, wrong):
+    silent = {"classifier_gain": 0, "snake_sigma": 100, "bending_sigma": 100, "snake_steps": 0, "motion_noise": 0}
+    frame, right = Frame(np.uint8(100 * (CONFIDENCE > 0))), circle(25)
+
+    def share_of_the_wrong(**parameters):
+        method = CascadeParticle(CascadeParameters(**silent | parameters, second_stage_particles=200))
+        method.relocate(frame, Region.from_mask(CONFIDENCE > 0))
+        cloud = method._cloud
+        cloud.particles = right.at(before := np.array([right.points] * 20))
+        method._mixed_cascade(
+            frame.view(Window(0, 0, 1.0, 100, 100)), CONFIDENCE, before, np.array([right.points, wrong] * 10)
+        )
+        return cloud.weights.mean(np.abs(cloud.particles.points - right.points).max(axis=(1, 2)) > 1)
+
+    assert share_of_the_wrong() == pytest.approx(0.5, abs=0.03)
+    assert share_of_the_wrong(**cue) < 0.4
+
+
+def test_each_forest_is_taught_the_patches_that_the_other_is_sure_of():
+    view = Frame(np.uint8(100 * (CONFIDENCE > 0))).view(Window(0, 0, 1.0, 100, 100))
+    region = Region.from_mask(CONFIDENCE > 0)
+    forests = CoTrainedForests(view, region, np.random.default_rng(0), colour=False, trees=2, memory=5)
+    inside, is_even = region.on(forests._patches).mask.ravel(), np.arange(forests._margins.shape[1]) % 2 == 0
+    forests._margins = np.where([is_even, ~is_even], 1, -1) * np.where(inside, 1, -1)  # right on alternate patches
+    draw, drawn = forests._draw, []
+    forests._draw = lambda *arguments: drawn.append(draw(*arguments)) or drawn[-1]
+    forests.learn(region)
+    assert is_even[drawn[0]].mean() < 0.25
+    assert is_even[drawn[1]].mean() > 0.75

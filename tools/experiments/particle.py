@@ -21,9 +21,9 @@ SHAPE = (360, 480)
 MODES = 15  # K of equation 11
 SEEDS = range(3)
 NOISES = (1.0, 2.0, 4.0, 6.0)  # pixels
-BUDGET = {"particles": 100, "window_cells": 16_000}
 VARIANTS: dict[str, dict[str, Any]] = {
-    "guided, symmetric": {},
+    "defaults": {},
+    "one particle": {"particles": 1, "noise_gain": 0},
     "one-sided": {"distance": "one_sided"},
     "unguided": {"guided": False},
     "the paper's: both": {"distance": "one_sided", "guided": False},
@@ -69,9 +69,7 @@ def filter_errors(truths: Sequence[Points], sigma: float, seed: int = 0, **param
 def main() -> None:
     scenes, rows = [true_outlines(seed) for seed in SEEDS], []
     for sigma in NOISES:
-        runs = [
-            [filter_errors(scenes[seed], sigma, seed, **BUDGET, **own) for seed in SEEDS] for own in VARIANTS.values()
-        ]
+        runs = [[filter_errors(scenes[seed], sigma, seed, **own) for seed in SEEDS] for own in VARIANTS.values()]
         observed, filtered = np.mean(runs, axis=1).T
         rows.append([f"{sigma:g}", *(f"{error:.2f}" for error in (observed[0], *filtered))])
     print_table(["noise", "observed", *VARIANTS], rows)
