@@ -7,7 +7,7 @@ from support import follow, mean_overlap
 from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.geometry.contours import iso_contours
 from contour_tracker.trackers.observer.shape import CORRECTIONS, PREDICTIONS, error_flow, geometric_average, predict
-from tools.experiments.unfiltered import UNFILTERED, misclassified
+from tools.experiments.unfiltered import UNFILTERED, bite_shares, misclassified
 
 pytestmark = pytest.mark.filterwarnings("error")
 Y, X = np.mgrid[:80, :80].astype(np.float32)
@@ -72,6 +72,24 @@ def test_a_velocity_field_helps_on_a_deforming_target(prediction):
     scene = list(islice(Scene("random_flow", frames=45), 20))
     moving, still = (misclassified("observer", scene, prediction=p, flow_gain=0) for p in (prediction, PREDICTIONS[0]))
     assert moving < 0.9 * still
+
+
+def test_the_velocity_error_moves_the_shape_toward_the_target():
+    """With Theta held at rest, K12 is the flow's only way to the shape."""
+    scene = list(islice(Scene("random_flow", frames=45), 15))
+    moved, left = (misclassified("observer", scene, shape_gain=0.2, velocity_gain=0, flow_gain=K) for K in (1, 0))
+    assert moved < 0.85 * left
+
+
+@pytest.mark.parametrize("prediction", PREDICTIONS)
+@pytest.mark.parametrize("correction", CORRECTIONS)
+def test_a_low_shape_gain_rejects_a_bite_that_lasts_one_frame(prediction, correction):
+    assert bite_shares("observer", shape_gain=0.1, prediction=prediction, correction=correction).max() < 0.25
+
+
+def test_a_high_shape_gain_follows_the_bite_at_once_and_the_default_once_it_lasts():
+    assert bite_shares("observer", shape_gain=0.9)[0] > 0.9
+    assert bite_shares("observer", lasting=3)[2] > 0.9
 
 
 @pytest.mark.parametrize(("name", "noise"), [("infrared", 100), ("random_flow", 70)])

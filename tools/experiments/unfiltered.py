@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from contour_tracker.arrays import Image, Mask
+from contour_tracker.arrays import Array, Image, Mask
 from contour_tracker.evaluation.rendering import Rendering
 from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.geometry.box import Box
@@ -61,6 +61,11 @@ def track(name: str, images: Sequence[Image], mask: Mask, **parameters: Any) -> 
     return [supervisor.update(Frame(image), DEFAULT_DT) for image in images[1:]]
 
 
+def sensor_of(name: str) -> dict[str, Any]:
+    """The parameters with which `UNFILTERED` measures as this tracker does by default."""
+    return {"window_cells": method_class(name).Parameters().window_cells}
+
+
 def misclassified(name: str, scene: Sequence[Rendering], **parameters: Any) -> float:
     """The mean number of wrong pixels in a frame."""
     estimates = track(name, [frame.image for frame in scene], scene[0].labels == 1, **parameters)
@@ -69,9 +74,19 @@ def misclassified(name: str, scene: Sequence[Rendering], **parameters: Any) -> f
     )
 
 
+def bite_shares(name: str, lasting: int = 1, **parameters: Any) -> Array:
+    """A still disc loses a bite for some frames. The share of it that the mask lacks, on three frames from then."""
+    rng, (y, x) = np.random.default_rng(0), np.mgrid[-60:60, -80:80]
+    disc = np.hypot(x, y) <= 30
+    bite = disc & (np.hypot(x - 30, y) <= 9)
+    masks = [disc] * 10 + [disc & ~bite] * lasting + [disc] * (3 - lasting)
+    images = [rng.normal(np.where(mask, 200, 80), 8).clip(0, 255).astype(np.uint8) for mask in masks]
+    return np.array([1 - estimate.mask[bite].mean() for estimate in track(name, images, disc, **parameters)[9:]])
+
+
 def noisy_scene_table(name: str, variants: Sequence[Mapping[str, Any]]) -> None:
     """Prints the misclassified pixels of the measurement and of a tracker's variants, as means over the seeds."""
-    rows = [(UNFILTERED, {}), *((name, variant) for variant in variants)]
+    rows = [(UNFILTERED, sensor_of(name)), *((name, variant) for variant in variants)]
     errors = np.zeros((len(rows), len(NOISY_SCENES)))
     for column, (scene_name, noise) in enumerate(NOISY_SCENES):
         for seed in SEEDS:

@@ -10,7 +10,7 @@ import numpy as np
 
 from contour_tracker.arrays import Field
 from contour_tracker.geometry.box import Box
-from contour_tracker.geometry.region import CERTAIN, Region
+from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.boundary import cut_off, flow_mismatch, interior_motion
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.sensor import Observation, Sensor
@@ -19,9 +19,9 @@ from contour_tracker.trackers.base import Belief, Method, TrackerParameters, seg
 from contour_tracker.trackers.group import Group
 from contour_tracker.trackers.observer.shape import CORRECTIONS, PREDICTIONS, advect, predict
 
-_SUREST = 2.2  # log-odds; a prediction held surer than this would take several frames to overturn
+_SUREST = 3.0  # log-odds, of prediction and measurement alike: the surer of the two would outvote the gain
 _FARTHEST = 0.25  # target sizes that the shape is predicted to move in one step, however long
-_MISMATCH = 15.0  # grey levels of unexplained change at which the prediction's weight falls by a factor e
+_MISMATCH = 15.0  # grey levels of unexplained change at which trust in the flow falls by a factor e
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,11 @@ class ObserverParameters(TrackerParameters):
         "geometric_averaging", "How the measured shape corrects the predicted one.", choices=tuple(CORRECTIONS)
     )
     shape_gain: float = parameter(
-        0.5, "K11: the measured shape's weight. Less smooths more and follows change later.", limits=(0.01, 1)
+        0.4, "K11: the measured shape's weight. Less smooths more and follows change later.", limits=(0.01, 1)
     )
-    flow_gain: float = parameter(0.7, "K12: share of the velocity's error that moves the shape at once.", limits=(0, 1))
+    flow_gain: float = parameter(
+        1.0, "K12 over K11: how far the velocity's error moves the shape at once.", limits=(0, 1)
+    )
     velocity_gain: float = parameter(0.5, "K22: the measured velocity's weight.", limits=(0, 1))
 
 
@@ -64,13 +66,13 @@ class Observer(Method[ObserverParameters]):
         window = measured.view.window
         to_cells = np.float32(dt / window.step)  # from a velocity to the step's displacement
         P, Theta = predict(p.prediction, *self._state_over(measured, dt), to_cells)
-        K11 = np.full(window.shape, p.shape_gain, np.float32)
+        K11: Field = np.full(window.shape, p.shape_gain, np.float32)
         if p.prediction != "constant_group_velocity":
             error = interior_motion(sighting.deformation(), measured.region.mask) / to_cells - Theta
-            P = advect(P, p.flow_gain * error * to_cells)
+            K11 = 1 - (1 - K11) ** (2 - _explained(measured))  # where the flow fails, up to two corrections in one
+            P = advect(P, p.flow_gain * K11[..., None] * error * to_cells)
             Theta = Theta + p.velocity_gain * error
-            K11 = 1 - (1 - K11) * _explained(measured)
-        P = CORRECTIONS[p.correction](P, measured.region.log_odds.clip(-CERTAIN, CERTAIN), K11)
+        P = CORRECTIONS[p.correction](P, measured.region.log_odds.clip(-_SUREST, _SUREST), K11)
 
         shape = Region(window, cut_off(P, measured.view.valid))
         if not shape.empty:
