@@ -13,7 +13,7 @@ from contour_tracker.trackers.local_ekf.curve_filter import CurveFilter, Measure
 from tools.bench.davis import load_sequence
 from tools.experiments import local_ekf as experiments
 from tools.experiments.local_ekf import GAINS, WINDOW, rms, star
-from tools.experiments.unfiltered import UNFILTERED, misclassified, track
+from tools.experiments.unfiltered import UNFILTERED, bite_shares, misclassified, sensor_of, track
 
 pytestmark = pytest.mark.filterwarnings("error")
 POINTS = WINDOW.to_image(WINDOW.grid()).astype(np.float32)
@@ -92,6 +92,12 @@ def test_a_surprise_raises_the_gain_and_the_variance():
     assert adaptive.P.min() > 10 * plain.P.max()
 
 
+def test_a_bite_is_followed_in_part_on_its_first_frame_and_in_full_once_it_lasts():
+    first, _, third = bite_shares("local_ekf", lasting=3)
+    assert first < 0.6
+    assert third > 0.85
+
+
 @pytest.mark.parametrize("drift", [0, 0.3])
 def test_the_kalman_gain_is_within_3_percent_of_the_best_fixed_gain_or_better(drift):
     kalman, *fixed = (rms(experiments.noisy_curve(drift, gain, frames=30).curve) for gain in (None, *GAINS))
@@ -117,15 +123,17 @@ def test_on_a_deforming_curve_the_second_order_beats_the_first_at_its_best(tensi
     assert experiments.deforming_curve(2, 0.2, tension) < 0.92 * first
 
 
-def test_on_a_deforming_scene_the_second_order_beats_the_first():
-    scene = list(islice(Scene("random_flow", frames=60), 30))
-    assert misclassified("local_ekf", scene) < 0.95 * misclassified("local_ekf", scene, order=1)
+def test_on_a_deforming_scene_the_second_order_beats_the_first_at_its_best():
+    scene = list(islice(Scene("random_flow", frames=60, noise=70), 30))
+    first = experiments.order_errors(scene, 1, (0.15, 0.3, 0.6))
+    assert misclassified("local_ekf", scene) < 0.97 * min(first)
+    assert misclassified("local_ekf", scene, order=1) < 1.03 * min(first)
 
 
 @pytest.mark.parametrize(("name", "noise"), [("infrared", 100), ("random_flow", 70)])
 def test_it_beats_its_own_measurement_on_noisy_scenes(name, noise):
     scene = list(islice(Scene(name, noise=noise), 30))
-    assert misclassified("local_ekf", scene) < 0.95 * misclassified(UNFILTERED, scene)
+    assert misclassified("local_ekf", scene) < 0.95 * misclassified(UNFILTERED, scene, **sensor_of("local_ekf"))
 
 
 @pytest.mark.parametrize("name", ["infrared", "random_flow", "clutter"])

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 import cv2
@@ -22,7 +23,7 @@ from contour_tracker.targets.estimate import Estimate
 from contour_tracker.trackers.local_ekf.curve_filter import CurveFilter, Measurement
 from tools.bench.davis import DAVIS, load_sequence, sequence_names
 from tools.bench.table import print_table
-from tools.experiments.unfiltered import SEEDS, UNFILTERED, noisy_scene_table, track
+from tools.experiments.unfiltered import SEEDS, UNFILTERED, misclassified, noisy_scene_table, sensor_of, track
 
 GAINS = np.arange(1, 20) / 20
 WINDOW = Window(-40.2, -39.7, 1.0, 80, 80)  # the synthetic curves lie about the origin
@@ -113,8 +114,16 @@ def static_scene_error(scene: Sequence[Rendering], gain: float) -> float:
     """
     images, truth = [frame.image for frame in scene], scene[0].labels == 1
     first = track(UNFILTERED, images[:2], truth, segmentation="gaussian")[0].mask
-    estimates = track("local_ekf", images[1:], first, segmentation="gaussian", order=1, position_noise=0, gain=gain)
+    still = {"order": 1, "position_noise": 0, "velocity_noise": 0}
+    estimates = track("local_ekf", images[1:], first, segmentation="gaussian", gain=gain, **still)
     return float(np.mean([(estimate.mask != truth).sum() for estimate in estimates]))
+
+
+def order_errors(
+    scene: Sequence[Rendering], order: int, noises: Sequence[float] = (0.15, 0.3, 0.6, 1.2)
+) -> list[float]:
+    """Misclassified pixels at each `velocity_noise`, which sets the process noise of either order."""
+    return [misclassified("local_ekf", scene, order=order, velocity_noise=noise) for noise in noises]
 
 
 def within_band(contours: Sequence[Contour], truth: Points) -> Array:
@@ -177,25 +186,41 @@ def report_scenes() -> None:
     noisy_scene_table("local_ekf", [{}, {"model": "constant_velocity"}, {"order": 1}])
 
 
+def report_orders() -> None:
+    rows = []
+    for noise in (30, 70):
+        scene = list(islice(Scene("random_flow", frames=60, noise=noise), 30))
+        rows.append([f"random_flow, noise {noise}", *(f"{min(order_errors(scene, order)):.0f}" for order in (1, 2))])
+    print_table(["misclassified pixels", "first order at its best", "second order at its best"], rows)
+
+
 def report_bands() -> None:
     shares = [np.mean([scene_band_share(list(Scene(name, seed))) for seed in SEEDS]) for name in SCENES]
     print_table(["", *SCENES], [["within two sigma", *(f"{share:.1%}" for share in shares)]])
 
 
 def report_davis() -> None:
-    names, overlaps, shares = (UNFILTERED, "observer", "local_ekf"), [], []
+    names, overlaps, shares = ("observer", "local_ekf"), [], []
     for sequence in sequence_names(DAVIS):
         images, (first, *truths, _) = load_sequence(DAVIS, sequence)
-        runs = [track(name, images[:-1], first) for name in names]
+        runs = [track(UNFILTERED, images[:-1], first, **sensor_of(name)) for name in names]
+        runs += [track(name, images[:-1], first) for name in names]
         overlaps.append([np.mean([jaccard(e.mask, t) for e, t in zip(run, truths, strict=True)]) for run in runs])
         outlines = [[c.points for c in Region.from_mask(t).contours()] if t.any() else [] for t in truths]
         shares.append(band_share(runs[-1], [np.vstack([np.empty((0, 2)), *outline]) for outline in outlines]))
     row = ["DAVIS", *(f"{j:.3f}" for j in np.mean(overlaps, axis=0)), f"{np.mean(shares):.1%}"]
-    print_table(["", *(f"J, {name}" for name in names), "within two sigma"], [row])
+    titles = [*(f"J, {name}'s measurement" for name in names), *(f"J, {name}" for name in names)]
+    print_table(["", *titles, "within two sigma"], [row])
 
 
 if __name__ == "__main__":
-    parts = {"slides": report_slides, "scenes": report_scenes, "bands": report_bands, "davis": report_davis}
+    parts = {
+        "slides": report_slides,
+        "scenes": report_scenes,
+        "orders": report_orders,
+        "bands": report_bands,
+        "davis": report_davis,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parts[parser.parse_args().part]()

@@ -17,13 +17,14 @@ from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.localisation import search_window
 from contour_tracker.measurement.sensor import Sensor
 from contour_tracker.parameters import parameter
-from contour_tracker.trackers.base import Belief, Method, TrackerParameters, segmentation
+from contour_tracker.trackers.base import Belief, Method, TrackerParameters, segmentation, window_cells
 from contour_tracker.trackers.group import Group, Sighting
 from contour_tracker.trackers.local_ekf.curve_filter import CurveFilter, Measurement
 from contour_tracker.trackers.local_ekf.hidden import ShapeMemory
 
 _FIRST_SIGMA = 0.3  # cells, of a curve that was given: that of rounding to whole ones
 _FIRST_VELOCITY_SIGMA = 0.3  # target sizes per second
+_UNTRACKED_VELOCITY = 0.3  # seconds for which the velocity moves a curve of first order, to which it is all noise
 _UNSEEN_SIGMA = 0.1  # target sizes, of a curve that is a guess inside a box or is cut off by the image's edge
 # The part of a segmentation's error that repeats on every frame, which no filter removes: the larger of these two.
 _BIAS_PIXELS, _BIAS_CELLS = 0.27, 0.12
@@ -32,6 +33,7 @@ _STEEPNESS = 2.0  # log-odds per cell, at which the mask's probability rises acr
 
 @dataclass(frozen=True)
 class LocalEkfParameters(TrackerParameters):
+    window_cells: int = window_cells(8000)
     segmentation: str = segmentation()
     order: int = parameter(2, "1 filters the curve's position; 2 also its normal velocity.", choices=(1, 2))
     model: str = parameter(
@@ -44,7 +46,7 @@ class LocalEkfParameters(TrackerParameters):
         limits=(0, 10),
     )
     velocity_noise: float = parameter(
-        0.2, "How much the normal velocity changes in a second.", unit="target sizes / s", limits=(0, 100)
+        0.3, "How much the normal velocity changes in a second.", unit="target sizes / s", limits=(0, 100)
     )
     tension: float = parameter(
         0.01, "a / mu of the curvature model: how hard bends straighten.", unit="(target sizes / s)^2", limits=(0, 10)
@@ -99,7 +101,8 @@ class LocalEkf(Method[LocalEkfParameters]):
     def _process_noise(self, dt: float) -> Array:
         """Q, per second. Flow measures the mean velocity over a step, so a change of it moves the curve for all dt."""
         p = self.parameters
-        Q = np.diag([p.position_noise**2, 0]) + p.velocity_noise**2 * np.outer([dt, 1], [dt, 1])
+        lever = dt if p.order == 2 else _UNTRACKED_VELOCITY
+        Q = np.diag([p.position_noise**2, 0]) + p.velocity_noise**2 * np.outer([lever, 1], [lever, 1])
         return self._region.size**2 * Q[: p.order, : p.order]
 
     def _measure(self, sighting: Sighting, dt: float) -> Measurement:

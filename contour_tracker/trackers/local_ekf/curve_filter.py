@@ -18,6 +18,7 @@ _OVERSHOOT = 1.0  # cells that the velocity's innovation may move the curve beyo
 _REACH = 2.5  # cells beyond the gap in which the new curve's front cells can then lie
 _GATE = 4.0  # an innovation within two standard deviations is no surprise
 _SURPRISE_SCALE = 2.0  # cells over which the squared innovation is averaged
+_RESTLESS = 0.05  # share of the curve: with this much surprised on one frame, the next frame's surprises are believed
 _LINGERING = 0.25  # share of a surprise that stays in P: where the curves disagreed, both may be wrong
 
 
@@ -53,6 +54,7 @@ class CurveFilter:
         self._identity = np.eye(self._order)[..., None]
         self.v = np.zeros(len(self.front.points))
         self.P = P[..., None] * np.ones_like(self.v)
+        self._calm = 0.0  # 1 if the last measurement held no surprise, falling to 0 if it held many
 
     def shift(self, shift: Vector) -> None:
         """Moves the curve with its grid."""
@@ -104,9 +106,11 @@ class CurveFilter:
         if adaptive:
             squared = local_mean(innovation[0] ** 2, near, self.window.shape, _SURPRISE_SCALE)
             surprise = np.maximum(squared - _GATE * (P + R)[0, 0], 0)
-            # With these shares, the curve lags a large surprise by about one standard deviation of the measurement.
+            # A restless curve lags a large surprise by about one standard deviation of the measurement. A calm one
+            # blames the measurement as much as itself: it goes half way, and the rest if the next frame agrees.
             P[0, 0] += surprise
-            R[0, 0] += np.sqrt(R[0, 0] * surprise)
+            R[0, 0] += np.sqrt(R[0, 0] * surprise) + self._calm * surprise
+            self._calm = max(1 - float(np.mean(surprise > 0)) / _RESTLESS, 0)
 
         K = _product(P, _inverse(P + R)) if gain is None else gain * self._identity
         correction = (K * np.array(innovation)).sum(axis=1)

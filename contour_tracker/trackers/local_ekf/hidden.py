@@ -10,6 +10,8 @@ from contour_tracker.geometry.window import Window
 
 _MEMORY = 2.0  # seconds over which a smaller shape comes to be taken as the true one
 _LOSS = (0.02, 0.06)  # shares of the area: a loss below the first is noise, and one above the second is not
+_DRAGS = np.mgrid[-8:9, -8:9].reshape(2, -1).T / 50  # target sizes by which a cover may have moved the pose
+_VOTERS = 100  # about this many points of the curve choose among them
 
 
 class ShapeMemory:
@@ -29,12 +31,22 @@ class ShapeMemory:
         """
         remembered, area = window.take(self._distance, self._window), _area(window, front)
         retreat = remembered.take(front.cells) - front.depths * window.step
-        hidden = np.maximum(retreat - max(np.median(retreat), 0), 0) * np.interp(1 - area / self._area, _LOSS, (0, 1))
+        lost = np.interp(1 - area / self._area, _LOSS, (0, 1))
+        if lost > 0:
+            retreat = _less_drag(retreat, front.normals, math.sqrt(self._area), window.step)
+        hidden = np.maximum(retreat - max(np.median(retreat), 0), 0) * lost
 
         rate = -math.expm1(-dt / _MEMORY)
         self._window, self._distance = window, remembered + rate * (front.distance * window.step - remembered)
         self._area += rate * (area - self._area)
         return hidden
+
+
+def _less_drag(retreat: Array, normals: Array, size: float, tolerance: float) -> Array:
+    """A cover drags the pose, and the memory with it. Takes out the shift under which most of the curve is in place."""
+    voters = np.s_[:: len(retreat) // _VOTERS + 1]
+    misfit = np.minimum(np.abs(retreat[voters] - size * _DRAGS @ normals[voters].T), tolerance).sum(axis=1)
+    return retreat - normals @ (size * _DRAGS[misfit.argmin()])
 
 
 def _area(window: Window, front: Front) -> float:
