@@ -107,16 +107,16 @@
       # How the measured shape corrects the predicted one. One of geometric_averaging, error_flow.
       correction: "geometric_averaging"
       # K11: the measured shape's weight. Less smooths more and follows change later. A number from 0.01 to 1.
-      shape_gain: 0.5
-      # K12: share of the velocity's error that moves the shape at once. A number from 0 to 1.
-      flow_gain: 0.7
+      shape_gain: 0.4
+      # K12 over K11: how far the velocity's error moves the shape at once. A number from 0 to 1.
+      flow_gain: 1.0
       # K22: the measured velocity's weight. A number from 0 to 1.
       velocity_gain: 0.5
 
     local_ekf:
       # Size of the window that the target is resampled to. More gives finer contours and takes longer. A whole number
       # from 1000 to 250000 cells.
-      window_cells: 16000
+      window_cells: 8000
       # Seeds all randomness: the same input gives the same output. A whole number from 0 to 2147483647.
       seed: 0
       # Search the whole image for a target that is lost; false leaves it lost.
@@ -127,12 +127,12 @@
       # 1 filters the curve's position; 2 also its normal velocity. One of 1, 2.
       order: 2
       # How the second order predicts the velocity. One of constant_velocity, curvature.
-      model: "constant_velocity"
+      model: "curvature"
       # How far the curve strays from its prediction in a second. More follows deformation sooner. A number from 0 to
       # 10 target sizes.
       position_noise: 0.025
       # How much the normal velocity changes in a second. A number from 0 to 100 target sizes / s.
-      velocity_noise: 0.2
+      velocity_noise: 0.3
       # a / mu of the curvature model: how hard bends straighten. A number from 0 to 10 (target sizes / s)^2.
       tension: 0.01
       # Enlarge the variances where prediction and measurement differ beyond them.
@@ -143,7 +143,7 @@
     particle:
       # Size of the window that the target is resampled to. More gives finer contours and takes longer. A whole number
       # from 1000 to 250000 cells.
-      window_cells: 16000
+      window_cells: 12000
       # Seeds all randomness: the same input gives the same output. A whole number from 0 to 2147483647.
       seed: 0
       # Search the whole image for a target that is lost; false leaves it lost.
@@ -152,7 +152,7 @@
       # learned, mixture, gaussian.
       segmentation: "learned"
       # P: how many contours the filter keeps. A whole number from 1 to 1000.
-      particles: 100
+      particles: 50
       # K: past steps that the motion is fitted to. A whole number from 1 to 60 frames.
       history: 6
       # L: order of the polynomial for the rigid velocity. A whole number from 0 to 5.
@@ -197,7 +197,7 @@
     cascade_particle:
       # Size of the window that the target is resampled to. More gives finer contours and takes longer. A whole number
       # from 1000 to 250000 cells.
-      window_cells: 16000
+      window_cells: 10000
       # Seeds all randomness: the same input gives the same output. A whole number from 0 to 2147483647.
       seed: 0
       # Search the whole image for a target that is lost; false leaves it lost.
