@@ -61,7 +61,10 @@ def test_the_confidence_term_holds_the_contour_in_clutter():
 
 def test_the_flow_alone_turns_and_deforms_the_contour():
     clip = list(Scene("clutter", frames=40, shape=(180, 240)))[:20]
-    flowing, rigid = (overlap("cascade_particle", clip, snake_steps=0, optical_flow=flow) for flow in (True, False))
+    flowing, rigid = (
+        overlap("cascade_particle", clip, snake_steps=0, optical_flow=flow, window_cells=16_000)
+        for flow in (True, False)
+    )
     assert flowing > max(0.8, rigid + 0.05)
 
 
