@@ -27,7 +27,7 @@ _FIRST_VELOCITY_SIGMA = 0.3  # target sizes per second
 _UNTRACKED_VELOCITY = 0.3  # seconds for which the velocity moves a curve of first order, to which it is all noise
 _UNSEEN_SIGMA = 0.1  # target sizes, of a curve that is a guess inside a box or is cut off by the image's edge
 # The part of a segmentation's error that repeats on every frame, which no filter removes: the larger of these two.
-_BIAS_PIXELS, _BIAS_CELLS = 0.27, 0.12
+_BIAS_PIXELS, _BIAS_CELLS = 0.33, 0.12
 _STEEPNESS = 2.0  # log-odds per cell, at which the mask's probability rises across the curve
 
 

@@ -32,9 +32,10 @@ class ShapeMemory:
         remembered, area = window.take(self._distance, self._window), _area(window, front)
         retreat = remembered.take(front.cells) - front.depths * window.step
         lost = np.interp(1 - area / self._area, _LOSS, (0, 1))
-        if lost > 0:
-            retreat = _less_drag(retreat, front.normals, math.sqrt(self._area), window.step)
-        hidden = np.maximum(retreat - max(np.median(retreat), 0), 0) * lost
+        hidden = np.zeros(len(retreat))
+        if lost > 0:  # the pose may have been dragged or not, and the band allows for both
+            for depth in (retreat, _less_drag(retreat, front.normals, math.sqrt(self._area), window.step)):
+                hidden = np.maximum(hidden, lost * (depth - max(np.median(depth), 0)))
 
         rate = -math.expm1(-dt / _MEMORY)
         self._window, self._distance = window, remembered + rate * (front.distance * window.step - remembered)

@@ -36,7 +36,7 @@ class ObserverParameters(TrackerParameters):
         "geometric_averaging", "How the measured shape corrects the predicted one.", choices=tuple(CORRECTIONS)
     )
     shape_gain: float = parameter(
-        0.4, "K11: the measured shape's weight. Less smooths more and follows change later.", limits=(0.01, 1)
+        0.55, "K11: the measured shape's weight. Less smooths more and follows change later.", limits=(0.01, 1)
     )
     flow_gain: float = parameter(
         1.0, "K12 over K11: how far the velocity's error moves the shape at once.", limits=(0, 1)
