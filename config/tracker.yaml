@@ -107,7 +107,7 @@
       # How the measured shape corrects the predicted one. One of geometric_averaging, error_flow.
       correction: "geometric_averaging"
       # K11: the measured shape's weight. Less smooths more and follows change later. A number from 0.01 to 1.
-      shape_gain: 0.4
+      shape_gain: 0.55
       # K12 over K11: how far the velocity's error moves the shape at once. A number from 0 to 1.
       flow_gain: 1.0
       # K22: the measured velocity's weight. A number from 0 to 1.
