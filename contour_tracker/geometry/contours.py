@@ -37,8 +37,9 @@ def iso_contours(field: Field) -> list[Contour]:
 
     The points are those of marching squares. A curve that meets the field's edge closes half a cell beyond it.
     """
-    padded = -np.abs(cv2.copyMakeBorder(field, 1, 1, 1, 1, cv2.BORDER_REPLICATE))
-    padded[1:-1, 1:-1] = field
+    padded = cv2.copyMakeBorder(field, 1, 1, 1, 1, cv2.BORDER_REPLICATE)
+    for edge in (padded[0], padded[-1], padded[:, 0], padded[:, -1]):
+        edge[:] = -np.abs(edge)
     chains, hierarchy = cv2.findContours((padded > 0).view(np.uint8), cv2.RETR_CCOMP, cv2.CHAIN_APPROX_NONE)
     contours = [
         Contour(_crossings(padded, chain[:, 0]) - 1, hole=bool(hierarchy[0, i, 3] >= 0))
@@ -53,7 +54,9 @@ def _crossings(field: Field, chain: Points) -> Points:
     At each pixel, border following sweeps over outside neighbours from the previous pixel round to the next one.
     Each of those that shares an edge with it gives one crossing.
     """
-    back, ahead = (_DIRECTION[d[:, 1] + 1, d[:, 0] + 1] for d in (np.roll(chain, k, axis=0) - chain for k in (1, -1)))
+    steps = np.diff(np.concatenate([chain[-1:], chain, chain[:1]]), axis=0)
+    directions = _DIRECTION[steps[:, 1] + 1, steps[:, 0] + 1]
+    back, ahead = (directions[:-1] + 4) % 8, directions[1:]
     sweep = (ahead - back - 1) % 8 + 1 if len(chain) > 1 else np.array([9])
     turns = (2 - back % 2)[:, None] + 2 * np.arange(4)
     pixel, which = np.nonzero(turns < sweep[:, None])

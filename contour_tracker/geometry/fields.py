@@ -42,6 +42,8 @@ def coverage(polygons: Sequence[Points], shape: Shape) -> Field:
 def connected_to(mask: Mask, anchor: Mask, share: float = 0.1) -> Mask:
     """The pieces of a mask that have at least `share` of their cells on the anchor."""
     count, labels = cv2.connectedComponents(mask.view(np.uint8))
-    keep = np.bincount(labels[anchor], minlength=count) >= share * np.bincount(labels.ravel(), minlength=count)
+    if count <= 2:  # the usual single piece, which needs no counting by label
+        return mask & (np.count_nonzero(mask & anchor) >= share * np.count_nonzero(mask))
+    keep = np.bincount(labels[anchor & mask], minlength=count) >= share * np.bincount(labels[mask], minlength=count)
     keep[0] = False
-    return keep[labels]
+    return keep.take(labels)

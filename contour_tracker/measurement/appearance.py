@@ -28,16 +28,17 @@ class Sight:
     def __init__(self, view: View, centre: Vector, size: float) -> None:
         self.view = view
         self._features = Features(view)
-        self._centre = view.window.from_image(centre)
-        self._scale = _POSITION * view.window.step / size
+        (x, y), scale = view.window.from_image(centre), _POSITION * view.window.step / size
+        self._across = ((np.arange(view.window.width) - x) * scale).astype(np.float32)
+        self._down = ((np.arange(view.window.height) - y) * scale).astype(np.float32)
 
     def at(self, cells: Array) -> Array:
         """N x COUNT, for the cells with these flat indices."""
         values = np.empty((len(cells), self.COUNT), np.float32)
         values[:, :-3] = self._features.at(cells)
-        rows, columns = np.divmod(cells, self.view.window.width)
-        values[:, -3] = (columns - self._centre[0]) * self._scale
-        values[:, -2] = (rows - self._centre[1]) * self._scale
+        rows = cells // self.view.window.width
+        values[:, -3] = self._across.take(cells - rows * self.view.window.width)
+        values[:, -2] = self._down.take(rows)
         values[:, -1] = 1
         return values
 

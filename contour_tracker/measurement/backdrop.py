@@ -105,4 +105,4 @@ def _log_ratio(cue: Field, span: tuple[float, float], inside: Mask, outside: Mas
     if min(count.sum() for count in counts) < _FEWEST_CELLS:
         return np.zeros_like(cue)
     on, off = (cv2.GaussianBlur(c.reshape(-1, 1), (1, 7), 1).ravel() / c.sum() + 0.02 / _BINS for c in counts)
-    return cv2.LUT(bins, np.resize(np.log(on / off), 256))  # a table needs 256 entries
+    return cv2.LUT(bins, np.log(on / off).take(np.arange(256), mode="clip"))  # a table needs 256 entries

@@ -13,6 +13,7 @@ _COLOUR = (125, 128, 128, 60), (50, 12, 12, 50)
 _ENERGY = (60, 60, 60, 60), (45, 45, 45, 45)
 _LAYOUT = (128, 128, 80, 80), (40, 40, 45, 45)
 _CENTRE, _SPREAD = np.hstack([_COLOUR, _COLOUR, _COLOUR, _COLOUR, _ENERGY, _LAYOUT]).astype(np.float32)
+_CENTRES, _GAINS = np.tile([_CENTRE, 1 / _SPREAD], 1024)  # one long row is thrice as quick as broadcasting short ones
 
 
 class Features:
@@ -47,8 +48,11 @@ class Features:
     def at(self, cells: Array) -> Array:
         """N x COUNT: the features, of about unit spread, of the cells with these flat indices."""
         values = self._table.take(cells, axis=0).view(np.uint8).astype(np.float32)
-        values -= _CENTRE
-        values *= 1 / _SPREAD
+        flat = values.reshape(-1)
+        for start in range(0, len(flat), len(_CENTRES)):
+            part = flat[start : start + len(_CENTRES)]
+            part -= _CENTRES[: len(part)]
+            part *= _GAINS[: len(part)]
         return values
 
 

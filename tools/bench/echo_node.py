@@ -1,6 +1,7 @@
 """The least that a node can do: it answers each image with an empty result."""
 
 import contextlib
+from collections import deque
 
 import rclpy
 from contour_tracker.msg import TrackedObjectArray
@@ -11,6 +12,13 @@ if __name__ == "__main__":
     rclpy.init()
     node = rclpy.create_node("contour_tracker")
     answers = node.create_publisher(TrackedObjectArray, "~/objects", 10)
-    node.create_subscription(Image, "image", lambda image: answers.publish(TrackedObjectArray(header=image.header)), 10)
+    # Like the tracker node, it keeps recent frames. Freeing each at once costs megabytes of page faults on the next.
+    recent: deque[Image] = deque(maxlen=40)
+
+    def answer(image: Image) -> None:
+        answers.publish(TrackedObjectArray(header=image.header))
+        recent.append(image)
+
+    node.create_subscription(Image, "image", answer, 10)
     with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
         rclpy.spin(node)

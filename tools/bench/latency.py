@@ -2,8 +2,9 @@
 
 import sys
 import time
-from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,7 @@ def _measure(name: str, shape: tuple[int, int]) -> Array:
     """3 x N seconds. Each frame goes to the echo node, the library and the tracker node, which do the same work."""
     frames = iter(Scene("clutter", frames=FRAMES, shape=shape))
     first, tracker, times = next(frames), create_tracker(name), []
+    rng = np.random.default_rng(0)
     with ExitStack() as stack:
         echo = Rig(stack.enter_context(Harness()), executable=[sys.executable, "-m", "tools.bench.echo_node"])
         node = Rig(stack.enter_context(Harness()), {"tracker": name})
@@ -41,7 +43,9 @@ def _measure(name: str, shape: tuple[int, int]) -> Array:
         tracker.start(first.image, first.labels)
         for frame in frames:
             to_echo, to_node = (image_message(frame.image, rig.header()) for rig in (echo, node))
-            times.append([_timed(echo.send, to_echo), _timed(_track, tracker, frame.image), _timed(node.send, to_node)])
+            steps = [(echo.send, to_echo), (partial(_track, tracker), frame.image), (node.send, to_node)]
+            seconds = {i: _timed(*steps[i]) for i in rng.permutation(len(steps))}  # the first finds the caches cold
+            times.append([seconds[i] for i in range(len(steps))])
     return np.transpose(times)
 
 
@@ -50,8 +54,8 @@ def _track(tracker: Tracker, image: Image) -> None:
     _ = estimate.probability, estimate.contours
 
 
-def _timed(action: Callable[..., object], *arguments: object) -> float:
+def _timed(action: Any, argument: object) -> float:
     time.sleep(_PAUSE)
     began = time.perf_counter()
-    action(*arguments)
+    action(argument)
     return time.perf_counter() - began
