@@ -59,7 +59,7 @@ def main() -> None:
         harness.node.create_subscription(Image, "contour_tracker/overlay", on_overlay, 100)
         labels = harness.listen(Image, "contour_tracker/labels") if is_scene else []
         tracker = harness.start("tracker_node", tracking)
-        harness.wait(lambda: harness.node.count_publishers(f"{harness.namespace}/contour_tracker/overlay"), "the node")
+        harness.greet()
         player = harness.start("player", playing)
         harness.wait(lambda: not (player.running and tracker.running), "the end", float("inf"))
         harness.drain()

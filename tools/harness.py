@@ -14,6 +14,7 @@ from typing import Any
 import rclpy
 import yaml
 from ament_index_python import get_package_prefix
+from rcl_interfaces.srv import ListParameters
 from rclpy.context import Context
 from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.signals import SignalHandlerOptions
@@ -99,8 +100,25 @@ class Harness(ExitStack):
         self.wait(lambda: time.monotonic() > deadline, "time to pass", seconds + PATIENCE)
 
     def settle(self) -> None:
-        """Gives a node that we have just found the time to find us in turn. Nothing tells us when it has."""
+        """Gives messages that are on their way the time to arrive."""
         self.spin(0.3)
+
+    def greet(self) -> None:
+        """Returns once the tracker node knows of all our publishers, subscriptions and clients.
+
+        DDS announces a participant's endpoints in order, so an answer to a new client vouches for the earlier ones.
+        """
+        client = self.node.create_client(ListParameters, "contour_tracker/list_parameters")
+        self.wait(client.service_is_ready, "the tracker node")
+        calls: list[Any] = []
+
+        def answered() -> bool:  # the first answers may be sent before the node has found the client
+            if not calls or time.monotonic() > calls[-1][0] + 0.5:
+                calls.append((time.monotonic(), client.call_async(ListParameters.Request(prefixes=["none"]))))
+            return any(future.done() for _, future in calls)
+
+        self.wait(answered, "the tracker node's answer")
+        self.node.destroy_client(client)
 
     def drain(self) -> None:
         """Handles messages until none has come for a moment."""
@@ -121,7 +139,7 @@ class Harness(ExitStack):
         if client is None:
             client = self.node.create_client(service_type, name)
             self.wait(client.service_is_ready, f"the service {name}")
-            self.settle()
+            self.greet()
         future = client.call_async(request)
         self.wait(future.done, f"an answer from {name}")
         return future.result()

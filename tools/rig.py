@@ -43,12 +43,12 @@ class Rig:
     def listen(self, message_type: type, topic: str) -> list[Any]:
         messages, node = self.harness.listen(message_type, topic), self.harness.node
         self.harness.wait(lambda: node.count_publishers(node.resolve_topic_name(topic)), f"a publisher of {topic}")
-        self.harness.settle()
+        self.harness.greet()
         return messages
 
     def connect(self, publisher: Any) -> Any:
         self.harness.wait(publisher.get_subscription_count, f"a subscriber to {publisher.topic_name}")
-        self.harness.settle()
+        self.harness.greet()
         return publisher
 
     def header(self, stamp_ns: int | None = None) -> Header:

@@ -42,6 +42,7 @@ def test_a_davis_sequence_played_to_the_node_gives_the_librarys_masks(harness, d
     folder, first = davis / "JPEGImages" / "rollerblade", image_files(davis / "Annotations" / "rollerblade")[0]
     answers = harness.listen(TrackedObjectArray, "contour_tracker/objects")
     node = harness.start("tracker_node", {"initial_mask": str(first)})
+    harness.greet()
     player = harness.start("player", {"input": str(folder), "lockstep": True})
     images = [read_image(path) for path in image_files(folder)]
     harness.wait(lambda: len(answers) == len(images) and not player.running, "every frame")
