@@ -41,6 +41,8 @@ def decode_raw(message: Any) -> Array:
     if match := re.fullmatch(r"(mono|bgra?|rgba?)(8|16)", encoding):
         channels, conversion = _NAMED[match[1]]
         pixels = _samples(message, _NUMBER_TYPES[match[2] + "u"], channels)
+        if conversion is not None and message.width * message.height == 1:  # OpenCV 4.5 refuses a single pixel
+            return cv2.cvtColor(pixels.repeat(2, axis=1), conversion)[:, :1]
         return pixels if conversion is None else cv2.cvtColor(pixels, conversion)
     if match := re.fullmatch(rf"({'|'.join(_NUMBER_TYPES)})(?:c([134])?)?", encoding):
         pixels = _samples(message, _NUMBER_TYPES[match[1]], int(match[2] or 1))

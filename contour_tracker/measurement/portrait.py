@@ -25,7 +25,7 @@ class Portrait:
         left, top = view.window.to_image(np.array([x, y]))
         self.window = Window(left, top, view.window.step, width, height)
         part = np.s_[y : y + height, x : x + width]
-        self._weight = mask[part].astype(np.float32) / max(np.count_nonzero(mask), 1)
+        self._weight = mask[part].astype(np.float32) / max(int(np.count_nonzero(mask)), 1)
         self._pattern = _brightness(view)[part]
         self._power = float((self._weight * self._pattern**2).sum())
         self._variance = self._power - float((self._weight * self._pattern).sum()) ** 2

@@ -88,7 +88,7 @@ class Observer(Method[ObserverParameters]):
 
     def _begin(self, region: Region) -> None:
         self._shape, self._group = region, Group(self._sensor, region)
-        self._Theta = np.zeros((1, 1, 2), np.float32)  # beyond its edge a field repeats, so this is rest everywhere
+        self._Theta = np.zeros((2, 2, 2), np.float32)  # beyond its edge a field repeats, so this is rest everywhere
 
     def _state_over(self, measured: Observation, dt: float) -> tuple[Field, Field]:
         """P and Theta, in pixels per second, on the measurement's grid."""
