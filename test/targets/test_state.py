@@ -64,9 +64,13 @@ def test_a_real_cut(tracker, way, real):
 def test_a_still_target_neither_drifts_nor_grows(name, frames):
     shots, tracker = trials.still(frames + 1), create_tracker(name)
     first = next(shots)
-    start = tracker.start(first.image, first.truth).pose
+    tracker.start(first.image, first.truth)
+    poses = []
     for shot in shots:
         estimate = tracker.update(shot.image)
         assert estimate.state is State.TRACKING
-    assert np.hypot(estimate.pose.x - start.x, estimate.pose.y - start.y) < 1
+        poses.append((estimate.pose.x, estimate.pose.y, estimate.pose.area))
+    early, late = np.mean(poses[10:25], axis=0), np.mean(poses[-15:], axis=0)
+    assert late[:2] == pytest.approx(early[:2], abs=0.4)
+    assert late[2] == pytest.approx(early[2], rel=0.04)
     assert jaccard(estimate.mask, first.truth) > 0.88

@@ -77,8 +77,12 @@ def test_the_filter_has_less_error_than_its_observations_on_the_random_flow(trut
 
 
 def test_the_weights_alone_hold_unguided_particles_to_the_contour(truths):
-    weighed, unweighed = (filter_errors(truths, 2, guided=False, tolerance=k).filtered for k in (0.002, 1))
-    assert weighed < 0.8 * unweighed
+    def error(tolerance):
+        return np.mean(
+            [filter_errors(truths, 2, seed, guided=False, tolerance=tolerance).filtered for seed in range(4)]
+        )
+
+    assert error(0.002) < 0.8 * error(1)
 
 
 @pytest.mark.parametrize("segmentation", ["learned", "mixture", "gaussian"])
