@@ -1,13 +1,15 @@
 """The ellipse that has a shape's area moments."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import cv2
 import numpy as np
 
-from contour_tracker.arrays import Field
+from contour_tracker.arrays import Array, Field
 from contour_tracker.geometry.window import Window
+
+Angles = TypeVar("Angles", float, Array)
 
 
 class Ellipse(NamedTuple):
@@ -19,6 +21,11 @@ class Ellipse(NamedTuple):
     major_axis: float
     minor_axis: float
     area: float
+
+
+def axis_turn(angle: Angles) -> Angles:
+    """The least turn that moves an axis as this angle does. An axis has no front, so that is at most a quarter."""
+    return (angle + math.pi / 2) % math.pi - math.pi / 2
 
 
 def moment_ellipse(weights: Field, window: Window) -> Ellipse:

@@ -6,8 +6,9 @@ import numpy as np
 
 from contour_tracker.arrays import Array, Image
 
+MEDIAN_TO_SIGMA = 1.4826  # of a Gaussian's absolute values
+
 _SECOND_DIFFERENCES = np.outer([1, -2, 1], [1, -2, 1]).astype(np.float32) / 6  # unit gain on white noise
-_MEDIAN_TO_SIGMA = 1.4826  # of a Gaussian's absolute values
 _LUMA = np.array([0.114, 0.587, 0.299], np.float32)  # OpenCV's weights of blue, green and red
 _PATCHES = 32  # along each axis; so many leave an error of about 4%
 
@@ -27,7 +28,7 @@ def estimate_noise(image: Image, grey: bool = False) -> Array:
     residuals = (_SECOND_DIFFERENCES.ravel() @ patches.reshape(9, -1).astype(np.float32)).reshape(-1, channels)
     if grey and channels == 3:
         residuals = residuals @ _LUMA[:, None]
-    return _MEDIAN_TO_SIGMA * np.sort(np.abs(residuals.T))[:, len(residuals) // 2].astype(float)
+    return MEDIAN_TO_SIGMA * np.sort(np.abs(residuals.T))[:, len(residuals) // 2].astype(float)
 
 
 def log_likelihood_noise(sigma: Array, covariances: Array, limit: float = math.inf) -> tuple[Array, Array]:

@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 
 from contour_tracker.arrays import Field
+from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import View
@@ -21,7 +22,7 @@ class Portrait:
         mask = region.on(view.window).mask & view.valid
         core = cv2.GaussianBlur(mask.astype(np.float32), (3, 3), 0) > _UNMIXED
         mask = core if np.count_nonzero(core) >= _FEWEST_CELLS else mask
-        x, y, width, height = cv2.boundingRect(mask.view(np.uint8)) if mask.any() else (0, 0, 1, 1)
+        x, y, width, height = Box.bounding(mask) if mask.any() else Box(0, 0, 1, 1)
         left, top = view.window.to_image(np.array([x, y]))
         self.window = Window(left, top, view.window.step, width, height)
         part = np.s_[y : y + height, x : x + width]

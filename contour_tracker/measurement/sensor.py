@@ -21,6 +21,7 @@ SEGMENTATIONS = ("learned", "mixture", "gaussian")
 
 # The learned segmentation's prior, in log-odds: on and off the expected shape, and less for each target size beyond it.
 _ON, _OFF, _FAR = np.float32(0.5), np.float32(-1.0), 7.5
+_MIXTURES_FAR = 15.0  # they know no texture, place or motion, so distance must do more
 _SMOOTHING = 4.0  # log-odds for each cell of a boundary that follows no edge
 
 
@@ -130,7 +131,7 @@ class _Mixtures:
         log_odds = self._segmenter.log_odds(view).clip(-CERTAIN, CERTAIN)
         shift = window.step * align(expected.on(window).mask, log_odds * view.valid)
         aligned = expected.shifted(shift).on(window)
-        log_odds += distance_prior(aligned, 15.0)
+        log_odds += distance_prior(aligned, _MIXTURES_FAR)
         region = select_target(cv2.GaussianBlur(log_odds, (0, 0), 1.0), aligned, view.valid)
         before = self._view.on(window.shifted(-motion - shift))
         self._view = view

@@ -14,12 +14,17 @@ from contour_tracker.geometry.box import Box
 from contour_tracker.io.compressed import decode_compressed
 from contour_tracker.io.raw import decode_raw
 from contour_tracker.msg import Contour, TrackedObject
+from contour_tracker.ros.topics import is_compressed
 from contour_tracker.srv import AddTarget
 from contour_tracker.targets.prompts import Polygon, Prompt
 from contour_tracker.targets.snapshot import Fields
 
 _BRIDGE = CvBridge()
 _LIST_TYPES = {"objects": TrackedObject, "contours": Contour}
+
+
+def image_type(topic: str) -> type:
+    return CompressedImage if is_compressed(topic) else Image
 
 
 def decode(message: Image | CompressedImage) -> Array:

@@ -6,14 +6,15 @@ from collections.abc import Callable
 from typing import Any
 
 from rclpy.node import Node
-from sensor_msgs.msg import CameraInfo, CompressedImage, Image
+from sensor_msgs.msg import CameraInfo
 
 from contour_tracker.arrays import Array, Shape
 from contour_tracker.errors import InputError
 from contour_tracker.geometry.camera import Camera
 from contour_tracker.io.stamps import SECOND, from_time
-from contour_tracker.ros.conversion import decode
+from contour_tracker.ros.conversion import decode, image_type
 from contour_tracker.ros.subscriptions import MatchedSubscription
+from contour_tracker.ros.topics import transport_topic
 from contour_tracker.targets.settings import NodeParameters
 from contour_tracker.targets.snapshot import Snapshot
 from contour_tracker.targets.spatial import Locator, SpatialPose, check_depth
@@ -85,8 +86,5 @@ class DepthInputs:
         return depth
 
     def _subscribe(self) -> MatchedSubscription:
-        topic = self._node.resolve_topic_name("depth")
-        if self._parameters.depth_transport == "raw" and not topic.endswith("/compressedDepth"):
-            return MatchedSubscription(self._node, Image, topic, self._depths.extend)
-        topic = topic.removesuffix("/compressedDepth") + "/compressedDepth"
-        return MatchedSubscription(self._node, CompressedImage, topic, self._depths.extend)
+        topic = transport_topic(self._node.resolve_topic_name("depth"), self._parameters.depth_transport)
+        return MatchedSubscription(self._node, image_type(topic), topic, self._depths.extend)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from contour_tracker.errors import InputError
 from contour_tracker.io.parameter_files import read_parameter_file
 from contour_tracker.parameters import Spec
+from contour_tracker.ros.topics import base_topic
 from contour_tracker.targets.prompts import parse_box
 from contour_tracker.targets.settings import Settings
 
@@ -52,7 +53,7 @@ def describe_nodes(arguments: Mapping[str, str]) -> list[NodeDescription]:
         values["use_sim_time"] = _flag(given, "use_sim_time")
 
     if "image" in given:
-        folder, slash, _ = given["image"].removesuffix("/compressed").rpartition("/")
+        folder, slash, _ = base_topic(given["image"]).rpartition("/")
         given.setdefault("camera_info", f"{folder}{slash}camera_info")
     remappings = [(name, given[name]) for name in ("image", "camera_info", "depth") if given.get(name, name) != name]
     nodes = [NodeDescription("tracker_node", namespace, files, values, remappings)]

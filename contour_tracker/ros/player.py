@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import cv2
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
-from sensor_msgs.msg import CompressedImage, Image
+from sensor_msgs.msg import CompressedImage
 from std_msgs.msg import Header
 
 from contour_tracker.errors import InputError
@@ -15,8 +15,9 @@ from contour_tracker.io.recordings import Shot
 from contour_tracker.io.stamps import SECOND, from_time, to_time
 from contour_tracker.msg import TrackedObjectArray
 from contour_tracker.ros import parameters
-from contour_tracker.ros.conversion import filled, image_message
+from contour_tracker.ros.conversion import filled, image_message, image_type
 from contour_tracker.ros.player_parameters import PlayerParameters
+from contour_tracker.ros.topics import transport_topic
 from contour_tracker.targets.history import DEFAULT_DT
 
 _POLL = 0.05  # seconds
@@ -39,11 +40,8 @@ class Player(Node):
         self._stop_requested = stop_requested
         self._spinner = SingleThreadedExecutor()
         self._spinner.add_node(self)
-        topic = self.resolve_topic_name("image")
-        self._is_compressed = options.image_transport == "compressed" or topic.endswith("/compressed")
-        if self._is_compressed:
-            topic = topic.removesuffix("/compressed") + "/compressed"
-        self._publisher = self.create_publisher(CompressedImage if self._is_compressed else Image, topic, 5)
+        topic = transport_topic(self.resolve_topic_name("image"), options.image_transport)
+        self._publisher = self.create_publisher(image_type(topic), topic, 5)
         self._answered = -1
         if options.lockstep:
             self._answers = self.create_subscription(TrackedObjectArray, "contour_tracker/objects", self._on_answer, 10)
@@ -79,7 +77,7 @@ class Player(Node):
 
     def _publish(self, shot: Shot, stamp_ns: int) -> None:
         header = filled(Header(frame_id=self._options.frame_id or shot.frame_id), {"stamp": to_time(stamp_ns)})
-        if self._is_compressed:
+        if self._publisher.msg_type is CompressedImage:
             message = filled(
                 CompressedImage(header=header, format="jpeg"), {"data": cv2.imencode(".jpg", shot.image)[1]}
             )

@@ -9,6 +9,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from contour_tracker.errors import InputError
 from contour_tracker.io.stamps import from_time
 from contour_tracker.ros.conversion import requested_prompt
+from contour_tracker.ros.topics import base_topic, transport_topic
 from contour_tracker.srv import AddTarget, RemoveTarget
 from contour_tracker.targets.prompts import whole_box
 from contour_tracker.targets.target_set import TargetSet
@@ -22,8 +23,8 @@ class Prompting:
         self._corner: tuple[Point, float] | None = None
         node.create_service(AddTarget, "~/add_target", self._add)
         node.create_service(RemoveTarget, "~/remove_target", self._remove)
-        image = node.resolve_topic_name("image").removesuffix("/compressed")
-        for topic in (image, f"{image}/compressed", node.resolve_topic_name("~/overlay")):
+        image = base_topic(node.resolve_topic_name("image"))
+        for topic in (image, transport_topic(image, "compressed"), node.resolve_topic_name("~/overlay")):
             any_publisher = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
             node.create_subscription(Point, f"{topic}_mouse_left", self._click, any_publisher)
 

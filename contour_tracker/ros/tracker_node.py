@@ -11,17 +11,17 @@ from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
-from sensor_msgs.msg import CompressedImage, Image
 
 from contour_tracker.errors import InputError
 from contour_tracker.io.stamps import from_time
 from contour_tracker.ros import parameters
-from contour_tracker.ros.conversion import decode
+from contour_tracker.ros.conversion import decode, image_type
 from contour_tracker.ros.depth import DepthInputs
 from contour_tracker.ros.diagnostics import Diagnostics
 from contour_tracker.ros.outputs import Outputs
 from contour_tracker.ros.prompting import Prompting
 from contour_tracker.ros.subscriptions import MatchedSubscription, explain_silence
+from contour_tracker.ros.topics import transport_topic
 from contour_tracker.targets.prompts import parse_box
 from contour_tracker.targets.settings import Settings, all_specs, initial_prompts
 from contour_tracker.targets.target_set import TargetSet
@@ -111,17 +111,13 @@ class TrackerNode(Node):
             self._subscribe()
 
     def _image_topic(self) -> str:
-        """`image` is remapped first, and then takes its suffix, as in image_transport."""
-        topic = self.resolve_topic_name("image")
-        is_compressed = self._settings.node.image_transport == "compressed"
-        return topic.removesuffix("/compressed") + "/compressed" if is_compressed else topic
+        return transport_topic(self.resolve_topic_name("image"), self._settings.node.image_transport)
 
     def _subscribe(self) -> None:
         if self._images:
             self._images.close()
         topic = self._image_topic()
-        kind = CompressedImage if topic.endswith("/compressed") else Image
-        self._images = MatchedSubscription(self, kind, topic, self._on_images)
+        self._images = MatchedSubscription(self, image_type(topic), topic, self._on_images)
 
     def _match(self) -> None:
         if self._images:

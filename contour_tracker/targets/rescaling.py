@@ -8,6 +8,7 @@ import numpy as np
 
 from contour_tracker.arrays import Points, Shape, Vector
 from contour_tracker.geometry.contours import Contour
+from contour_tracker.geometry.moments import axis_turn
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.targets.estimate import Estimate
@@ -51,7 +52,7 @@ def _rescale_pose(pose: Pose, scale: Vector) -> Pose:
     cos, sin = math.cos(pose.theta), math.sin(pose.theta)
     axes = scale[:, None] * np.array([[cos, -sin], [sin, cos]]) * (pose.major_axis, pose.minor_axis)
     directions, (major, minor), _ = np.linalg.svd(axes)
-    turn = (math.atan2(directions[1, 0], directions[0, 0]) - pose.theta + math.pi / 2) % math.pi - math.pi / 2
+    turn = axis_turn(math.atan2(directions[1, 0], directions[0, 0]) - pose.theta)
     x, y = _move(np.array([pose.x, pose.y]), scale).tolist()
     vx, vy = (scale * (pose.vx, pose.vy)).tolist()
     units = np.append(scale, 1)

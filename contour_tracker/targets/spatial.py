@@ -8,6 +8,7 @@ from contour_tracker.arrays import Array, Points
 from contour_tracker.errors import InputError
 from contour_tracker.geometry.camera import Camera, same_proportions
 from contour_tracker.geometry.fields import signed_distance
+from contour_tracker.measurement.noise import MEDIAN_TO_SIGMA
 from contour_tracker.targets.estimate import Estimate, State
 from contour_tracker.trackers.pose import Pose
 
@@ -15,6 +16,7 @@ _SAMPLES = 600  # mask pixels looked up in the depth image
 _FEWEST_SAMPLES = 3
 _SPARSE = 0.25  # of the mask; less depth than this may be only the background at its edge
 _INLIER_SIGMAS = 3
+_MEDIAN_ERROR = 1.25  # the standard error of a median, over that of a mean
 _SENSOR_ERROR = 0.01  # of the depth: a camera's own error, which averaging does not remove
 _GUESS_ERROR = 0.1  # of a depth that comes from `target_depth` or `target_size`
 _HIDDEN_SPEED = 0.5  # depths a second: how fast a hidden target may approach or recede
@@ -94,9 +96,9 @@ def _from_depth(estimate: Estimate, camera: Camera, depth: Array) -> SpatialPose
     inliers = np.ones(len(z), bool)
     for _ in range(2):  # background in the mask pulls the first median toward itself
         median = float(np.median(z[inliers]))
-        spread = 1.4826 * float(np.median(np.abs(z[inliers] - median)))
+        spread = MEDIAN_TO_SIGMA * float(np.median(np.abs(z[inliers] - median)))
         inliers = np.abs(z - median) <= _INLIER_SIGMAS * spread + _SENSOR_ERROR * median
-    sigma = np.hypot(1.25 * spread / np.sqrt(inliers.sum()), _SENSOR_ERROR * median)
+    sigma = np.hypot(_MEDIAN_ERROR * spread / np.sqrt(inliers.sum()), _SENSOR_ERROR * median)
     flat = _facing_camera(estimate.pose, camera, median, sigma)
     if inliers.sum() < _FEWEST_SAMPLES:
         return flat

@@ -6,6 +6,7 @@ import numpy as np
 
 from contour_tracker.arrays import Array, Points, Shape
 from contour_tracker.geometry.box import Box
+from contour_tracker.geometry.moments import axis_turn
 from contour_tracker.geometry.outlines import Outline, squared_distances
 from contour_tracker.geometry.region import CERTAIN, Region
 from contour_tracker.geometry.window import Window
@@ -91,5 +92,5 @@ class ContourCloud:
 
     def _pose_covariance(self, mean: Outline) -> Array:
         errors = self.particles.pose - mean.pose
-        errors[:, 2] = (errors[:, 2] + np.pi / 2) % np.pi - np.pi / 2  # an axis has no front
+        errors[:, 2] = axis_turn(errors[:, 2])
         return self.weights.mean(errors[:, :, None] * errors[:, None])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from contour_tracker.arrays import Array, Vector
-from contour_tracker.geometry.moments import Ellipse
+from contour_tracker.geometry.moments import Ellipse, axis_turn
 
 # Lengths are in units of the target's size (the root of its area), so one setting serves near and far targets.
 _POSITION_SIGMA = 0.02  # of a measured centroid
@@ -51,7 +51,7 @@ class PoseFilter:
     def restart(self, ellipse: Ellipse) -> None:
         """Takes up a target at rest in a new place. Theta stays continuous."""
         self._ellipse = ellipse
-        self.x = np.array([ellipse.x, ellipse.y, self.x[2] + self._turn(ellipse), 0, 0, 0])
+        self.x = np.array([ellipse.x, ellipse.y, self.x[2] + axis_turn(ellipse.theta - self.x[2]), 0, 0, 0])
         self.P = np.diag(np.concatenate([self._measurement_variances(), (_FIRST_VELOCITY_SIGMA * self._units) ** 2]))
 
     @property
@@ -74,7 +74,7 @@ class PoseFilter:
     def update(self, ellipse: Ellipse) -> None:
         """Corrects with a measured ellipse."""
         self._ellipse = ellipse
-        innovation = np.array([ellipse.x - self.x[0], ellipse.y - self.x[1], self._turn(ellipse)])
+        innovation = np.array([ellipse.x - self.x[0], ellipse.y - self.x[1], axis_turn(ellipse.theta - self.x[2])])
         H, R = np.eye(3, 6), np.diag(self._measurement_variances())
         K = self.P @ H.T @ np.linalg.inv(H @ self.P @ H.T + R)
         self.x = self.x + K @ innovation
@@ -111,10 +111,6 @@ class PoseFilter:
     def _units(self) -> Array:
         size = max(math.sqrt(self._ellipse.area), 1.0)
         return np.array([size, size, 1.0])
-
-    def _turn(self, ellipse: Ellipse) -> float:
-        """From theta to an ellipse's axis. An axis has no front, so the smaller turn is taken."""
-        return (ellipse.theta - self.x[2] + math.pi / 2) % math.pi - math.pi / 2
 
     def _measurement_variances(self) -> Array:
         """The rounder a shape is, the less its axis says."""
