@@ -1,5 +1,7 @@
 """How much of one region lies on another."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from contour_tracker.geometry.region import Region
@@ -14,3 +16,10 @@ def overlap(region: Region, other: Region) -> float:
     """Intersection over union, for regions that are not both empty."""
     shared = share_on(region, other) * region.ellipse.area
     return min(shared / max(region.ellipse.area + other.ellipse.area - shared, 1e-9), 1.0)
+
+
+def shape_overlap(region: Region, other: Region) -> float:
+    """The `overlap` of two regions that are not empty, once the first has the other's centre and size."""
+    window, scale = region.window, other.size / region.size
+    x, y = other.centre + scale * (window.origin - region.centre)
+    return overlap(other, Region(replace(window, x=x, y=y, step=scale * window.step), region.log_odds))

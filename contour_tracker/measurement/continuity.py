@@ -12,9 +12,9 @@ from contour_tracker.measurement.frame import Frame, View
 _WIDTH, _HEIGHT = 48, 32  # of a thumbnail, whatever the image's proportions
 _SAMPLES = 2  # to a thumbnail's cell, along each axis
 _REACH = 8  # cells: the longest camera motion between two thumbnails that is allowed for
-_FLAT = 1.0  # grey levels: a thumbnail with less spread than this shows no scene to compare
-_CUT = 0.55  # correlation below which two frames show different scenes
-_SAME_VIEW = 0.8  # correlation above which they show the same surfaces, so that their brightness can be compared
+_UNCHANGED = 2.0  # grey levels by which a cell may differ and still show the same
+_CUT = 0.55  # similarity below which two frames show different scenes
+_SAME_VIEW = 0.8  # similarity above which they show the same surfaces, so that their brightness can be compared
 _UNMOVED = 0.93  # correlation above which they need no aligning
 _USABLE = 8, 245  # grey levels: beyond them, a cell's brightness does not follow the exposure
 _LEAST_CHANGE = 0.04  # of the log gain; trackers absorb less than this unaided
@@ -28,27 +28,38 @@ class Continuity:
     Attributes:
         cut: Whether the last frame showed another scene than the one before it.
         turbulent: Whether it was at least much changed, as in a fast pan.
+        away: Whether the video has cut away from its scene, and has neither come back nor been told to `settle`.
     """
 
     def __init__(self, frame: Frame) -> None:
-        self.cut = self.turbulent = False
+        self.cut = self.turbulent = self.away = False
+        # An old reference shows up slow changes of exposure. It serves until the view has moved on, and is kept through
+        # a cut: nothing else tells how the exposure after a blackout relates to that before it.
         self._last = self._reference = frame.shared(_Thumbnail)
         self._log_gain = 0.0
 
     def follow(self, frame: Frame, dt: float) -> None:
         thumbnail = frame.shared(_Thumbnail)
-        correlation, change = _compare(self._reference, thumbnail)
-        # An old reference shows up slow changes of exposure. It serves until the view has moved on.
-        stale = correlation < _SAME_VIEW
-        if stale and self._reference is not self._last:
-            correlation, change = _compare(self._last, thumbnail)
-        self.cut, self.turbulent = correlation < _CUT, correlation < _SAME_VIEW
-        self._log_gain *= math.exp(-dt / _FADE)
-        if correlation >= _SAME_VIEW and abs(change) > _LEAST_CHANGE:
-            self._log_gain, stale = float(np.clip(self._log_gain - change, -_MOST_GAIN, _MOST_GAIN)), True
+        similarity, change = _compare(self._reference, thumbnail)
+        moved_on = similarity < _SAME_VIEW
+        if self._reference is not self._last and (moved_on or self.away):
+            similarity, last_change = _compare(self._last, thumbnail)
+            change = last_change if moved_on else change
+        self.cut, self.turbulent = similarity < _CUT, similarity < _SAME_VIEW
+        self.away = moved_on and (self.away or self.cut)
         self._last = thumbnail
-        if stale:
+        self._log_gain *= math.exp(-dt / _FADE)
+        if self.away:
+            return
+        if abs(change) > _LEAST_CHANGE and not (moved_on and self.turbulent):
+            self._log_gain, self._reference = min(max(self._log_gain - change, -_MOST_GAIN), _MOST_GAIN), thumbnail
+        elif moved_on:
             self._reference = thumbnail
+
+    def settle(self) -> None:
+        """Takes the present scene as the video's own."""
+        if self.away:
+            self.away, self._reference = False, self._last
 
     def corrected(self, frame: Frame) -> Frame:
         """The frame as it would look at the exposure that the video had before."""
@@ -64,8 +75,7 @@ class _Amplified(Frame):
         self._gain = gain
 
     def view(self, window: Window) -> View:
-        view = super().view(window)
-        return View(window, cv2.convertScaleAbs(view.pixels, alpha=self._gain), view.valid)
+        return super().view(window).amplified(self._gain)
 
 
 def _by_gain(frame: Frame) -> dict[float, Frame]:
@@ -82,27 +92,34 @@ class _Thumbnail:
         small = cv2.resize(grey.astype(np.float32), (_WIDTH, _HEIGHT), interpolation=cv2.INTER_AREA)
         self.brightness: Field = cv2.GaussianBlur(small, (3, 3), 0)
         self.detail: Field = self.brightness - cv2.blur(small, (13, 13))
-        self.flat = float(self.detail.std()) < _FLAT
 
 
 def _compare(before: _Thumbnail, after: _Thumbnail) -> tuple[float, float]:
-    """Two thumbnails' correlation once they are aligned, and the logarithm of the gain from one to the other."""
-    if before.flat or after.flat:
-        return float(before.flat and after.flat), 0.0
+    """Two thumbnails' similarity once they are aligned, and the logarithm of the gain from one to the other.
+
+    That is the correlation of their detail or, since a bare table has none, the share of cells that show the same.
+    """
     correlation, x, y = _correlation(before.detail, after.detail), 0, 0
     if correlation < _UNMOVED:
         middle = before.detail[_REACH:-_REACH, _REACH:-_REACH]
         dx, dy = np.array(cv2.minMaxLoc(cv2.matchTemplate(after.detail, middle, cv2.TM_CCOEFF_NORMED))[3]) - _REACH
         if (aligned := _correlation(_part(before.detail, -dx, -dy), _part(after.detail, dx, dy))) > correlation:
             correlation, x, y = aligned, dx, dy
-    old, new = _part(before.brightness, -x, -y), _part(after.brightness, x, y)
+    if correlation >= _SAME_VIEW:
+        return correlation, _log_gain(_part(before.brightness, -x, -y), _part(after.brightness, x, y))
+    change = _log_gain(before.brightness, after.brightness)
+    unchanged = np.abs(after.brightness - math.exp(change) * before.brightness) < _UNCHANGED
+    return max(correlation, float(unchanged.mean())), change
+
+
+def _log_gain(old: Field, new: Field) -> float:
     usable = (np.minimum(old, new) > _USABLE[0]) & (np.maximum(old, new) < _USABLE[1])
     ratios = np.sort(new[usable] / old[usable])
     if len(ratios) < old.size // 10:
-        return correlation, 0.0
+        return 0.0
     # Exposure changes every cell the same way. If the quartiles disagree, something else has changed.
     low, median, high = np.log(ratios[np.array([1, 2, 3]) * len(ratios) // 4])
-    return correlation, float(median) if high - low < abs(median) else 0.0
+    return float(median) if high - low < abs(median) else 0.0
 
 
 def _part(field: Field, x: int, y: int) -> Field:

@@ -25,6 +25,7 @@ class Features:
 
     COUNT = len(_CENTRE)
     LOCAL_COLOUR = 12  # the first so many describe colour within a few cells
+    SURFACE = (*range(8), *range(16, 20))  # colour and texture that reach no more than two or three cells
     LIGHTNESS = slice(0, 16, 4)
 
     def __init__(self, view: View) -> None:

@@ -64,6 +64,9 @@ class View:
     def lab(self) -> Image:
         return cv2.cvtColor(self.bgr, cv2.COLOR_BGR2Lab)
 
+    def amplified(self, gain: float) -> "View":
+        return View(self.window, cv2.convertScaleAbs(self.pixels, alpha=gain), self.valid)
+
     def on(self, window: Window) -> "View":
         """This view over another window. What it never saw is not valid there."""
         valid = transfer(self.valid.view(np.uint8), self.window, window, 0) > 0

@@ -18,6 +18,7 @@ from contour_tracker.measurement.signature import signature
 _CLOSE_UP_CELLS = 1600
 _FEWEST_CELLS = 25  # that a target must have in the coarse overview, or else it gets the fine one
 _SIGNATURE_CELLS = 400
+_LEAST_CORE, _FEWEST_CORE_CELLS = 0.35, 12  # the first is a share of the mask
 _HIDDEN = 32, 16
 _FIRST_SAMPLES, _FRESH_SAMPLES, _LESSONS_KEPT = 2400, 200, 24  # of each class
 _ZOOMS = 0.7, 1.0, 1.5  # of the first frame's close-ups, so that the target is still known nearer and further away
@@ -42,9 +43,9 @@ class Scan:
         values[:, :-1] = self._features.at(cells)
         return values
 
-    def signature(self, mask: Mask) -> Array:
+    def signature(self, mask: Mask, surface: bool = False) -> Array:
         cells = np.flatnonzero(mask)
-        return signature(self.at(cells[:: len(cells) // _SIGNATURE_CELLS + 1]))
+        return signature(self.at(cells[:: len(cells) // _SIGNATURE_CELLS + 1]), surface)
 
     def cells_of(self, region: Region) -> Mask:
         """The region on this grid. One too thin to cover any cell here gets the cell nearest to its centre."""
@@ -62,9 +63,28 @@ class CloseUp(Scan):
         super().__init__(frame.view(Window.around(region.box, 0.2 * region.size + 3, int(_CLOSE_UP_CELLS * zoom**2))))
         self.region, self.mask = region, self.cells_of(region)
 
+    def contents(self) -> Array:
+        """The signature of the region's surface, which is the same against any background."""
+        return self.signature(_core(self.mask), surface=True)
+
+    def brightness(self) -> float:
+        """The mean grey level of the region's surface."""
+        return float(self.view.grey[_core(self.mask)].mean())
+
+    def contents_lit_by(self, gain: float) -> Array:
+        """What `contents` would be in so many times the light."""
+        return Scan(self.view.amplified(gain)).signature(_core(self.mask), surface=True)
+
     def surroundings(self) -> Array:
         """The signature of what lies around the region."""
-        return self.signature(~self.mask & self.view.valid)
+        return self.signature(_core(~self.mask & self.view.valid), surface=True)
+
+
+def _core(mask: Mask) -> Mask:
+    """A mask less the cells whose features reach across its boundary, as far as that leaves enough of it."""
+    cores = (cv2.erode(mask.view(np.uint8), None, iterations=depth).view(bool) for depth in (2, 1))
+    enough = max(_LEAST_CORE * np.count_nonzero(mask), _FEWEST_CORE_CELLS)
+    return next((core for core in cores if np.count_nonzero(core) >= enough), mask)
 
 
 def _overview(cells: int, frame: Frame) -> Scan:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from contour_tracker.arrays import Array
-from contour_tracker.targets.identity import Sighting
+from contour_tracker.targets.sighting import Sighting
 
 # A logistic regression of the true overlap on the cues. `python -m tools.experiments.state calibrate` fits it.
 _WEIGHTS = np.array([-1.2, 2.5, -1.7, 3.3, -3.2])

@@ -1,42 +1,21 @@
 """Things that look like a target but were seen beside it, and so are not it."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 
-from contour_tracker.arrays import Vector
-from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.sharing import share_on
-from contour_tracker.targets.identity import Sighting
+from contour_tracker.targets.motion import Course
+from contour_tracker.targets.sighting import Sighting
 
 _KEPT = 8  # the ones most like the target
-_PATIENCE = 3.0  # seconds for which a course is believed with nothing seen
+_IN_VIEW = 1.0  # seconds since it was seen
 _GATE, _FIRST_GATE = 1.2, 2.5  # sizes from its course within which it is sought: with its velocity known, and not
 _TOUCHING = 0.2  # the share of one region on another
 _VELOCITY_GAIN = 0.4
 _SAME_THING = 0.75  # the likeness of two sightings' signatures
 _BETTER, _NEARER = 0.08, 0.14  # margins of likeness that tell the target from a look-alike: see `differs_from`
 _CONVINCING = 3  # sightings from which its course is good enough to overrule a method
-
-
-@dataclass(frozen=True, eq=False)
-class Course:
-    """A region that moves on as it did when it was seen, `age` seconds ago."""
-
-    region: Region
-    velocity: Vector
-    age: float = 0.0
-
-    @property
-    def expected(self) -> Region:
-        return self.region.shifted(self.age * self.velocity)
-
-    def distance(self, region: Region) -> float:
-        """From where it is expected to a region, in pixels; infinite once the course is too old to believe."""
-        centre = self.region.centre + self.age * self.velocity
-        return math.dist(centre, region.centre) if self.age < _PATIENCE else math.inf
 
 
 def _unlikeness(sighting: Sighting) -> float:
@@ -52,7 +31,7 @@ class _LookAlike:
 
     def is_merged(self, sighting: Sighting) -> bool:
         """Whether a sighting of it covers where the target should be too, and so says little of its own course."""
-        return self.target.age < _PATIENCE and share_on(self.target.expected, sighting.region) > _TOUCHING
+        return self.target.believed and share_on(self.target.expected, sighting.region) > _TOUCHING
 
     def see(self, sighting: Sighting, target: Course | None) -> None:
         course, self.target = self.course, target or self.target
@@ -67,6 +46,12 @@ class _LookAlike:
         """Whether a sighting lies on the target's course, and well off this one's."""
         to_target = self.target.distance(sighting.region)
         return to_target < min(self.target.region.size, self.course.distance(sighting.region) / 2)
+
+    def could_be(self, sighting: Sighting) -> bool:
+        if not self.course.age:  # it was found on this frame, but a search may outline one thing twice
+            found = self.course.region
+            return max(share_on(sighting.region, found), share_on(found, sighting.region)) > _TOUCHING
+        return not self.yields(sighting) and not self.differs_from(sighting)
 
     def differs_from(self, sighting: Sighting) -> bool:
         """Whether a sighting is far more like the target than this ever was, or than it is like this."""
@@ -84,11 +69,11 @@ class LookAlikes:
 
     @property
     def in_view(self) -> bool:
-        return any(known.course.age < _PATIENCE / 3 for known in self._known)
+        return any(known.course.age < _IN_VIEW for known in self._known)
 
     def advance(self, dt: float) -> None:
         for known in self._known:
-            known.course, known.target = (replace(c, age=c.age + dt) for c in (known.course, known.target))
+            known.course, known.target = known.course.later(dt), known.target.later(dt)
 
     def follow(self, sightings: Sequence[Sighting], target: Course | None = None) -> list[Sighting]:
         """Finds the look-alikes among a frame's sightings, the nearest first, and returns the rest."""
@@ -119,13 +104,13 @@ class LookAlikes:
         self._known = sorted([*self._known, new], key=lambda known: _unlikeness(known.best))[:_KEPT]
 
     def could_be(self, sighting: Sighting) -> bool:
-        """Whether a sighting could be a look-alike that `follow` has not found on this frame."""
-        return any(k.course.age and not k.yields(sighting) and not k.differs_from(sighting) for k in self._known)
+        """Whether a sighting that `follow` has passed over could be a look-alike all the same."""
+        return any(known.could_be(sighting) for known in self._known)
 
     def have_captured(self, sighting: Sighting) -> bool:
         """Whether a method's region covers a look-alike that has parted from the target."""
         return any(
-            known.course.age < _PATIENCE
+            known.course.believed
             and known.sightings >= _CONVINCING
             and share_on(known.course.expected, sighting.region) > 0.5
             and share_on(known.course.expected, known.target.expected) < _TOUCHING

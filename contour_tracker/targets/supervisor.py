@@ -15,13 +15,13 @@ from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.stillness import Stillness
 from contour_tracker.targets.confidence import expected_overlap
 from contour_tracker.targets.estimate import Estimate, State
-from contour_tracker.targets.identity import Identity, Sighting
-from contour_tracker.targets.look_alikes import Course, LookAlikes
+from contour_tracker.targets.identity import Identity
+from contour_tracker.targets.look_alikes import LookAlikes
+from contour_tracker.targets.motion import Course, Motion
+from contour_tracker.targets.sighting import WHOLE, Sighting
 from contour_tracker.trackers.base import Belief, Method
-from contour_tracker.trackers.pose import PoseFilter
 
 # Visible shares of the target.
-_WHOLE = 0.8  # above this, nothing had begun to cover it
 _HIDDEN = 0.4  # below this, it is OCCLUDED
 _ENOUGH, _ENOUGH_AFAR = 0.3, 0.5  # a search takes nothing less: near where the target is expected, and elsewhere
 _GLIMPSE = 0.12  # below this, it counts as unseen
@@ -32,14 +32,12 @@ _SEARCH_IN_DOUBT, _TRY_EVERY = 2, 3
 
 _BETTER = 1.5  # times as much of the target as the method holds: what a search must find to move it
 _MORE_ALIKE = 0.07  # or this much more likeness
+_LEAVING_PART = 0.1  # the shortfall up to which what lies at the border is the target on its way out
 _NEAR = 2.0  # target sizes within which something may be another part of it
-_BORDER = 0.3  # target sizes from the image's edge within which it is on its way out
 _NEARBY, _WANDER = 0.9, 10.0  # the familiarity of a scene reached with no cut, and the seconds in which that fades
 _LONGEST_OCCLUSION = 2.0  # seconds unseen
-_RECENT = 1.0  # seconds for which the target's course, when last seen whole, is carried on
-_LOOK_AHEAD = 0.15  # seconds, to tell whether a target was heading out of the image
 _STEADY = 0.06  # a change of size that is no news
-_LEAST_VISIBLE = (0.15, 0.27, 0.33, 0.4), (0.02, 0.05, 0.2, 1.0)  # shortfalls, and the visible share that each needs
+_LEAST_VISIBLE = (0.15, 0.27, 0.35, 0.55, 0.7), (0.02, 0.05, 0.2, 0.5, 1.0)  # shortfalls, and the share that each needs
 _SHARED = 5  # frames on which two targets must coincide to be one object
 _STRAYED = 0.9  # the overlap with where a still target lies, below which its method is put back
 
@@ -61,22 +59,19 @@ class Supervisor:
         self._successor: Method[Any] | None = None
         self._continuity, self._stillness = Continuity(frame), Stillness(frame, region)
         self._identity = Identity(frame, region, np.random.default_rng(method.parameters.seed))
-        self._look_alikes, self._pose = LookAlikes(), PoseFilter(region.ellipse)
+        self._look_alikes, self._motion = LookAlikes(), Motion(region)
         self._last = self._identity.first
         self._frames, self._unseen, self._familiarity, self._shared_frames = 0, 0.0, 1.0, 0
-        self._cut_away, self._course = False, Course(region, np.zeros(2))
         self._note_others(self._identity.first_candidates, region)
         confidence = expected_overlap(self._last) if box else 1.0
-        self.estimate = Estimate(State.TRACKING, confidence, self._pose.pose(), frame.shape, Belief(region))
+        self.estimate = Estimate(State.TRACKING, confidence, self._motion.filter.pose(), frame.shape, Belief(region))
 
     def update(self, frame: Frame, dt: float, others: Sequence[Region] = ()) -> Estimate:
         """Follows the target onto the next frame. `others` are where other targets are being tracked."""
         self._frames += 1
         self._continuity.follow(frame, dt)
         frame = self._continuity.corrected(frame)
-        self._pose.predict(dt)
-        self._course = replace(self._course, age=self._course.age + dt)
-        self._cut_away |= self._continuity.cut
+        self._motion.predict(dt)
         if self._familiarity and not self._continuity.cut:  # a scene that is off screen is taken to stand still
             self._look_alikes.advance(dt)
 
@@ -88,9 +83,8 @@ class Supervisor:
         if not track or not track.sighting.sure:
             track = self._search(frame, dt, track, taken)
 
-        vanishing = self.estimate.state is State.TRACKING and (not track or track.sighting.visible < _HIDDEN)
-        if vanishing and self._course.age < _RECENT:  # the centroid of a half-covered shape misleads
-            self._pose.place(self._course.expected.centre, self._course.velocity)
+        if self.estimate.state is State.TRACKING and (not track or track.sighting.visible < _HIDDEN):
+            self._motion.resume_course()
         if not track:
             self._miss(frame, dt)
         elif track.sighting.visible < _HIDDEN:
@@ -144,7 +138,7 @@ class Supervisor:
     def _is_routine(self, region: Region) -> bool:
         """Whether the last judgement can stand for this frame too, as it does on most calm frames, to save time."""
         last = self._last
-        calm = self.estimate.state is State.TRACKING and last.sure and min(last.purity, last.visible) > _WHOLE
+        calm = self.estimate.state is State.TRACKING and last.sure and last.whole
         steady = abs(region.size / last.close_up.region.size - 1) < _STEADY and not self._continuity.turbulent
         return calm and steady and self._frames % _INSPECT_EVERY != 0
 
@@ -157,12 +151,14 @@ class Supervisor:
         if self._familiarity:
             candidates = self._look_alikes.follow(candidates)
         if track:
-            candidates = self._challengers(track.sighting, candidates)
+            candidates = self._challengers(frame, track.sighting, candidates)
         candidates = [c for c in candidates if self._could_be_target(c, taken)]
         if not candidates:
             return track
         best = max(candidates, key=lambda candidate: (candidate.portrayed, candidate.likeness))
         if self._identity.recognises(best, self._familiarity):
+            if best.portrayed and best.pure and best.visible < _ENOUGH_AFAR:
+                self._identity.take_size_of(best)
             self._method.relocate(frame, best.region)
             found = self._follow(frame, dt, unbroken=True) or _Track(Belief(best.region), best)
         elif self.estimate.state is State.LOST and self._frames % _TRY_EVERY == 0:
@@ -173,15 +169,14 @@ class Supervisor:
             found = tried
         else:
             return track
-        if self.estimate.state is State.LOST or not self._pose.expects(found.sighting.region.ellipse):
-            self._pose.restart(found.sighting.region.ellipse)
-        elif self.estimate.state is State.TRACKING:  # the method was wrong, and the target did not jump
-            self._pose.place(found.sighting.region.centre)
+        state = self.estimate.state
+        self._motion.jump(found.sighting.region, was_tracked=state is State.TRACKING, was_lost=state is State.LOST)
         return found
 
-    def _challengers(self, held: Sighting, candidates: list[Sighting]) -> list[Sighting]:
+    def _challengers(self, frame: Frame, held: Sighting, candidates: list[Sighting]) -> list[Sighting]:
         """The candidates that are clearly better than what the method holds."""
-        if held.purity > _WHOLE and held.plausible and held.visible > _GLIMPSE:  # a true part, so the far ones are not
+        true_part = held.pure or (held.shortfall < _LEAVING_PART and self._was_leaving(frame))
+        if true_part and held.plausible and held.visible > _GLIMPSE:  # so the far ones are not the target
             far = [
                 c for c in candidates if math.dist(c.region.centre, held.region.centre) > _NEAR * self._identity.size
             ]
@@ -195,11 +190,11 @@ class Supervisor:
 
     def _judge_scene(self, frame: Frame) -> float:
         """The scene's familiarity. One that the camera has only just moved on to, with no cut, is not a strange one."""
-        nearby = 0.0 if self._cut_away else _NEARBY * math.exp(-self._unseen / _WANDER)
+        nearby = 0.0 if self._continuity.away else _NEARBY * math.exp(-self._unseen / _WANDER)
         return max(self._identity.familiarity(frame), nearby)
 
     def _could_be_target(self, sighting: Sighting, taken: Sequence[Region]) -> bool:
-        near = math.dist(sighting.region.centre, self._pose.position) < _NEAR * self._identity.size
+        near = math.dist(sighting.region.centre, self._motion.filter.position) < _NEAR * self._identity.size
         enough = sighting.portrayed or sighting.visible > (_ENOUGH if near else _ENOUGH_AFAR)
         free = not self._look_alikes.could_be(sighting) and not _is_taken(sighting, taken)
         return enough and sighting.plausible and free
@@ -207,10 +202,9 @@ class Supervisor:
     def _accept(self, frame: Frame, dt: float, track: _Track) -> None:
         """The target is in view: learns from it, unless it stands still, when only errors are left to learn."""
         sighting, region = track.sighting, track.sighting.region
-        self._unseen, self._familiarity, self._cut_away = 0.0, 1.0, False
-        self._pose.update(region.ellipse)
-        if sighting.sure and (min(sighting.visible, sighting.purity) > _WHOLE or self._course.age > _RECENT):
-            self._course = Course(region, self._pose.velocity)
+        self._unseen, self._familiarity = 0.0, 1.0
+        self._continuity.settle()
+        self._motion.update(sighting, self._identity.size)
         self._stillness.follow(frame, region)
         rest = self._stillness.rest
         if rest is None:
@@ -231,12 +225,12 @@ class Supervisor:
         """The frames between looks at the whole image while the target is held: fewer if there is more to learn."""
         if self._continuity.turbulent:
             return _SEARCH_IN_DOUBT
-        return _INSPECT_EVERY if self._look_alikes.in_view or sighting.purity < _WHOLE else _SURVEY_EVERY
+        return _INSPECT_EVERY if self._look_alikes.in_view or not sighting.pure else _SURVEY_EVERY
 
     def _note_others(self, candidates: Sequence[Sighting], region: Region) -> None:
         """Takes in what was found beside the target. What touches its box may be a part that was missed."""
-        course, reach = Course(region, self._pose.velocity), region.box.grown(round(region.size / 10))
-        apart = [c for c in candidates if not c.region.box.intersection(reach).area]
+        course, reach = Course(region, self._motion.filter.velocity), region.box.grown(round(region.size / 10))
+        apart = [c for c in candidates if not c.region.box.intersection(reach).area or _is_twin(c, region)]
         self._identity.note_clutter(apart)
         for candidate in self._look_alikes.follow(apart, course):
             if candidate.alike:
@@ -251,7 +245,7 @@ class Supervisor:
             self._report(State.LOST, frame)
             return
         self._identity.get_used_to(sighting, dt)
-        self._pose.confine(sighting.region.centre, self._identity.size)
+        self._motion.filter.confine(sighting.region.centre, self._identity.size)
         if sighting.overreaches:
             belief = Belief(sighting.recognised_part())
         self._report(State.OCCLUDED, frame, _Track(belief, sighting))
@@ -264,16 +258,12 @@ class Supervisor:
             or self._continuity.cut
             or self._unseen > _LONGEST_OCCLUSION
             or self._was_leaving(frame)
-            or (self._last.visible > _WHOLE and self._identity.is_bare(frame, self._last))
+            or (self._last.visible > WHOLE and self._identity.is_bare(frame, self._last))
         )
         self._report(State.LOST if lost else State.OCCLUDED, frame)
 
     def _was_leaving(self, frame: Frame) -> bool:
-        """Whether what was last seen of the target lay along the image's border, or has run into it since."""
-        course = self._course
-        points = self._last.region.centre, course.region.centre + (course.age + _LOOK_AHEAD) * course.velocity
-        margin = min(np.min([point, np.array(frame.shape[::-1]) - point]) for point in points)
-        return bool(margin < _BORDER * self._identity.size)
+        return self._motion.was_leaving(self._last.region, frame.shape, self._identity.size)
 
     def _report(self, state: State, frame: Frame, track: _Track | None = None) -> None:
         if state is State.LOST:
@@ -285,12 +275,17 @@ class Supervisor:
         else:
             confidence, belief = 0.0, Belief(self._last.region.within(~self._last.region.mask))
         covariance = belief.pose_covariance if state is State.TRACKING else None
-        self.estimate = Estimate(state, confidence, self._pose.pose(covariance), frame.shape, belief)
+        self.estimate = Estimate(state, confidence, self._motion.filter.pose(covariance), frame.shape, belief)
 
 
 def _shows_target(sighting: Sighting) -> bool:
     """Whether a region that follows on from the last one holds any of the target. A poor likeness needs more."""
     return sighting.visible > float(np.interp(sighting.shortfall, *_LEAST_VISIBLE))
+
+
+def _is_twin(sighting: Sighting, held: Region) -> bool:
+    """Whether a sighting is a whole copy of the target, and so no missed part of it, however near it lies."""
+    return sighting.portrayed and sighting.visible > _ENOUGH_AFAR and share_on(sighting.region, held) < _GLIMPSE
 
 
 def _is_taken(sighting: Sighting, others: Sequence[Region]) -> bool:

@@ -6,6 +6,7 @@ from support import disc
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.fields import connected_to, coverage, sample, signed_distance
 from contour_tracker.geometry.region import Region
+from contour_tracker.geometry.sharing import shape_overlap
 from contour_tracker.geometry.window import Window
 
 
@@ -73,3 +74,13 @@ def test_sampling_interpolates_any_number_of_points():
 def test_only_pieces_on_the_anchor_are_kept():
     near, far = disc((40, 60), (15, 20), 8), disc((40, 60), (45, 20), 8)
     assert np.array_equal(connected_to(near | far, disc((40, 60), (18, 20), 8)), near)
+
+
+def test_shapes_are_compared_whatever_their_places_and_sizes():
+    square = np.zeros((200, 200), bool)
+    square[20:140, 50:170] = True
+    small, large = (Region.from_mask(disc((200, 200), *circle)) for circle in [((40, 150), 15), ((110, 90), 60)])
+    assert shape_overlap(small, large) > 0.95
+    angle = 2 * np.arccos(np.sqrt(np.pi) / 2)  # of each segment of a disc that juts from a square of its area
+    jutting = 2 * (angle - np.sin(angle)) / np.pi
+    assert shape_overlap(Region.from_mask(square), large) == pytest.approx((1 - jutting) / (1 + jutting), abs=0.02)

@@ -7,7 +7,8 @@ import pytest
 
 from contour_tracker import State, create_tracker, tracker_names
 from contour_tracker.evaluation.overlap import jaccard
-from tools.experiments import trials
+from contour_tracker.io.files import read_image
+from tools.experiments import tabletop, trials
 from tools.experiments.trials import TRIALS, play
 
 OTHERS = [name for name in tracker_names() if name != "fusion"]
@@ -30,7 +31,7 @@ def real(davis):
 def failed_checks(trial, shots, tracker, way="colour"):
     estimates = play(tracker, shots, way)
     assert all(not e.mask.any() and not e.contours for e in estimates if e.state is State.LOST)
-    return [check.__name__ for check in TRIALS[trial] if not check(shots, estimates)]
+    return [check.__name__ for check in (TRIALS | tabletop.TRIALS)[trial] if not check(shots, estimates)]
 
 
 @pytest.mark.parametrize("trial", TRIALS, ids=by_name)
@@ -58,6 +59,22 @@ def test_fusion_on_real_footage(trial, real):
 @pytest.mark.parametrize(("tracker", "way"), [("fusion", "grey"), ("fusion", "box"), ("pixelwise", "colour")])
 def test_a_real_cut(tracker, way, real):
     assert failed_checks(trials.cut, trials.cut(real), tracker, way) == []
+
+
+@pytest.mark.parametrize("trial", tabletop.TRIALS, ids=by_name)
+def test_fusion_on_a_wooden_table(trial):
+    assert failed_checks(trial, trial(tabletop.tables()["wood"]), "fusion") == []
+
+
+@pytest.mark.parametrize("trial", [tabletop.lamp_dims, tabletop.slow_hand, tabletop.fast_ball], ids=by_name)
+def test_fusion_on_a_plain_table(trial):
+    assert failed_checks(trial, trial(tabletop.tables()["plain"]), "fusion") == []
+
+
+@pytest.mark.parametrize("trial", [tabletop.twin_takes_its_place, tabletop.returns_far_off], ids=by_name)
+def test_a_plain_ball_is_known_against_any_background(trial, davis):
+    table = read_image(davis / "JPEGImages" / "boat" / "00000.jpg")
+    assert failed_checks(trial, trial(table), "fusion") == []
 
 
 @pytest.mark.parametrize(("name", "frames"), [("fusion", 2000), *((name, 60) for name in OTHERS)])

@@ -222,7 +222,7 @@ def test_a_target_that_recedes_is_not_occluded():
         assert estimate.state is State.TRACKING
 
 
-def test_a_small_target_that_vanishes_from_a_large_image_is_lost():
+def test_a_small_plain_target_in_a_large_image_is_lost_and_found_on_other_ground():
     def image(*centres):
         pixels = ground.copy()
         for centre in centres:
@@ -232,3 +232,5 @@ def test_a_small_target_that_vanishes_from_a_large_image_is_lost():
     ground, tracker = cv2.resize(GROUND.astype(np.uint8), (1280, 720)), create_tracker("pixelwise")
     tracker.start(image((200, 200)), disc((720, 1280), (200, 200), 12))
     assert [tracker.update(image()).state for _ in range(5)][-1] is State.LOST
+    estimate = [tracker.update(image((1001, 533))) for _ in range(5)][-1]
+    assert jaccard(estimate.mask, disc((720, 1280), (1001, 533), 12)) > 0.7

@@ -2,8 +2,9 @@
 
 import argparse
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import TypeVar
 from unittest import mock
 
 import numpy as np
@@ -11,14 +12,18 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from contour_tracker import State, create_tracker
+from contour_tracker.arrays import Image
 from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.evaluation.scenes import Scene
+from contour_tracker.io.files import image_files, read_image
 from contour_tracker.targets import confidence, supervisor
 from contour_tracker.trackers import DEFAULT_TRACKER
 from tools.bench.davis import DAVIS, load_sequence, sequence_names
 from tools.bench.table import print_table
-from tools.experiments import trials
-from tools.experiments.trials import TRIALS, Footage, Shot
+from tools.experiments import tabletop, trials
+from tools.experiments.trials import TRIALS, Check, Footage, Shot
+
+T = TypeVar("T")
 
 
 def davis_footages(root: Path, every: int) -> Iterator[Footage]:
@@ -27,10 +32,22 @@ def davis_footages(root: Path, every: int) -> Iterator[Footage]:
         yield trials.davis_footage(root, *(names[(i + offset) % len(names)] for offset in (0, 7, 12)))
 
 
-def run_trials(trackers: Sequence[str], ways: Sequence[str], footages: Iterable[Footage]) -> None:
+def tables(root: Path, every: int) -> Iterator[Image]:
+    """A plain table and a wooden one, and then the first frames of DAVIS as busy ones."""
+    yield from tabletop.tables().values()
+    for name in sequence_names(root)[::every]:
+        yield read_image(image_files(root / "JPEGImages" / name)[0])
+
+
+def run_trials(
+    kinds: Mapping[Callable[[T], list[Shot]], Sequence[Check]],
+    footages: Iterable[T],
+    trackers: Sequence[str],
+    ways: Sequence[str],
+) -> None:
     passed: dict[tuple[str, str], dict[str, list[bool]]] = defaultdict(lambda: defaultdict(list))
     for footage in footages:
-        for trial, checks in TRIALS.items():
+        for trial, checks in kinds.items():
             shots = trial(footage)
             for tracker in trackers:
                 for way in ways:
@@ -80,7 +97,7 @@ def calibrate(trackers: Sequence[str], ways: Sequence[str], root: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=("simulated", "davis", "still", "calibrate"))
+    parser.add_argument("part", choices=("simulated", "davis", "tabletop", "still", "calibrate"))
     parser.add_argument("--trackers", nargs="+", default=[DEFAULT_TRACKER])
     parser.add_argument("--ways", nargs="+", choices=trials.WAYS, default=trials.WAYS[:1])
     parser.add_argument("--seeds", type=int, default=1, help="of simulated footage")
@@ -88,9 +105,11 @@ def main() -> None:
     parser.add_argument("--data", type=Path, default=DAVIS, help="a folder with JPEGImages and Annotations")
     arguments = parser.parse_args()
     if arguments.part == "simulated":
-        run_trials(arguments.trackers, arguments.ways, map(trials.simulated_footage, range(arguments.seeds)))
+        run_trials(TRIALS, map(trials.simulated_footage, range(arguments.seeds)), arguments.trackers, arguments.ways)
     elif arguments.part == "davis":
-        run_trials(arguments.trackers, arguments.ways, davis_footages(arguments.data, arguments.every))
+        run_trials(TRIALS, davis_footages(arguments.data, arguments.every), arguments.trackers, arguments.ways)
+    elif arguments.part == "tabletop":
+        run_trials(tabletop.TRIALS, tables(arguments.data, arguments.every), arguments.trackers, arguments.ways)
     elif arguments.part == "still":
         run_still(arguments.trackers)
     else:

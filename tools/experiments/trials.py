@@ -72,34 +72,34 @@ def exposure(footage: Footage) -> list[Shot]:
 def exit_return(footage: Footage) -> list[Shot]:
     """The target leaves on the right, and comes back on the left."""
     return _stage(
-        footage, _path(56, (0, 0.6, 0.35), (20, 1.25, 0.35), (30, 2, 0.35), (31, -0.25, 0.65), (55, 0.5, 0.65))
+        footage, path(56, (0, 0.6, 0.35), (20, 1.25, 0.35), (30, 2, 0.35), (31, -0.25, 0.65), (55, 0.5, 0.65))
     )
 
 
 def occlusion(footage: Footage) -> list[Shot]:
     """The target passes behind a pillar."""
-    return _stage(footage, _path(50, (0, 0.15, 0.45), (49, 0.88, 0.55)), pillar=(0.36, 0.64))
+    return _stage(footage, path(50, (0, 0.15, 0.45), (49, 0.88, 0.55)), pillar=(0.36, 0.64))
 
 
 def twin_stays(footage: Footage) -> list[Shot]:
     """The target leaves and comes back, while its exact copy wanders about."""
-    target = _path(56, (0, 0.65, 0.27), (18, 1.25, 0.27), (30, 2, 0.27), (31, -0.25, 0.27), (55, 0.45, 0.27))
-    return _stage(footage, target, _path(56, (0, 0.25, 0.72), (55, 0.7, 0.75)))
+    target = path(56, (0, 0.65, 0.27), (18, 1.25, 0.27), (30, 2, 0.27), (31, -0.25, 0.27), (55, 0.45, 0.27))
+    return _stage(footage, target, path(56, (0, 0.25, 0.72), (55, 0.7, 0.75)))
 
 
 def twin_returns(footage: Footage) -> list[Shot]:
     """The target and its exact copy both leave, and the copy alone comes back."""
-    target = _path(50, (0, 0.7, 0.3), (8, 0.7, 0.3), (24, 1.25, 0.3))
-    return _stage(footage, target, _path(50, (0, 0.25, 0.7), (16, -0.25, 0.7), (28, -0.25, 0.4), (49, 0.5, 0.4)))
+    target = path(50, (0, 0.7, 0.3), (8, 0.7, 0.3), (24, 1.25, 0.3))
+    return _stage(footage, target, path(50, (0, 0.25, 0.7), (16, -0.25, 0.7), (28, -0.25, 0.4), (49, 0.5, 0.4)))
 
 
 def twin_crosses(footage: Footage) -> list[Shot]:
     """The target's exact copy passes in front of it."""
-    return _stage(footage, _path(48, (0, 0.2, 0.45), (47, 0.8, 0.5)), _path(48, (0, 0.8, 0.55), (47, 0.2, 0.55)))
+    return _stage(footage, path(48, (0, 0.2, 0.45), (47, 0.8, 0.5)), path(48, (0, 0.8, 0.55), (47, 0.2, 0.55)))
 
 
-def _path(frames: int, *stops: tuple[int, float, float]) -> Array:
-    """Each frame's (x, y), as shares of the image's sides, along straight lines between stops (frame, x, y)."""
+def path(frames: int, *stops: tuple[int, float, float]) -> Array:
+    """Each frame's (x, y), along straight lines between stops (frame, x, y)."""
     at, *coordinates = np.transpose(stops)
     return np.column_stack([np.interp(np.arange(frames), at, coordinate) for coordinate in coordinates])
 
@@ -107,7 +107,10 @@ def _path(frames: int, *stops: tuple[int, float, float]) -> Array:
 def _stage(
     footage: Footage, target: Array, twin: Array | None = None, pillar: tuple[float, float] = (0, 0)
 ) -> list[Shot]:
-    """Cuts the target out of its own scene and moves it over another. Both play to and fro at half speed."""
+    """Cuts the target out of its own scene and moves it over another. Both play to and fro at half speed.
+
+    The paths are in shares of the image's sides.
+    """
     height, width = footage.other[0].shape[:2]
     first = Box.bounding(footage.own[0].truth)
     scale = 2 * _SIZE * height / max(first.width, first.height)
