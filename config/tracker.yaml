@@ -31,7 +31,7 @@
     fusion:
       # Size of the window that the target is resampled to. More gives finer contours and takes longer. A whole number
       # from 1000 to 250000 cells.
-      window_cells: 18000
+      window_cells: 15000
       # Seeds all randomness: the same input gives the same output. A whole number from 0 to 2147483647.
       seed: 0
       # Search the whole image for a target that is lost; false leaves it lost.

@@ -1,5 +1,7 @@
 """What a target looks like against its surroundings, learned from the prompt and then from its own track."""
 
+from collections.abc import Sequence
+
 import cv2
 import numpy as np
 
@@ -14,8 +16,9 @@ _SURE = 3.0  # log-odds: a cell between neighbours as sure as this is not classi
 _POSITION = 0.3  # per target size: kept small, so that place only decides between cells that look alike
 
 _FIRST_SAMPLES, _FRESH_SAMPLES, _FRAMES_KEPT = 3000, 300, 60  # samples are counted for each class
-_NEAR = 8  # cells: half of the samples lie this close to the boundary, where mistakes are made
-_FIRST_STEPS, _STEPS, _BATCH = 240, 5, 160
+_COLLAGE_SAMPLES = 150
+_NEAR = 5  # cells: half of the samples lie this close to the boundary, where mistakes are made
+_FIRST_STEPS, _STEPS, _BATCH = 240, 4, 160
 _FIRST_SHARE = 0.45  # of every batch comes from the prompt, which keeps self-training from drifting
 _SHADE = 0.2  # random change of a sample's lightness, in feature units, so that shade is not a surprise
 
@@ -46,12 +49,15 @@ class Sight:
 class Appearance:
     """A classifier of cells, and the bounded store of samples that it keeps learning from."""
 
-    def __init__(self, sight: Sight, mask: Mask, rng: np.random.Generator) -> None:
+    def __init__(self, sight: Sight, mask: Mask, rng: np.random.Generator, collages: Sequence[Sight] = ()) -> None:
+        """Learns the target from a sight of it, and from `collages` that show it in the same cells on other ground."""
         self._rng = rng
         self._classifier = Classifier((Sight.COUNT, *_HIDDEN), rng)
         # For the background and for the object: the prompt's samples, then a ring buffer of later ones.
         self._samples = np.zeros((2, _FIRST_SAMPLES + _FRAMES_KEPT * _FRESH_SAMPLES, Sight.COUNT), np.float32)
-        self._samples[:, :_FIRST_SAMPLES] = self._draw(sight, mask, _FIRST_SAMPLES)
+        pasted = [self._draw(collage, mask, _COLLAGE_SAMPLES) for collage in collages]
+        own = self._draw(sight, mask, _FIRST_SAMPLES - len(collages) * _COLLAGE_SAMPLES)
+        self._samples[:, :_FIRST_SAMPLES] = np.hstack([own, *pasted])
         self._written = 0
         self._train(_FIRST_STEPS)
 

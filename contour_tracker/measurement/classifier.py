@@ -6,7 +6,7 @@ import numpy as np
 
 from contour_tracker.arrays import Array
 
-_RATE, _MOMENTUM, _MEMORY = 0.004, 0.9, 0.99  # Adam's alpha, beta 1 and beta 2
+_RATE, _MOMENTUM, _MEMORY = 0.011, 0.9, 0.99  # Adam's alpha, beta 1 and beta 2
 _CHUNK = 1024  # rows at a time, so that the hidden layers stay in the processor's cache
 
 

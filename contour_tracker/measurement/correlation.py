@@ -13,7 +13,7 @@ from contour_tracker.measurement.localisation import peak
 
 _SIDE = 40  # cells of the filter; the image is sampled twice as finely
 _CONTEXT, _LEAST_CONTEXT = 2.2, 1.3  # the filter's span over the target's mean side, and over its longer one
-_RATE = 0.05  # share of the filter that each frame replaces
+_LEARN_EVERY, _RATE = 2, 0.1  # frames between lessons, and the share of the filter that each replaces
 _RIDGE = 0.05  # of the mean energy: keeps frequencies that the target lacks from amplifying noise
 _PULL = 0.3  # share of the way to the segmentation's centre that the filter's own centre goes on each frame
 _FAINT = 15  # Sobel units: gradients below this are not normalised up to full strength
@@ -32,7 +32,7 @@ class CorrelationFilter:
     """Finds how far a target has moved. It is fitted to the cells on the target alone, so it ignores the background."""
 
     def __init__(self, frame: Frame, region: Region) -> None:
-        self._centre = region.centre
+        self._centre, self._frames = region.centre, 0
         self._look(frame, region)
         self._numerator, self._energy = self._fit(region)
 
@@ -49,6 +49,9 @@ class CorrelationFilter:
 
     def learn(self, region: Region) -> None:
         """Adapts to the frame last searched, on which the target was this region."""
+        self._frames += 1
+        if self._frames % _LEARN_EVERY:
+            return
         numerator, energy = self._fit(region)
         self._numerator += _RATE * (numerator - self._numerator)
         self._energy += _RATE * (energy - self._energy)

@@ -13,11 +13,13 @@ from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.appearance import Appearance, Sight
 from contour_tracker.measurement.backdrop import Backdrop
 from contour_tracker.measurement.box_revision import BoxRevision
+from contour_tracker.measurement.collage import collage
 from contour_tracker.measurement.correlation import CorrelationFilter
 from contour_tracker.measurement.flow import dense_flow
 from contour_tracker.measurement.frame import Frame, View
 
 _MARGIN, _LEAST_MARGIN = 0.35, 16  # of the window about the target: in target sizes, plus pixels
+_COLLAGES = 10  # of the first frame: they show the backgrounds that the target may come to
 _FINEST = 0.6  # pixels to a cell: a small target is enlarged, so that the features' scales still fit it
 _SIZE_RATE = 0.3  # share of the target's smoothed size that each frame replaces
 
@@ -49,14 +51,16 @@ class Cues:
     """Measures one target from frame to frame, and learns from what its tracker concludes."""
 
     size: float  # the square root of the target's area in pixels, smoothed over a few frames
-    _revision: tuple[BoxRevision, Sight] | None
+    _revision: tuple[BoxRevision, Sight, list[Sight]] | None
 
     def __init__(self, frame: Frame, region: Region, cells: int, rng: np.random.Generator, box: Box | None) -> None:
         """Learns the target from a region that is not empty. With a `box`, the region is only a guess inside it."""
         self._cells, self._rng = cells, rng
         self.relocate(frame, region)
-        self._appearance = Appearance(self._sight, region.on(self._sight.view.window).mask, rng)
-        self._revision = (BoxRevision(self._sight.view, region, box), self._sight) if box else None
+        view = self._sight.view
+        collages = [Sight(collage(frame, view, region, rng), region.centre, region.size) for _ in range(_COLLAGES)]
+        self._appearance = Appearance(self._sight, region.on(view.window).mask, rng, collages)
+        self._revision = (BoxRevision(view, region, box), self._sight, collages) if box else None
 
     def relocate(self, frame: Frame, region: Region) -> None:
         """Takes up the target at a new place, keeping what was learned of its appearance."""
@@ -95,9 +99,9 @@ class Cues:
     def _revise(self, frame: Frame, motion: Vector) -> None:
         """After a start from a box, learns the appearance afresh when motion has given a better first mask."""
         if self._revision:
-            revision, first = self._revision
+            revision, first, collages = self._revision
             if (mask := revision.follow(frame, motion)) is not None:
-                self._appearance = Appearance(first, mask, self._rng)
+                self._appearance = Appearance(first, mask, self._rng, collages)
             if revision.done:
                 self._revision = None
 

@@ -11,6 +11,7 @@ from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.classifier import Classifier
+from contour_tracker.measurement.collage import collage
 from contour_tracker.measurement.features import Features
 from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.signature import signature
@@ -26,6 +27,7 @@ _FIRST_STEPS, _STEPS = 130, 5
 _BATCH = 128  # of each class; half of it comes from the first frame, so the classifier cannot drift away
 _LEAST_WEIGHT = 0.02  # of a background cell that is classified rightly, against 1 for one that is not
 _CONTEXT, _JITTER = slice(12, 16), 0.6  # the widest blur takes in background, which will change, so it gets noise
+_COLLAGES, _SHADE = 12, 0.1  # the second is the spread of the logarithm of their light
 _LIMIT = 4.0  # log-odds: no cell outvotes its neighbours by more
 _PLAINLY_NOT = -2.5  # log-odds below which a cell's neighbours need no look of their own
 
@@ -106,8 +108,13 @@ class Recogniser:
         small = region.ellipse.area * _COARSE_CELLS < _FEWEST_CELLS * math.prod(frame.shape)
         self._overview = _FINE if small else _COARSE
         half = _FIRST_SAMPLES // 2
-        near = [self._draw(CloseUp(frame, region, zoom), region, half // len(_ZOOMS)) for zoom in _ZOOMS]
+        close_ups = [CloseUp(frame, region, zoom) for zoom in _ZOOMS]
+        near = [self._draw(close_up, region, half // len(_ZOOMS)) for close_up in close_ups]
         self._samples[:, :_FIRST_SAMPLES] = np.hstack([self._draw(self.overview(frame), region, half), *near])
+        # Every other sample of the target shows it elsewhere, in another light. A small one is else known by its place.
+        views = [close_up.view for close_up in close_ups] * (_COLLAGES // len(_ZOOMS))
+        pasted = [Scan(collage(frame, view, region, rng, rng.lognormal(0, _SHADE))) for view in views]
+        self._samples[1, :_FIRST_SAMPLES:2] = np.vstack([self._draw(s, region, half // _COLLAGES)[1] for s in pasted])
         self._train(_FIRST_STEPS)
 
     def overview(self, frame: Frame) -> Scan:

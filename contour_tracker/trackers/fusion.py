@@ -40,7 +40,7 @@ _SIGMA = 0.25, 0.6, 3.0  # cells: the terms of sigma, fitted to the errors on re
 
 @dataclass(frozen=True)
 class FusionParameters(TrackerParameters):
-    window_cells: int = window_cells(18_000)
+    window_cells: int = window_cells(15_000)
     smoothing: float = parameter(
         3.0,
         "Cost of a boundary that follows no edge of the image. Less keeps thin parts, and more resists noise.",
