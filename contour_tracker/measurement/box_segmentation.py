@@ -19,7 +19,8 @@ from contour_tracker.measurement.smoothing import smooth
 _CELLS = 14_000
 _RING = 0.25  # width of the ring, in box sizes
 _FEWEST_CELLS = 25  # in the box and in the ring; fewer teach nothing
-_LEAST_SHARE = 0.1  # of the box; a smaller result means that nothing stands out
+_LEAST_SHARE = 0.1  # of the box; a smaller result means that nothing stands out,
+_CLEAR = 6.0  # unless its barrier is this many times that of the rest, as for a ball in a loose box on a table
 _SALIENCY, _COLOUR, _BIAS = 1.05, 0.65, -1.3  # rounded from a logistic fit to real objects in tight boxes
 _SMOOTHING = 2.0  # log-odds for each cell of a boundary that follows no edge
 _SURE = 4.0  # log-odds: the ring is this surely background, and colour alone is never surer
@@ -47,11 +48,17 @@ def segment_box(frame: Frame, box: Box) -> Region:
         colour = _colour_log_odds(view, inside * expit(3 * saliency) * np.exp(-squared_radius), ring)
         evidence = np.where(inside, _SALIENCY * saliency + _COLOUR * colour + _BIAS, -_SURE).astype(np.float32)
         region = Region(window, np.where(inside, smooth(evidence, view, _SMOOTHING), np.float32(-CERTAIN)))
-        if region.mask.sum() >= _LEAST_SHARE * inside.sum():
+        if _stands_out(region.mask, inside, distances[0]):
             return region
     if (ellipse := squared_radius <= 1).any():
         return Region.from_mask(ellipse, window)
     return Region.from_mask(np.ones((box.height, box.width), bool), Window.of_box(box))
+
+
+def _stands_out(found: Mask, inside: Mask, barrier: Field) -> bool:
+    if found.sum() >= _LEAST_SHARE * inside.sum():
+        return True
+    return found.sum() >= _FEWEST_CELLS and barrier[found].mean() > _CLEAR * barrier[inside & ~found].mean()
 
 
 def barrier_distance(image: Field, seeds: Mask) -> Field:

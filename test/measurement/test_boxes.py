@@ -43,6 +43,13 @@ def test_a_box_in_which_nothing_stands_out_gives_its_ellipse():
     assert jaccard(pixels(guess, (80, 80)), disc((80, 80), (40, 40), 20.5)) > 0.97
 
 
+def test_a_small_object_in_a_very_loose_box_is_found_on_a_bare_ground():
+    truth = disc((200, 200), (90, 105), 14)
+    image = np.where(truth, 60, 170) + np.random.default_rng(0).normal(0, 2, truth.shape)
+    guess = segment_box(Frame(image.astype(np.uint8)), Box(45, 45, 110, 110))
+    assert jaccard(pixels(guess, truth.shape), truth) > 0.9
+
+
 def test_real_objects_are_found_in_their_boxes(davis):
     overlaps = []
     for folder in sorted((davis / "JPEGImages").iterdir()):
