@@ -21,6 +21,10 @@ _RING = 0.25  # width of the ring, in box sizes
 _FEWEST_CELLS = 25  # in the box and in the ring; fewer teach nothing
 _LEAST_SHARE = 0.1  # of the box; a smaller result means that nothing stands out,
 _CLEAR = 6.0  # unless its barrier is this many times that of the rest, as for a ball in a loose box on a table
+_LOOSE, _SLACK = (
+    0.3,
+    0.05,
+)  # a result whose own box is a lesser share is sought again there, with so many sizes to spare
 _SALIENCY, _COLOUR, _BIAS = 1.05, 0.65, -1.3  # rounded from a logistic fit to real objects in tight boxes
 _SMOOTHING = 2.0  # log-odds for each cell of a boundary that follows no edge
 _SURE = 4.0  # log-odds: the ring is this surely background, and colour alone is never surer
@@ -33,6 +37,13 @@ def segment_box(frame: Frame, box: Box) -> Region:
 
     The log-odds are graded, so they also say which cells are in doubt.
     """
+    region = _segment(frame, box)
+    if region.box.area < _LOOSE * box.area:  # the background right beside the object was not in the ring
+        return _segment(frame, region.box.grown(round(_SLACK * region.size) + 1).intersection(box))
+    return region
+
+
+def _segment(frame: Frame, box: Box) -> Region:
     window = Window.around(box, _RING * box.area**0.5 + 2, _CELLS)
     view = frame.view(window)
     centre, half = (box.x + (box.width - 1) / 2, box.y + (box.height - 1) / 2), (box.width / 2, box.height / 2)

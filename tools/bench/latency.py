@@ -17,7 +17,7 @@ from tools.harness import Harness
 from tools.rig import Rig
 
 SHAPES = ((480, 640), (1080, 1920))
-FRAMES = 150
+FILLING, FRAMES = 160, 320  # in its first five seconds, the node's buffer of recent frames takes fresh memory
 _PAUSE = 0.01  # seconds of rest before each measurement, as between a camera's frames
 
 
@@ -25,9 +25,12 @@ def bench_latency(tracker: str) -> None:
     rows = []
     for shape in SHAPES:
         echo, own, node = 1000 * _measure(tracker, shape)
-        figures = (np.median(times) for times in (echo, own, node, node - echo - own))
+        added = node - echo - own
+        figures = [*(np.median(times[FILLING:]) for times in (echo, own, node, added)), np.median(added[:FILLING])]
         rows.append([f"{shape[1]} x {shape[0]}", *(f"{ms:.2f}" for ms in figures)])
-    print_table(["median ms", "echo node", f"{tracker} alone", "tracker node", "the node adds"], rows)
+    print_table(
+        ["median ms", "echo node", f"{tracker} alone", "tracker node", "the node adds", "in its first 5 s"], rows
+    )
 
 
 def _measure(name: str, shape: tuple[int, int]) -> Array:
