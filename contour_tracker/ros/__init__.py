@@ -1,5 +1,6 @@
 """The nodes, their parameters and message conversion. Only this subpackage imports ROS."""
 
+import ctypes
 import importlib
 import os
 import signal
@@ -11,6 +12,7 @@ from contour_tracker.errors import InputError
 from contour_tracker.threads import use_one_thread
 
 _PROFILE, _OLD_PROFILE = "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"
+_MALLOC_OPTIONS = {-1: 64 << 20, -3: 32 << 20}  # glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes
 
 
 def use_large_image_profile() -> None:
@@ -22,6 +24,13 @@ def use_large_image_profile() -> None:
         is_renamed = any(Path(prefix, "share", "fastdds").is_dir() for prefix in get_search_paths())
         profile = Path(get_package_share_directory("contour_tracker"), "config", "fastdds.xml")
         os.environ[_PROFILE if is_renamed else _OLD_PROFILE] = str(profile)
+
+
+def keep_freed_memory() -> None:
+    """Has the allocator keep a freed image's memory for the next: fresh pages cost milliseconds a 1080p frame."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for option, size in _MALLOC_OPTIONS.items():
+            mallopt(option, size)
 
 
 def run(executable: str) -> int:
@@ -36,6 +45,7 @@ def run(executable: str) -> int:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, request_stop)
     use_one_thread()
+    keep_freed_memory()
     use_large_image_profile()
     import rclpy
     from rclpy.signals import SignalHandlerOptions
