@@ -20,7 +20,7 @@ _OUTER_WEIGHT = 0.01  # of flow that may be the background's; it still counts wh
 _ALONG = 3.0  # the variances are averaged over this length, so that they vary smoothly along the curve
 
 # These set the scale of the errors. They are fitted to those on the simulated scenes.
-_LEAST_SIGMA = 0.18
+_LEAST_SIGMA = 0.155
 _SIGMA_PER_DOUBT = 0.17
 _SIGMA_PER_NOISE = 1.0
 _NOISE_POWER = 1.5  # weak noise only shifts an edge, in proportion; strong noise also makes false ones

@@ -27,6 +27,7 @@ class Features:
     LOCAL_COLOUR = 12  # the first so many describe colour within a few cells
     SURFACE = (*range(8), *range(16, 20))  # colour and texture that reach no more than two or three cells
     LIGHTNESS = slice(0, 16, 4)
+    CHROMA = slice(1, 16, 4), slice(2, 16, 4)
 
     def __init__(self, view: View) -> None:
         height, width = view.window.shape

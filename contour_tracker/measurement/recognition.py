@@ -28,6 +28,7 @@ _BATCH = 128  # of each class; half of it comes from the first frame, so the cla
 _LEAST_WEIGHT = 0.02  # of a background cell that is classified rightly, against 1 for one that is not
 _CONTEXT, _JITTER = slice(12, 16), 0.6  # the widest blur takes in background, which will change, so it gets noise
 _COLLAGES, _SHADE = 12, 0.1  # the second is the spread of the logarithm of their light
+_DYE = 5.0  # in units of the features
 _LIMIT = 4.0  # log-odds: no cell outvotes its neighbours by more
 _PLAINLY_NOT = -2.5  # log-odds below which a cell's neighbours need no look of their own
 
@@ -115,6 +116,10 @@ class Recogniser:
         views = [close_up.view for close_up in close_ups] * (_COLLAGES // len(_ZOOMS))
         pasted = [Scan(collage(frame, view, region, rng, rng.lognormal(0, _SHADE))) for view in views]
         self._samples[1, :_FIRST_SAMPLES:2] = np.vstack([self._draw(s, region, half // _COLLAGES)[1] for s in pasted])
+        # Some of the background is dyed, or any colour that the first frame lacks could pass for the target's.
+        for axis in Features.CHROMA:
+            dyed = self._samples[0, half:_FIRST_SAMPLES:3, axis]
+            dyed += _DYE * rng.standard_normal((len(dyed), 1), np.float32)
         self._train(_FIRST_STEPS)
 
     def overview(self, frame: Frame) -> Scan:

@@ -8,7 +8,7 @@ from contour_tracker.arrays import Array
 from contour_tracker.targets.sighting import Sighting
 
 # A logistic regression of the true overlap on the cues. `python -m tools.experiments.state calibrate` fits it.
-_WEIGHTS = np.array([-1.2, 2.5, -1.7, 3.3, -3.2])
+_WEIGHTS = np.array([-4.6, 4.8, -3.0, 3.1, -0.8])
 
 
 def cues(sighting: Sighting) -> Array:

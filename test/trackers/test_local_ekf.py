@@ -138,7 +138,7 @@ def test_it_beats_its_own_measurement_on_noisy_scenes(name, noise):
 
 @pytest.mark.parametrize("name", ["infrared", "random_flow", "clutter"])
 def test_two_sigma_bands_hold_90_to_99_percent_of_the_true_boundary(name):
-    assert 0.9 <= experiments.scene_band_share(list(islice(Scene(name), 50))) <= 0.99
+    assert 0.9 <= experiments.scene_band_share(list(Scene(name))) <= 0.99
 
 
 def sigma_on_each_side(paint):

@@ -27,6 +27,7 @@ VARIANTS: dict[str, dict[str, tuple[Entry, Any]]] = {
     "evidence": {
         "everything": (PLAIN, nullcontext()),
         "no learning after the first frame": (PLAIN, patch.object(appearance.Appearance, "learn", lambda *_: None)),
+        "no collages": (PLAIN, patch.object(cues, "_COLLAGES", 0)),
         "no change cue": (PLAIN, patch.object(backdrop, "_CHANGE_LIMITS", (0, 0))),
         "no parallax cue": (PLAIN, patch.object(backdrop, "_PARALLAX_LIMITS", (0, 0))),
     },

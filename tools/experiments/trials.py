@@ -145,7 +145,7 @@ def still(frames: int) -> Iterator[Shot]:
 
 def play(tracker: str, shots: Sequence[Shot], way: str = "colour") -> list[Estimate]:
     """One estimate for each shot, in one of `WAYS`."""
-    if way == "grey":
+    if way == "grey" and shots[0].image.ndim == 3:
         shots = [shot._replace(image=cv2.cvtColor(shot.image, cv2.COLOR_BGR2GRAY)) for shot in shots]
     follower, (first, *rest) = create_tracker(tracker), shots
     prompt = Box.bounding(first.truth) if way == "box" else first.truth
