@@ -31,6 +31,7 @@ _ROUGHLY, _SAME_PICTURE = 0.35, 0.6  # shares of the portrait explained: in the 
 _OTHER_COLOUR = 0.35  # the shortfall from which the same pattern of brightness is no copy
 _SAME_SURFACE, _SAME_OUTLINE, _SMALLEST = 0.15, 0.8, 0.15  # the shortfall, overlap and visible share of a plain copy
 _LEAST_SHADE, _MOST_SHADE, _SHADE_DOUBT = 0.05, 0.6, 0.04  # logarithms of a gain, and the likeness that it costs
+_HALO = 0.9  # the probability up to which a cell at a candidate's edge may only be near the target
 _SLACK = 4  # cells of a close-up by which the overview may be off
 _BARE, _BLENDS = 0.6, 0.75  # likenesses of an empty place to its surroundings: as they were, and as they are
 _UNDISTURBED = 8  # grey levels
@@ -89,7 +90,7 @@ class Identity:
             probability *= ~besides.on(overview.window).mask
         sightings: list[Sighting] = []
         for region in blobs(probability, overview.window, self._portraits[0].region):
-            sightings.append(self._by_outline(self._in_its_own_light(self.inspect(frame, region))))
+            sightings.append(self._look_closer(frame, region))
             if sum(not s.alike for s in sightings) == _CANDIDATES or len(sightings) == _MOST_CANDIDATES:
                 break
         match, place = self._portraits[0].find(overview.view, besides)
@@ -146,6 +147,14 @@ class Identity:
     def note_clutter(self, sightings: Sequence[Sighting]) -> None:
         """Takes in things that are not the target. A lost target must outdo them, short of copies, to be recognised."""
         self._clutter = min([self._clutter + _CLUTTER_FADE, *(s.shortfall for s in sightings if not s.portrayed)])
+
+    def _look_closer(self, frame: Frame, region: Region) -> Sighting:
+        """Judges what a search has outlined roughly. One that is not much like the target may do better trimmed."""
+        sighting = self._in_its_own_light(self.inspect(frame, region))
+        if not sighting.plausible and sighting.visible > 1 and not (part := sighting.recognised_part(_HALO)).empty:
+            trimmed = self._in_its_own_light(self.inspect(frame, part))
+            sighting = trimmed if trimmed.plausible else sighting
+        return self._by_outline(sighting)
 
     def _in_its_own_light(self, sighting: Sighting) -> Sighting:
         """Judges a sighting again as if it were as bright as the target: elsewhere, the light is another."""

@@ -105,5 +105,5 @@ class Sighting:
             return self
         return replace(self, purity=max(self.purity, 0.7), visible=max(self.purity, 0.7) * min(self.extent, 1.4))
 
-    def recognised_part(self) -> Region:
-        return self.region.within(self.region.window.take(self.probability, self.close_up.window) > 0.5)
+    def recognised_part(self, probability: float = 0.5) -> Region:
+        return self.region.within(self.region.window.take(self.probability, self.close_up.window) > probability)
