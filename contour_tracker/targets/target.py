@@ -6,6 +6,8 @@ from typing import Any
 
 import cv2
 
+from contour_tracker.arrays import Image
+from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.targets.estimate import Estimate, State
 from contour_tracker.targets.prompts import Prompt, first_region
@@ -15,6 +17,7 @@ from contour_tracker.trackers import method_class
 from contour_tracker.trackers.base import Method, TrackerParameters
 
 _SHORTEST_STEP, _LONGEST_STEP = 0.001, 1.0  # seconds; the motion models are tuned for steps between these
+_KEEP_EVERY = 30  # tracked frames between copies of the image, whose buffer is the caller's
 
 
 class Target:
@@ -24,7 +27,7 @@ class Target:
         self._tracker, self._parameters = tracker, parameters
         region, box = first_region(prompt, frame)
         self._supervisor = Supervisor(self._method(), frame, region, box)
-        self._frame, self._last_seen = frame, (frame.image, region)
+        self._frame, self._tracked_frames, self._kept = frame, 0, (frame.shared(_copy), region)
         self.estimate = self._supervisor.estimate
 
     def update(self, frame: Frame, dt: float, others: Sequence[Estimate] = ()) -> Estimate:
@@ -34,8 +37,10 @@ class Target:
         step = min(max(round(dt, 6), _SHORTEST_STEP), _LONGEST_STEP)
         taken = [rescale_region(e._region, e.image_shape, own.shape) for e in others if e._region is not None]
         estimate = self._supervisor.update(own, step, taken)
-        if estimate.state == State.TRACKING and estimate._region is not None and not estimate._region.empty:
-            self._last_seen = (own.image, estimate._region)
+        if region := self._tracked_region():
+            self._tracked_frames += 1
+            if self._tracked_frames % _KEEP_EVERY == 0:
+                self._kept = own.shared(_copy), region
         if not _SHORTEST_STEP <= dt <= _LONGEST_STEP:
             pose, rate = estimate.pose, step / dt
             estimate = replace(
@@ -52,13 +57,22 @@ class Target:
     def _method(self) -> Method[Any]:
         return method_class(self._tracker)(self._parameters)
 
+    def _tracked_region(self) -> Region | None:
+        state, region = self._supervisor.estimate.state, self._supervisor.estimate._region
+        return region if state is State.TRACKING and region is not None and not region.empty else None
+
     def _conform(self, frame: Frame) -> Frame:
         image, model = frame.image, self._frame.image
         if image.shape == model.shape:
             return frame
-        if image.ndim < model.ndim:  # what was learned in colour is of no use now, so learn the last good view in grey
-            seen, region = self._last_seen
+        if image.ndim < model.ndim:  # what was learned in colour is of no use now, so learn a good view in grey
+            region = self._tracked_region()
+            seen, region = (model, region) if region else self._kept
             seen = cv2.cvtColor(seen, cv2.COLOR_BGR2GRAY)
-            self._supervisor, self._last_seen = Supervisor(self._method(), Frame(seen), region), (seen, region)
+            self._supervisor, self._kept = Supervisor(self._method(), Frame(seen), region), (seen, region)
         image = cv2.resize(image, model.shape[1::-1], interpolation=cv2.INTER_AREA)
         return Frame(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) if image.ndim > model.ndim else image)
+
+
+def _copy(frame: Frame) -> Image:
+    return frame.image.copy()

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from support import disc
 
-from contour_tracker import Box, InputError, State
+from contour_tracker import Box, InputError, State, create_tracker
 from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.targets.history import History
@@ -121,6 +121,16 @@ def test_a_target_survives_changes_of_encoding():
     for n, frame in enumerate(frames):
         image = frame.image if 4 <= n < 8 else cv2.merge([255 - frame.image, frame.image, frame.image])
         assert jaccard(targets.update(image, stamp(n)).labels() > 0, frame.labels > 0) > 0.8
+
+
+def test_a_target_that_is_out_of_sight_when_the_colour_goes_is_found_in_grey_also_from_a_reused_buffer():
+    frames = list(Scene("infrared", frames=40, noise=5, shape=(180, 240)))[:12]
+    tracker, buffer = create_tracker(), cv2.merge([255 - frames[0].image, frames[0].image, frames[0].image])
+    tracker.start(buffer, frames[0].labels)
+    buffer[:] = 0
+    assert tracker.update(buffer).state == State.LOST
+    last = [tracker.update(frame.image) for frame in frames[1:]][-1]
+    assert jaccard(last.mask, frames[-1].labels > 0) > 0.8
 
 
 def test_a_fault_in_one_tracker_costs_that_target_alone(monkeypatch):
