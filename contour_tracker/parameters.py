@@ -42,7 +42,8 @@ class Spec:
             valid = valid and (not self.limits or self.limits[0] <= value <= self.limits[1])
             valid = valid and (kind is float or value % 1 == 0)
         if not valid or (self.choices and value not in self.choices):
-            raise InputError(f"{name} must be {self.allowed}, not {value!r}")
+            given = f"the text {value!r}" if isinstance(value, str) and kind is not str else repr(value)
+            raise InputError(f"{name} must be {self.allowed}, not {given}")
         return kind(value)
 
     def parse(self, name: str, text: str) -> Value:

@@ -65,7 +65,12 @@ def _read_text(path: Path) -> str:
     except OSError as error:
         raise InputError(f"cannot read the parameter file {path}: {error.strerror}; check the path") from None
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
-    return data.decode(encoding, errors="replace")  # in a legacy code page, only comments and paths are not ASCII
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        logger.warning("%s, line %d is not UTF-8, so ROS will refuse the file: save it as UTF-8", path, line)
+        return data.decode(encoding, errors="replace")  # in a legacy code page, only comments and paths are not ASCII
 
 
 def _sections(tree: Any, name: str) -> Iterator[tuple[str, dict[str, Any]]]:

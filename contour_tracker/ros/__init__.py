@@ -5,6 +5,7 @@ import importlib
 import os
 import signal
 import sys
+from itertools import pairwise
 from pathlib import Path
 from types import FrameType
 
@@ -33,6 +34,18 @@ def keep_freed_memory() -> None:
             mallopt(option, size)
 
 
+def _explain_parameter_files() -> None:
+    """Prints what our own reader finds wrong with them. rcl says little more than that it could not parse one."""
+    from contour_tracker.io.parameter_files import read_parameter_file
+
+    for flag, path in pairwise(sys.argv):
+        if flag == "--params-file":
+            try:
+                read_parameter_file(Path(path))  # its warnings go to stderr
+            except InputError as error:
+                print(error, file=sys.stderr)
+
+
 def run(executable: str) -> int:
     """Runs the `main` of the module with this name, until it returns or SIGINT or SIGTERM comes."""
     stop_requested = False
@@ -54,6 +67,7 @@ def run(executable: str) -> int:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except Exception as error:
         print(f"{executable}: error: ROS refused the arguments or a parameter file: {error}", file=sys.stderr)
+        _explain_parameter_files()
         return 2
     try:
         importlib.import_module(f"{__name__}.{executable}").main(lambda: stop_requested)

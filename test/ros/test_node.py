@@ -205,6 +205,17 @@ def test_the_player_refuses_a_missing_input_in_one_line(harness):
     assert (player.stop(), "does not exist" in line) == (2, True)
 
 
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [("    tracker: bayes  # réglé", "line 3 is not UTF-8"), ("\ttracker: bayes", "line 3 is not valid YAML")],
+)
+def test_a_parameter_file_that_ros_refuses_is_explained(harness, tmp_path, line, cause):
+    (tmp_path / "p.yaml").write_text(f"/**:\n  ros__parameters:\n{line}\n", encoding="cp1252")
+    node = harness.start("tracker_node", None, "--params-file", str(tmp_path / "p.yaml"))
+    harness.wait(lambda: not node.running, "the node to end")
+    assert (node.stop(), cause in node.log) == (2, True)
+
+
 def test_the_demo_ends_by_itself_with_a_score_and_a_video():
     variables = {name: value for name, value in os.environ.items() if name not in ("INPUT", "TRACKER")}
     done = subprocess.run([sys.executable, "-m", "tools.demo"], cwd=ROOT, env=variables, capture_output=True, text=True)

@@ -40,11 +40,17 @@ def load(path):
 
 
 @pytest.mark.parametrize("form", AS_SAVED)
-def test_a_parameter_file_is_read_however_it_was_saved(tmp_path, form):
+def test_a_parameter_file_is_read_however_it_was_saved(tmp_path, caplog, form):
     (tmp_path / "p.yaml").write_bytes(AS_SAVED[form])
     settings = load(tmp_path / "p.yaml")
     assert settings.changed == EXPECTED
     assert isinstance(settings.parameters("pixelwise").process_noise, float)
+    assert ("line 1 is not UTF-8, so ROS will refuse" in caplog.text) == (form == "code page")
+
+
+def test_a_quoted_number_is_called_text():
+    with pytest.raises(InputError, match="not the text '5000'"):
+        Settings().with_values({"fusion.window_cells": "5000"})
 
 
 @pytest.mark.parametrize(
