@@ -12,7 +12,7 @@ from contour_tracker.targets.settings import NodeParameters
 from contour_tracker.trackers import method_class, tracker_names
 
 ROOT = Path(__file__).resolve().parents[1]
-_TABLE = re.compile(r"<!-- parameters: (\w+) -->.*?<!-- /parameters -->", re.DOTALL)
+_TABLE = re.compile(r"^<!-- parameters: (\w+) -->.*?<!-- /parameters -->", re.DOTALL | re.MULTILINE)
 _YAML_HEAD = """\
 # Every parameter at its default. Copy this file, keep what you change, and pass it as
 #   ros2 launch contour_tracker tracker.launch.py params_file:=my.yaml

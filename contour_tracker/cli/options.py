@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import argparse
+import logging
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,8 @@ from contour_tracker.errors import InputError, unknown
 from contour_tracker.io.parameter_files import read_parameter_file
 from contour_tracker.targets.settings import Settings
 from contour_tracker.trackers import method_class
+
+logger = logging.getLogger(__name__)
 
 
 def path(text: str) -> Path:
@@ -59,4 +62,6 @@ def read_settings(arguments: argparse.Namespace, trackers: Sequence[str]) -> tup
         if not names:
             raise unknown("parameter", key, dict.fromkeys(name for own in specs.values() for name in own))
         settings = settings.with_values(dict.fromkeys(names, text), as_text=True)
+        if (owner := key.partition(".")[0]) != key and owner not in specs:
+            logger.warning("--set %s has no effect without --tracker %s", key, owner)
     return settings, list(specs)

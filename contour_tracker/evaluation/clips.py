@@ -110,8 +110,11 @@ class TopicTruthClip(Clip):
 
 def open_source(source: str, topic: str | None = None, fps: float | None = None) -> Recording:
     """A recording by its path, or a simulated scene by its name."""
-    scene = _scene_named(source)
-    return SceneClip(scene, fps) if scene else open_recording(Path(source).expanduser(), topic, fps)
+    if scene := _scene_named(source):
+        return SceneClip(scene, fps)
+    if not (path := Path(source).expanduser()).exists():
+        raise InputError(f"{path} does not exist: give a bag, video, folder of images or scene ({', '.join(SCENES)})")
+    return open_recording(path, topic, fps)
 
 
 def open_clips(source: str, topic: str | None, truth: Path | None, truth_topic: str | None) -> list[Clip]:

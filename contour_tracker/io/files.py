@@ -27,6 +27,14 @@ def image_files(folder: Path) -> list[Path]:
     return sorted(files, key=lambda p: natural_key(p.stem))
 
 
+def naming_examples(files: list[Path]) -> list[Path]:
+    """The first file of each kind of name, where names of one kind differ only in their numbers."""
+    firsts: dict[str, Path] = {}
+    for file in files:
+        firsts.setdefault(re.sub(r"\d+", "0", file.name.casefold()), file)
+    return list(firsts.values())
+
+
 def bag_files(path: Path) -> list[Path]:
     """The storage files of the bag at a path, in order; none if it is no bag."""
     paths = [p for p in path.iterdir() if not p.name.startswith(".")] if path.is_dir() else [path]

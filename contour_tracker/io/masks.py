@@ -1,5 +1,6 @@
 """Reads masks in the forms that people save them: 0/1, 0/255, palette, RGB, alpha, 16-bit or JPEG."""
 
+import logging
 import warnings
 from pathlib import Path
 
@@ -16,6 +17,8 @@ Numbering = dict[float, int]  # from a colour or a value to its label
 
 _MOST_COLOURS = 16  # of a drawing; more make a photo
 _WHITE = 255
+
+logger = logging.getLogger(__name__)
 
 
 def read_labels(path: Path, numbering: Numbering | None = None) -> Labels:
@@ -35,6 +38,8 @@ def read_labels(path: Path, numbering: Numbering | None = None) -> Labels:
     except (OSError, SyntaxError, ValueError, Pillow.DecompressionBombError) as error:
         raise InputError(f"cannot read the mask {path} ({error}): save it as a PNG") from None
     pixels = np.asarray(picture.convert("RGBA") if picture.mode in ("CMYK", "YCbCr", "LA", "P", "PA") else picture)
+    if _is_photo(picture, pixels):
+        logger.warning("the mask %s looks like a photograph, and its brighter parts are taken: check the path", path)
     if picture.mode == "P":
         indices, is_blank = np.array(picture), (pixels[..., 3] == 0) | (pixels[..., :3].max(axis=2) == 0)
         if np.array_equal(is_blank, indices == 0) and not _is_soft_edged(indices):  # else the indices mean nothing
@@ -58,9 +63,11 @@ def to_labels(pixels: Array, numbering: Numbering | None = None, lossy: bool = F
         brightness = codes = pixels[..., :3].max(axis=2)
         if (pixels[..., :3].min(axis=2) != brightness).any():
             codes = pixels[..., :3].astype(np.int64) @ (1 << 32, 1 << 16, 1)
-            is_canvas = (pixels[..., :3] == _WHITE).all(axis=2)
-            if codes.all() and is_canvas[[0, 0, -1, -1], [0, -1, 0, -1]].sum() > 2:  # painted on white
-                brightness, codes = _WHITE - pixels[..., :3].min(axis=2), codes * ~is_canvas
+            corners = pixels[[0, 0, -1, -1], [0, -1, 0, -1], :3]
+            canvas = np.median(corners, axis=0)
+            if codes.all() and codes.min() < codes.max() and (corners == canvas).all(axis=1).sum() > 2:
+                brightness = np.abs(pixels[..., :3] - canvas).max(axis=2)  # painted on another colour than black
+                codes = codes * (brightness > 0)
     if lossy or _is_soft_edged(codes):
         solid = np.isin(codes, [0, *_solid_values(codes)])
         if lossy or not 2 < len(np.unique(codes[solid])) <= _MOST_COLOURS:
@@ -79,6 +86,14 @@ def _numbered(codes: Array, numbering: Numbering) -> Labels:
     labels = np.zeros(codes.shape, np.uint8)
     labels[marked] = np.array(numbers, np.uint8)[which]
     return labels
+
+
+def _is_photo(picture: Pillow.Image, pixels: Array) -> bool:
+    """Whether it has no transparency to mark an object, and no few shades that make up most of it."""
+    if picture.mode not in ("L", "P", "RGB", "RGBA") or (pixels.shape[2:] == (4,) and pixels[..., 3].min() < _WHITE):
+        return False
+    counts = sorted(picture.convert("L").histogram())
+    return 2 * sum(counts[-_MOST_COLOURS:]) < sum(counts)
 
 
 def _is_soft_edged(codes: Array) -> bool:

@@ -15,7 +15,7 @@ import cv2
 from contour_tracker.arrays import Array
 from contour_tracker.errors import InputError
 from contour_tracker.io.bags import require_rosbags
-from contour_tracker.io.files import IMAGE_SUFFIXES, bag_files, image_files, read_image
+from contour_tracker.io.files import IMAGE_SUFFIXES, bag_files, image_files, naming_examples, read_image
 from contour_tracker.io.intensity import IntensityScale
 from contour_tracker.io.quiet import quiet
 from contour_tracker.io.stamps import SECOND, from_time
@@ -83,6 +83,9 @@ class ImageFiles(Recording):
             self.files, self.length = others, len(others)
 
     def _loaders(self) -> Iterator[Loader]:
+        if len(examples := naming_examples(self.files)) > 1:
+            names = " and ".join(file.name for file in examples[:3])
+            logger.warning("%s mixes names like %s: move out the images that are not frames", self.name, names)
         return (partial(self._load, number) for number in range(len(self.files)))
 
     def _load(self, number: int) -> tuple[int, str, Array]:
@@ -96,7 +99,7 @@ class Video(Recording):
         with quiet():
             capture = cv2.VideoCapture(self._path, cv2.CAP_FFMPEG)
         if not capture.isOpened() or not capture.grab():
-            raise InputError(f"cannot read {path} as a video: give a video file, a bag or a folder of images")
+            raise InputError(f"cannot read {path} as a video: it is cut short, damaged or another kind of file")
         count, rate = capture.get(cv2.CAP_PROP_FRAME_COUNT), capture.get(cv2.CAP_PROP_FPS)
         capture.release()
         self.length = int(count) if 0 < count < 1e9 else None
@@ -163,5 +166,6 @@ def open_recording(path: Path, topic: str | None = None, fps: float | None = Non
     if path.is_file():
         return ImageFiles(str(path), [path], fps) if path.suffix.lower() in IMAGE_SUFFIXES else Video(path, fps)
     if not (files := image_files(path)):
-        raise InputError(f"the folder {path} holds no images and no bag: give the folder that the frames are in")
+        kinds = "JPEG, PNG, TIFF, BMP, WebP or PNM"
+        raise InputError(f"the folder {path} holds no images ({kinds}) and no bag: give the one that the frames are in")
     return ImageFiles(str(path), files, fps)

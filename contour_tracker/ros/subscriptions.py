@@ -86,7 +86,7 @@ def explain_silence(node: Node, topic: str) -> str:
         name + (" (needs image_transport:=compressed)" if "sensor_msgs/msg/CompressedImage" in types else "")
         for name, types in node.get_topic_names_and_types()
         if {"sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"} & set(types)
-        and name != topic
+        and name not in {subscription.topic_name for subscription in node.subscriptions}
         and not name.startswith(f"{node.get_fully_qualified_name()}/")
         and node.count_publishers(name)
     ]

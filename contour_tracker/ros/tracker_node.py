@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
@@ -57,6 +58,14 @@ class TrackerNode(Node):
             self._warned[kind] = time.monotonic()
             self.get_logger().warning(text)
 
+    def set_parameters_atomically(self, parameter_list: list[Parameter]) -> SetParametersResult:
+        """Refuses a misspelt name with the nearest one. rclpy's own refusal does not even name it."""
+        try:
+            self._settings.with_values({p.name: p.value for p in parameter_list if not self.has_parameter(p.name)})
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return super().set_parameters_atomically(parameter_list)
+
     def _on_images(self, messages: list[Any]) -> None:
         self._diagnostics.received(len(messages))
         for message in reversed(messages):  # the newest that can be used
@@ -104,6 +113,8 @@ class TrackerNode(Node):
             ids = {name: self._targets.substitute(self._initial_ids[name], new) for name, new in prompts.items()}
 
         self._settings, self._initial_ids = settings, self._initial_ids | ids
+        for name, started in ids.items():
+            self.get_logger().info(f"Starting {', '.join(started)} from {name}")
         self._targets.configure(node.tracker, settings.parameters(node.tracker))
         self._targets.history.seconds, self._targets.history.megabytes = node.history_seconds, node.history_megabytes
         self._depth.configure(node)

@@ -1,5 +1,6 @@
 """The ways to point at an object: a box, a polygon or a mask."""
 
+import logging
 import math
 import re
 from dataclasses import dataclass
@@ -17,10 +18,12 @@ from contour_tracker.measurement.frame import Frame
 MAX_POLYGON_POINTS = 100_000
 _POLYGON_CELLS = 250_000
 
+logger = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True, eq=False)
 class Polygon:
-    """An outline of the object: N x 2 points, (x, y) in pixels."""
+    """An outline of the object: N x 2 points, (x, y) in pixels, or one of OpenCV's N x 1 x 2 contours."""
 
     points: Points
 
@@ -61,11 +64,11 @@ def checked(prompt: Prompt) -> Prompt:
     except (TypeError, ValueError):
         raise InputError("the prompt is not an array of numbers: give an H x W mask, a Box or a Polygon") from None
     if isinstance(prompt, Polygon):
-        if values.ndim != 2 or values.shape[1] != 2 or not 3 <= len(values) <= MAX_POLYGON_POINTS:
-            raise InputError(f"a polygon needs from 3 to {MAX_POLYGON_POINTS} points (x, y)")
+        if values.shape[1:] not in ((2,), (1, 2)) or not 3 <= len(values) <= MAX_POLYGON_POINTS:
+            raise InputError(f"a polygon needs from 3 to {MAX_POLYGON_POINTS} points (x, y), as an N x 2 array")
         if not np.isfinite(values).all():
             raise InputError("the polygon has a point that is not finite: give pixel coordinates")
-        return Polygon(values.clip(-1e6, 1e6))
+        return Polygon(values.reshape(-1, 2).clip(-1e6, 1e6))
     if values.ndim not in (2, 3) or values.dtype.kind not in "buif":
         raise InputError("a mask must be an H x W array of numbers; for a box, pass Box(x, y, width, height)")
     mask = np.nan_to_num(values) != 0
@@ -80,6 +83,8 @@ def first_region(prompt: Prompt, frame: Frame) -> tuple[Region, Box | None]:
     if isinstance(prompt, Box):
         if not (box := prompt.clipped(frame.shape)).area:
             raise InputError(f"the box {prompt} lies outside the {size} image: give one inside it")
+        if 2 * box.area < prompt.area:
+            logger.warning("most of the box %s lies outside the %s image: it is X,Y,W,H, not two corners", prompt, size)
         return segment_box(frame, box), box
     if isinstance(prompt, Polygon):
         (left, top), (right, bottom) = np.floor(prompt.points.min(axis=0)), np.ceil(prompt.points.max(axis=0))

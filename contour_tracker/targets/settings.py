@@ -119,8 +119,8 @@ def initial_prompts(boxes: Sequence[Box], mask_file: Path | None) -> list[tuple[
             raise InputError(f"the mask {mask_file} is empty: make it nonzero on the object")
         if len(values) > MAX_TARGETS:
             raise InputError(f"the mask {mask_file} has {len(values)} values: mark at most {MAX_TARGETS} targets")
-        if np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]]).all() and not labels.all():
-            logger.warning("the mask %s marks the image's whole border: if the object is black, invert it", mask_file)
+        if np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]]).all() and np.ptp(labels):
+            logger.warning("the mask %s marks the image's whole border: make its background black", mask_file)
         prompts += [(labels == value, value) for value in values]
     return prompts + [(box, None) for box in boxes]
 

@@ -168,6 +168,22 @@ def test_bad_input_gets_one_line_and_status_2(run, simulated, tmp_path, monkeypa
     assert not Path("result").exists()
 
 
+@pytest.mark.parametrize(
+    ("arguments", "doubt"),
+    [
+        ("--box 150,100,190,140", "not two corners"),
+        ("--box 1,1,9,9 --set pixelwise.gain=0.5", "no effect without --tracker pixelwise"),
+        ("--mask no_black.png", "make its background black"),
+    ],
+)
+def test_a_likely_slip_is_warned_of(run, simulated, tmp_path, monkeypatch, caplog, arguments, doubt):
+    monkeypatch.chdir(tmp_path)
+    cv2.imwrite("no_black.png", masks(simulated / TRUTH)[0] + 1)
+    run("track", simulated / FRAMES, *arguments.split(), "--tracker", "bayes", "--end-frame", 1, "--out", "result")
+    (warning,) = caplog.messages
+    assert doubt in warning
+
+
 def test_ctrl_c_keeps_what_was_written(simulated, prompt, tmp_path):
     (frames := tmp_path / "frames").mkdir()
     for n in range(3000):

@@ -39,6 +39,8 @@ MASK_FILES = {
     "soft_palette.gif": Image.fromarray(cv2.GaussianBlur(BYTES * 255, (0, 0), 0.7)).convert("RGB").quantize(32),
     "soft_and_wide.png": Image.fromarray(cv2.GaussianBlur(BYTES * 255, (0, 0), 1.5)),
     "red_on_white.png": Image.fromarray(255 - BYTES[..., None] * np.uint8([0, 255, 255])),
+    "viridis.png": Image.fromarray(np.uint8([[68, 1, 84, 255], [253, 231, 36, 255]])[BYTES]),
+    "lossy viridis.jpg": Image.fromarray(np.uint8([[68, 1, 84], [253, 231, 36]])[BYTES]),
     "with_void.png": with_palette(np.uint8(MASK + 255 * OTHER), [0, 0, 0, *[200] * 765]),
     "lossy.jpg": Image.fromarray(BYTES * 255),
     "lossy red.JPEG": Image.fromarray(BYTES[..., None] * np.uint8([255, 0, 0])),
@@ -46,11 +48,19 @@ MASK_FILES = {
 
 
 @pytest.mark.parametrize("name", MASK_FILES)
-def test_a_mask_is_read_however_it_was_saved(tmp_path, name):
+def test_a_mask_is_read_however_it_was_saved(tmp_path, caplog, name):
     MASK_FILES[name].save(tmp_path / name)
     labels = read_labels(tmp_path / name)
     assert np.unique(labels).tolist() == [0, 1]
     assert np.count_nonzero((labels > 0) != MASK) <= (20 if name.startswith(("lossy", "soft")) else 0)
+    assert caplog.text == ""
+
+
+@pytest.mark.parametrize("name", ["photo.png", "photo.jpg"])
+def test_a_photo_given_as_the_mask_is_warned_of(tmp_path, caplog, name):
+    Image.fromarray(PHOTO).save(tmp_path / name)
+    read_labels(tmp_path / name)
+    assert f"{name} looks like a photograph" in caplog.text
 
 
 def test_grey_values_are_kept_and_colours_keep_their_numbers_across_frames(tmp_path):
@@ -97,7 +107,7 @@ def test_photos_and_masks_are_turned_upright_alike(tmp_path):
     assert np.array_equal(read_labels(tmp_path / "photo.jpg") > 0, upright)
 
 
-def test_a_folder_is_read_in_natural_order_without_its_stray_files(tmp_path):
+def test_a_folder_is_read_in_natural_order_without_its_stray_files(tmp_path, caplog):
     folder = tmp_path / "mes vidéos 日本"
     (folder / "thumbs.png").mkdir(parents=True)
     names = ["Frame 1.PNG", "frame 2.png", "frame 10.Png"]
@@ -107,6 +117,14 @@ def test_a_folder_is_read_in_natural_order_without_its_stray_files(tmp_path):
         (folder / stray).write_text("x")
     assert [path.name for path in image_files(folder)] == names
     assert [shot.image[0, 0] for shot in open_recording(folder).shots()] == [0, 1, 2]
+    assert caplog.text == ""
+
+
+def test_a_folder_with_two_series_of_images_is_warned_of(tmp_path, caplog):
+    for name in ("0_color.jpg", "0_depth.png", "1_color.jpg", "1_depth.png"):
+        Image.fromarray(PHOTO).save(tmp_path / name)
+    next(open_recording(tmp_path).shots())
+    assert "mixes names like 0_color.jpg and 0_depth.png:" in caplog.text
 
 
 def test_a_broken_frame_is_skipped_and_the_rest_keep_their_numbers(tmp_path, caplog):

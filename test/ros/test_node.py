@@ -174,6 +174,7 @@ def test_parameters_change_live_and_bad_ones_change_nothing(start, tmp_path):
         result = rig.set({"target_size": 0.5, name: value})
         assert not result.successful
         assert name.removeprefix("initial_") in result.reason
+    assert "did you mean 'pixelwise.gain'" in rig.set({"pixelwise.gian": 0.5}).reason
     assert (value_of(rig, "tracker").string_value, value_of(rig, "target_size").double_value) == ("pixelwise", 0)
 
     for _ in range(2):

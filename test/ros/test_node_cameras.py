@@ -46,10 +46,12 @@ def next_report(rig):
 def test_silence_is_explained(start):
     rig = start(arguments=["-r", "image:=quiet"], topic="quiet", qos=qos_profile_sensor_data)
     rig.harness.node.create_publisher(CompressedImage, "webcam/compressed", 1)
+    rig.harness.node.create_publisher(Image, "depth", 1)
     line, namespace = rig.wait_for_log("No image is coming"), rig.harness.namespace
     assert f"on {namespace}/quiet" in line
     assert f"{namespace}/harness (sensor_msgs/msg/Image, best_effort, volatile)" in line
     assert f"{namespace}/webcam/compressed (needs image_transport:=compressed)" in line
+    assert f"{namespace}/depth" not in line
 
 
 def test_a_camera_that_restarts_as_best_effort_at_1080p_loses_no_frame(start):

@@ -1,5 +1,6 @@
 from contextlib import suppress
 
+import cv2
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -37,6 +38,8 @@ def test_a_bad_box_is_refused_with_the_form_to_use(text):
 def test_each_kind_of_prompt_marks_the_object():
     assert np.array_equal(start(TRUTH * 255).mask, TRUTH)
     assert jaccard(start(Polygon(FIRST.outlines[1])).mask, TRUTH) > 0.98
+    (contour,), _ = cv2.findContours(np.uint8(TRUTH), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
+    assert jaccard(start(Polygon(contour)).mask, TRUTH) > 0.9
     assert jaccard(start(Box.bounding(TRUTH).grown(3)).mask, TRUTH) > 0.9
 
 
