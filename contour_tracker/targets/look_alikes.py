@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.sharing import share_on
 from contour_tracker.targets.motion import Course
 from contour_tracker.targets.sighting import Sighting
@@ -20,6 +21,11 @@ _CONVINCING = 3  # sightings from which its course is good enough to overrule a 
 
 def _unlikeness(sighting: Sighting) -> float:
     return -1.0 if sighting.portrayed else sighting.shortfall
+
+
+def _shared(one: Region, other: Region) -> float:
+    """The share of the smaller region that lies on the larger."""
+    return max(share_on(one, other), share_on(other, one))
 
 
 class _LookAlike:
@@ -49,8 +55,7 @@ class _LookAlike:
 
     def could_be(self, sighting: Sighting) -> bool:
         if not self.course.age:  # it was found on this frame, but a search may outline one thing twice
-            found = self.course.region
-            return max(share_on(sighting.region, found), share_on(found, sighting.region)) > _TOUCHING
+            return _shared(sighting.region, self.course.region) > _TOUCHING
         return not self.yields(sighting) and not self.differs_from(sighting)
 
     def differs_from(self, sighting: Sighting) -> bool:
@@ -108,11 +113,11 @@ class LookAlikes:
         return any(known.could_be(sighting) for known in self._known)
 
     def have_captured(self, sighting: Sighting) -> bool:
-        """Whether a method's region covers a look-alike that has parted from the target."""
+        """Whether a method's region covers, or lies on, a look-alike that has parted from the target."""
         return any(
             known.course.believed
             and known.sightings >= _CONVINCING
-            and share_on(known.course.expected, sighting.region) > 0.5
+            and _shared(known.course.expected, sighting.region) > 0.5
             and share_on(known.course.expected, known.target.expected) < _TOUCHING
             for known in self._known
         )
