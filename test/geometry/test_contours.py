@@ -1,4 +1,3 @@
-import contourpy
 import cv2
 import numpy as np
 import pytest
@@ -27,6 +26,7 @@ def test_normals_point_out_of_the_object():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_points_are_those_of_marching_squares_and_come_in_order(seed):
+    contourpy = pytest.importorskip("contourpy")  # it comes with matplotlib from 3.6, which is after Humble's
     field = cv2.GaussianBlur(np.random.default_rng(seed).standard_normal((30, 40)), (0, 0), 0.3 + seed / 2)
     field = np.pad(field, 1, constant_values=-1).astype(np.float32)
     contours = iso_contours(field)

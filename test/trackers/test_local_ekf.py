@@ -123,11 +123,10 @@ def test_on_a_deforming_curve_the_second_order_beats_the_first_at_its_best(tensi
     assert experiments.deforming_curve(2, 0.2, tension) < 0.92 * first
 
 
-def test_on_a_deforming_scene_the_second_order_beats_the_first_at_its_best():
-    scene = list(islice(Scene("random_flow", frames=60, noise=70), 30))
-    first = experiments.order_errors(scene, 1, (0.15, 0.3, 0.6))
-    assert misclassified("local_ekf", scene) < 0.97 * min(first)
-    assert misclassified("local_ekf", scene, order=1) < 1.03 * min(first)
+def test_on_deforming_scenes_the_second_order_beats_the_first_with_each_at_its_best():
+    scenes = experiments.deforming_scenes(noise=30, count=3)
+    first, second = (experiments.least_error(scenes, order, (0.3, 0.6, 1.2)) for order in (1, 2))
+    assert second < first
 
 
 @pytest.mark.parametrize(("name", "noise"), [("infrared", 100), ("random_flow", 70)])

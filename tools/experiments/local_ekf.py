@@ -119,11 +119,16 @@ def static_scene_error(scene: Sequence[Rendering], gain: float) -> float:
     return float(np.mean([(estimate.mask != truth).sum() for estimate in estimates]))
 
 
-def order_errors(
-    scene: Sequence[Rendering], order: int, noises: Sequence[float] = (0.15, 0.3, 0.6, 1.2)
-) -> list[float]:
-    """Misclassified pixels at each `velocity_noise`, which sets the process noise of either order."""
-    return [misclassified("local_ekf", scene, order=order, velocity_noise=noise) for noise in noises]
+def deforming_scenes(noise: float, count: int) -> list[list[Rendering]]:
+    return [list(islice(Scene("random_flow", seed, frames=60, noise=noise), 30)) for seed in range(count)]
+
+
+def least_error(
+    scenes: Sequence[Sequence[Rendering]], order: int, noises: Sequence[float] = (0.15, 0.3, 0.6, 1.2, 2.4)
+) -> float:
+    """Mean misclassified pixels at the best `velocity_noise`, which sets the process noise of either order."""
+    errors = [[misclassified("local_ekf", scene, order=order, velocity_noise=q) for q in noises] for scene in scenes]
+    return float(np.mean(errors, axis=0).min())
 
 
 def within_band(contours: Sequence[Contour], truth: Points) -> Array:
@@ -189,8 +194,8 @@ def report_scenes() -> None:
 def report_orders() -> None:
     rows = []
     for noise in (30, 70):
-        scene = list(islice(Scene("random_flow", frames=60, noise=noise), 30))
-        rows.append([f"random_flow, noise {noise}", *(f"{min(order_errors(scene, order)):.0f}" for order in (1, 2))])
+        scenes = deforming_scenes(noise, 6)
+        rows.append([f"random_flow, noise {noise}", *(f"{least_error(scenes, order):.0f}" for order in (1, 2))])
     print_table(["misclassified pixels", "first order at its best", "second order at its best"], rows)
 
 
