@@ -105,10 +105,11 @@ def test_the_kalman_gain_is_within_3_percent_of_the_best_fixed_gain_or_better(dr
     assert kalman < 0.7 * max(fixed)
 
 
-def test_on_static_noisy_images_the_kalman_gain_is_within_10_percent_of_the_best_fixed_gain():
+def test_on_static_noisy_images_the_kalman_gain_is_within_3_percent_of_the_best_fixed_gain_or_better():
     scene = experiments.static_scene(frames=20)
     kalman, *fixed = (experiments.static_scene_error(scene, gain) for gain in (0, *GAINS))
-    assert kalman < 1.1 * min(fixed)
+    assert kalman < 1.03 * min(fixed)
+    assert experiments.static_scene_error(scene, 0, adaptive=True) < 1.15 * min(fixed)
 
 
 def test_the_error_follows_a_true_one_dimensional_filter():

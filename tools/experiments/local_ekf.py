@@ -107,14 +107,14 @@ def static_scene(frames: int = 40) -> list[Rendering]:
     return [canvas.expose(rng, 60) for _ in range(frames)]
 
 
-def static_scene_error(scene: Sequence[Rendering], gain: float) -> float:
+def static_scene_error(scene: Sequence[Rendering], gain: float, adaptive: bool = False) -> float:
     """The whole tracker's misclassified pixels, told that nothing deforms. A gain of 0 is the Kalman gain.
 
     It starts from a measured curve. From the true one, the least gain would win by ignoring every image.
     """
     images, truth = [frame.image for frame in scene], scene[0].labels == 1
     first = track(UNFILTERED, images[:2], truth, segmentation="gaussian")[0].mask
-    still = {"order": 1, "position_noise": 0, "velocity_noise": 0}
+    still = {"order": 1, "position_noise": 0, "velocity_noise": 0, "adaptive": adaptive}
     estimates = track("local_ekf", images[1:], first, segmentation="gaussian", gain=gain, **still)
     return float(np.mean([(estimate.mask != truth).sum() for estimate in estimates]))
 
@@ -174,6 +174,7 @@ def report_slides() -> None:
     }.items():
         best = int(np.argmin(errors[1:]))
         rows.append([title, f"{errors[0]:.3g}", f"{errors[1 + best]:.3g} at {GAINS[best]}", f"{errors[-1]:.3g}"])
+    rows.append(["the same, with `adaptive`", f"{static_scene_error(scene, 0, adaptive=True):.3g}", "", ""])
     print_table(["error", "Kalman gain", "best fixed gain", "gain 0.95"], rows)
 
     static, frames = noisy_curve(), np.array([1, 3, 10, 30, 60])
