@@ -91,8 +91,8 @@ class Region:
         curves = iso_contours(self.log_odds.clip(-CERTAIN, CERTAIN))
         return [replace(curve, points=self.window.to_image(curve.points)) for curve in curves]
 
-    def probability(self, shape: Shape) -> tuple[Box, Array]:
-        """A box on an image of this shape, and its pixels' probabilities as bytes: 128 and above is inside."""
+    def enlarged(self, shape: Shape) -> tuple[Box, Array]:
+        """A box on an image of this shape, and its pixels' log-odds coded as bytes: 128 and above is inside."""
         box = self.box.grown(math.ceil(self.window.step)).clipped(shape)
         if self.empty or not box.area:
             return Box(0, 0, 0, 0), np.zeros((0, 0), np.uint8)
@@ -101,4 +101,9 @@ class Region:
         k = max(int(self.window.step / 2), 1)
         coarse = Window(box.x + (k - 1) / 2, box.y + (k - 1) / 2, k, -(-box.width // k), -(-box.height // k))
         codes = cv2.resize(coarse.take(codes, self.window, 0), None, fx=k, fy=k)
-        return box, cv2.LUT(codes[: box.height, : box.width], _PROBABILITY)
+        return box, codes[: box.height, : box.width]
+
+
+def decode_probability(codes: Array) -> Array:
+    """The probabilities, as bytes, for the codes of `Region.enlarged`. 128 and above is still inside."""
+    return cv2.LUT(codes, _PROBABILITY) if codes.size else codes

@@ -9,7 +9,7 @@ import numpy as np
 from contour_tracker.arrays import Array, Mask, Shape
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.contours import Contour
-from contour_tracker.geometry.region import Region
+from contour_tracker.geometry.region import Region, decode_probability
 from contour_tracker.trackers.base import Belief
 from contour_tracker.trackers.pose import Pose
 
@@ -44,16 +44,16 @@ class Estimate:
         """The part of the image that `probability` covers. It holds the whole mask, and is all zeros if none."""
         return self._patch[0]
 
-    @property
+    @cached_property
     def probability(self) -> Array:
         """How likely each pixel of `roi` is to be on the object, as bytes: 128 and above is the object."""
-        return self._patch[1]
+        return decode_probability(self._patch[1])
 
     @cached_property
     def mask(self) -> Mask:
         """H x W bool."""
         mask = np.zeros(self.image_shape, bool)
-        np.greater_equal(self.probability, 128, out=mask[self.roi.slices])
+        np.greater_equal(self._patch[1], 128, out=mask[self.roi.slices])
         return mask
 
     @cached_property
@@ -70,4 +70,4 @@ class Estimate:
     def _patch(self) -> tuple[Box, Array]:
         if self._belief is None:
             return Box(0, 0, 0, 0), np.zeros((0, 0), np.uint8)
-        return self._belief.region.probability(self.image_shape)
+        return self._belief.region.enlarged(self.image_shape)

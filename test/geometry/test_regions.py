@@ -5,7 +5,7 @@ from support import disc
 
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.fields import connected_to, coverage, sample, signed_distance
-from contour_tracker.geometry.region import Region
+from contour_tracker.geometry.region import Region, decode_probability
 from contour_tracker.geometry.sharing import shape_overlap
 from contour_tracker.geometry.window import Window
 
@@ -32,7 +32,8 @@ def test_a_window_has_about_the_cells_asked_for_whatever_the_target(side):
 
 def test_a_mask_survives_the_trip_through_a_region():
     mask = np.random.default_rng(0).random((40, 50)) < 0.3
-    roi, probability = Region.from_mask(mask).probability(mask.shape)
+    roi, codes = Region.from_mask(mask).enlarged(mask.shape)
+    probability = decode_probability(codes)
     assert roi == Box(0, 0, 50, 40)
     assert np.array_equal(probability, 255 * mask)
 
@@ -42,7 +43,9 @@ def test_a_coarse_region_is_enlarged_in_place(step):
     window = Window(13.3, 7.1, step, 60, 60)
     centre, radius = window.to_image(np.array([30.2, 28.9])), 20 * step
     distance = np.linalg.norm(window.to_image(window.grid()) - centre, axis=2)
-    roi, probability = Region(window, ((radius - distance) / step).astype(np.float32)).probability((700, 700))
+    roi, codes = Region(window, ((radius - distance) / step).astype(np.float32)).enlarged((700, 700))
+    probability = decode_probability(codes)
+    assert np.array_equal(probability >= 128, codes >= 128)
     mask = np.zeros((700, 700), bool)
     mask[roi.slices] = probability >= 128
     assert np.count_nonzero(mask != disc(mask.shape, centre, radius)) < 0.005 * mask.sum()
