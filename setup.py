@@ -19,10 +19,12 @@ setup(
     packages=find_packages(include=["contour_tracker*"]),
     package_data={"": ["py.typed", "*.html"]},
     install_requires=[
+        "av>=12",
         "backports.zstd; python_version < '3.14'",
         "lz4",
         "matplotlib>=3.5",
         "numpy>=1.21",
+        "onnxruntime>=1.16",
         "opencv-python-headless>=4.5",
         "pillow>=9",
         "PyYAML>=5.4",

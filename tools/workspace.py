@@ -96,7 +96,7 @@ def make_environment(ros: list[str]) -> None:
     if ros:
         # The installation's compiled modules were built against its NumPy, which must therefore stay.
         numpy = run(PYTHON, "-c", "import numpy; print('numpy==' + numpy.__version__)")
-        product = ["matplotlib", "pillow", "rosbags", "scipy", "tqdm", "colcon-common-extensions"]
+        product = ["av", "matplotlib", "onnxruntime", "pillow", "rosbags", "scipy", "tqdm", "colcon-common-extensions"]
         run(*PIP_INSTALL, "-r", "requirements/tools.in", numpy, *product)
         return
     run(*PIP_INSTALL, "--no-deps", "--no-compile", "-r", "requirements/wheels.txt")
