@@ -6,6 +6,11 @@
     # The tracking method. One of fusion, pixelwise, bayes, observer, local_ekf, particle, affine_particle,
     # cascade_particle, centroid.
     tracker: "fusion"
+    # The pretrained recogniser: auto (if it has been fetched), none, or the folder that holds it.
+    model: "auto"
+    # The model's work for all targets together. A look at one target counts 1, and a search about 5. A number from
+    # 0.1 to 1000 looks/s.
+    model_budget: 10.0
     # Starts a target in this box: [x, y, width, height], or the text X,Y,W,H.
     initial_box: ""
     # Starts a target for each value in this mask file, which has the image's size.
@@ -36,6 +41,8 @@
       seed: 0
       # Search the whole image for a target that is lost; false leaves it lost.
       recover: true
+      # False runs the method alone, with no search, trimming or relocation.
+      supervise: true
       # Cost of a boundary that follows no edge of the image. Less keeps thin parts, and more resists noise. A number
       # from 0 to 20 log-odds per cell.
       smoothing: 3.0
@@ -48,6 +55,8 @@
       seed: 0
       # Search the whole image for a target that is lost; false leaves it lost.
       recover: true
+      # False runs the method alone, with no search, trimming or relocation.
+      supervise: true
       # Gaussians in each class's mixture; 1 is the paper's model. A whole number from 1 to 16.
       components: 4
       # Model colour where the image has it; false models brightness alone.
@@ -78,6 +87,8 @@
       seed: 0
       # Search the whole image for a target that is lost; false leaves it lost.
       recover: true
+      # False runs the method alone, with no search, trimming or relocation.
+      supervise: true
       # Gaussians in each class's mixture; 1 is the paper's model. A whole number from 1 to 16.
       components: 4
       # Model colour where the image has it; false models brightness alone.
@@ -98,6 +109,8 @@
       seed: 0
       # Search the whole image for a target that is lost; false leaves it lost.
       recover: true
+      # False runs the method alone, with no search, trimming or relocation.
+      supervise: true
       # What tells object from background: a classifier learned online, Gaussian mixtures or single Gaussians. One of
       # learned, mixture, gaussian.
       segmentation: "learned"
@@ -121,6 +134,8 @@
       seed: 0
       # Search the whole image for a target that is lost; false leaves it lost.
       recover: true
+      # False runs the method alone, with no search, trimming or relocation.
+      supervise: true
       # What tells object from background: a classifier learned online, Gaussian mixtures or single Gaussians. One of
       # learned, mixture, gaussian.
       segmentation: "learned"
@@ -148,6 +163,8 @@
       seed: 0
       # Search the whole image for a target that is lost; false leaves it lost.
       recover: true
+      # False runs the method alone, with no search, trimming or relocation.
+      supervise: true
       # What tells object from background: a classifier learned online, Gaussian mixtures or single Gaussians. One of
       # learned, mixture, gaussian.
       segmentation: "learned"
@@ -174,6 +191,8 @@
       seed: 0
       # Search the whole image for a target that is lost; false leaves it lost.
       recover: true
+      # False runs the method alone, with no search, trimming or relocation.
+      supervise: true
       # What tells object from background: a classifier learned online, Gaussian mixtures or single Gaussians. One of
       # learned, mixture, gaussian.
       segmentation: "learned"
@@ -202,6 +221,8 @@
       seed: 0
       # Search the whole image for a target that is lost; false leaves it lost.
       recover: true
+      # False runs the method alone, with no search, trimming or relocation.
+      supervise: true
       # N1: particles in the first stage. A whole number from 1 to 500.
       particles: 20
       # N2: particles in the second stage. A whole number from 1 to 500.
@@ -239,6 +260,8 @@
       seed: 0
       # Search the whole image for a target that is lost; false leaves it lost.
       recover: true
+      # False runs the method alone, with no search, trimming or relocation.
+      supervise: true
       # Where edge points come from: the segmentation's probability map, or the image as in the paper. One of
       # probability, image.
       edges: "probability"

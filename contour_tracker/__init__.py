@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from contour_tracker.geometry.box import Box
     from contour_tracker.geometry.contours import Contour
     from contour_tracker.targets.estimate import Estimate, State
-    from contour_tracker.targets.prompts import Polygon
+    from contour_tracker.targets.prompts import Point, Polygon
     from contour_tracker.targets.tracker import Tracker, create_tracker
     from contour_tracker.trackers import tracker_names
     from contour_tracker.trackers.geometric_averaging import GeometricAveragingFilter
@@ -31,6 +31,7 @@ __all__ = [
     "Estimate",
     "GeometricAveragingFilter",
     "InputError",
+    "Point",
     "Polygon",
     "Pose",
     "State",
@@ -45,6 +46,7 @@ _HOMES = {
     "Estimate": "targets.estimate",
     "GeometricAveragingFilter": "trackers.geometric_averaging",
     "InputError": "errors",
+    "Point": "targets.prompts",
     "Polygon": "targets.prompts",
     "Pose": "trackers.pose",
     "State": "targets.estimate",

@@ -11,10 +11,11 @@ MAY_IMPORT = {
     "io": {"geometry"},
     "measurement": {"geometry"},
     "trackers": {"geometry", "measurement"},
-    "targets": {"geometry", "io", "measurement", "trackers"},
-    "evaluation": {"geometry", "io", "measurement", "trackers", "targets"},
-    "cli": {"geometry", "io", "measurement", "trackers", "targets", "evaluation"},
-    "ros": {"geometry", "io", "measurement", "trackers", "targets", "evaluation"},
+    "recognition": {"geometry", "measurement"},
+    "targets": {"geometry", "io", "measurement", "recognition", "trackers"},
+    "evaluation": {"geometry", "io", "measurement", "recognition", "trackers", "targets"},
+    "cli": {"geometry", "io", "measurement", "recognition", "trackers", "targets", "evaluation"},
+    "ros": {"geometry", "io", "measurement", "recognition", "trackers", "targets", "evaluation"},
 }
 ROS = ("rclpy", "cv_bridge", "ament_index_python", "launch", "launch_ros")
 

@@ -19,6 +19,7 @@ from contour_tracker.io.raw import decode_raw
 from contour_tracker.io.stamps import from_time
 from contour_tracker.io.video import VideoWriter
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.recognition.model import Model
 from contour_tracker.targets.prompts import first_region, parse_box
 from contour_tracker.targets.settings import Settings, initial_prompts
 from tools.harness import Harness
@@ -37,7 +38,7 @@ def chosen_parameters() -> tuple[dict[str, Any], dict[str, Any]]:
     Settings().with_values(tracking)
     frame = Frame(next(open_source(source, topic or None).shots()).image)
     for prompt, _ in initial_prompts([parse_box(box)] if box else [], Path(mask).expanduser() if mask else None):
-        first_region(prompt, frame)
+        first_region(prompt, frame, Model())
     return {"input": source, "topic": topic, "lockstep": True}, tracking
 
 

@@ -152,6 +152,16 @@ def package_inputs() -> list[object]:
     return [*contents, *(path for pattern in linked for path in sorted(ROOT.glob(pattern)))]
 
 
+def fetch_model() -> None:
+    """Gets the recogniser's weights if it can, since everything works without them too."""
+    command = [str(PYTHON), "-m", "contour_tracker.cli", "fetch-model"]
+    done = subprocess.run(command, cwd=ROOT, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    if done.returncode:
+        print(f"Carrying on without the model: {done.stdout.strip().rpartition('error: ')[2]}", flush=True)
+    elif done.stdout.startswith("Fetched"):
+        print(done.stdout.strip(), flush=True)
+
+
 def main() -> None:
     ros = sourced_ros()
     if problem := missing_prerequisite(use_wheels=not ros):
@@ -163,6 +173,7 @@ def main() -> None:
         requirements = (ROOT / "requirements" / ("tools.in" if ros else "wheels.txt")).read_text()
         once("environment", [ROOT, sys.version, ros, requirements], lambda: make_environment(ros))
         once("package", package_inputs(), lambda: build_package(ros))
+        fetch_model()
 
 
 if __name__ == "__main__":

@@ -19,13 +19,14 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    from contour_tracker.cli import demo, evaluate, simulate, track
+    from contour_tracker.cli import demo, evaluate, fetch_model, simulate, track
 
     parser = _Parser(prog=PROGRAM, description="Follows any object through a video, bag or folder of images.")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for module in (track, evaluate, simulate, demo):
+    for module in (track, evaluate, simulate, demo, fetch_model):
         summary = (module.__doc__ or "").partition(": ")[2]
-        command = commands.add_parser(module.__name__.rpartition(".")[2], help=summary, description=summary)
+        name = module.__name__.rpartition(".")[2].replace("_", "-")
+        command = commands.add_parser(name, help=summary, description=summary)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     return parser
@@ -56,13 +57,13 @@ def _refuse(message: str) -> int:
 
 
 def _joined(argv: Sequence[str]) -> list[str]:
-    """Makes one word of `--box` and its numbers, which may have been typed with spaces or start with a minus sign."""
+    """Makes one word of `--box` or `--point` and its numbers, which may have spaces or start with a minus sign."""
     words: list[str] = []
     for word in argv:
         is_numeric = not word.strip("0123456789.,;-+()[] ") and word not in ("", "--")
-        if words and words[-1] == "--box" and is_numeric:
+        if words and words[-1] in ("--box", "--point") and is_numeric:
             words[-1] += f"={word}"
-        elif words and words[-1].startswith("--box=") and is_numeric:
+        elif words and words[-1].startswith(("--box=", "--point=")) and is_numeric:
             words[-1] += f" {word}"
         else:
             words.append(word)

@@ -11,6 +11,8 @@ from contour_tracker.io.parameter_files import read_parameter_file
 from contour_tracker.targets.settings import Settings
 from contour_tracker.trackers import method_class
 
+_SHARED = ("model", "model_budget")  # the node's parameters that --set takes too
+
 logger = logging.getLogger(__name__)
 
 
@@ -40,7 +42,11 @@ def add_output(parser: argparse.ArgumentParser) -> None:
 def add_parameters(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--params", type=path, metavar="YAML", help="the node's parameter file")
     parser.add_argument(
-        "--set", action="append", default=[], metavar="KEY=VALUE", help="a tracker's parameter; wins over --params"
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="`model`, or a tracker's parameter; wins over --params",
     )
 
 
@@ -58,9 +64,13 @@ def read_settings(arguments: argparse.Namespace, trackers: Sequence[str]) -> tup
         key, equals, text = (part.strip() for part in setting.partition("="))
         if not equals:
             raise InputError(f"cannot read --set {setting!r}: write KEY=VALUE, such as window_cells=10000")
-        names = [key] if "." in key else [f"{tracker}.{key}" for tracker in specs if key in specs[tracker]]
+        names = (
+            [key]
+            if "." in key or key in _SHARED
+            else [f"{tracker}.{key}" for tracker in specs if key in specs[tracker]]
+        )
         if not names:
-            raise unknown("parameter", key, dict.fromkeys(name for own in specs.values() for name in own))
+            raise unknown("parameter", key, dict.fromkeys(name for own in (*specs.values(), _SHARED) for name in own))
         settings = settings.with_values(dict.fromkeys(names, text), as_text=True)
         if (owner := key.partition(".")[0]) != key and owner not in specs:
             logger.warning("--set %s has no effect without --tracker %s", key, owner)

@@ -16,7 +16,8 @@ from contour_tracker.errors import InputError
 from contour_tracker.evaluation.clips import open_source
 from contour_tracker.io.bags import require_rosbags
 from contour_tracker.io.recordings import ImageFiles
-from contour_tracker.targets.prompts import parse_box
+from contour_tracker.recognition.model import open_model
+from contour_tracker.targets.prompts import parse_box, parse_point
 from contour_tracker.targets.settings import initial_prompts
 from contour_tracker.targets.target_set import TargetSet
 from contour_tracker.trackers import tracker_names
@@ -28,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     frame_number = options.bounded(int, 0, 10**9)
     parser.add_argument("input", metavar="INPUT", help="a ROS 1 or ROS 2 bag, a video, a folder of images or a scene")
     parser.add_argument("--box", action="append", default=[], metavar="X,Y,W,H", help="an object; repeat it for more")
+    parser.add_argument("--point", action="append", default=[], metavar="X,Y", help="a click on an object; repeatable")
     parser.add_argument("--mask", type=options.path, metavar="PNG", help="a mask with a value for each object")
     options.add_output(parser)
     parser.add_argument("--bag", action="store_true", help="also write the node's messages to DIR/bag, as MCAP")
@@ -42,16 +44,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     settings, (tracker,) = options.read_settings(arguments, [arguments.tracker] if arguments.tracker else [])
     box_texts, mask_file = arguments.box, arguments.mask
-    if not (box_texts or mask_file):
+    if not (box_texts or arguments.point or mask_file):
         node = settings.node
         box_texts = [node.initial_box] if node.initial_box else []
         mask_file = options.path(node.initial_mask) if node.initial_mask else None
-    prompts = initial_prompts([parse_box(text) for text in box_texts], mask_file)
+    prompts = initial_prompts([*map(parse_box, box_texts), *map(parse_point, arguments.point)], mask_file)
     first, last = arguments.start_frame, arguments.end_frame
     if last is not None and last < first:
         raise InputError(f"--end-frame {last} is before --start-frame {first}: swap them")
     if arguments.bag:
         require_rosbags()
+    model = open_model(settings.node.model)
     recording = open_source(arguments.input, arguments.topic, arguments.fps)
     if mask_file and isinstance(recording, ImageFiles):
         recording.leave_out(mask_file)
@@ -60,7 +63,8 @@ def run(arguments: argparse.Namespace) -> None:
 
     shots = recording.shots(first, last)
     shot = next(shots)
-    targets = TargetSet(tracker, settings.parameters(tracker))
+    targets = TargetSet(tracker, settings.parameters(tracker), model)
+    targets.scheduler.budget = settings.node.model_budget
     targets.update(shot.image, shot.stamp_ns)
     targets.substitute([], prompts or [(pick_box(shot.image), None)])
     results = itertools.chain(
@@ -79,9 +83,8 @@ def run(arguments: argparse.Namespace) -> None:
             if requests:
                 break
     progress.close()
-    print(
-        f"{'Stopped after' if requests else 'Tracked'} {count} frames with {tracker}. The results are in {folder.path}"
-    )
+    done = f"{'Stopped after' if requests else 'Tracked'} {count} frames with {tracker}"
+    print(f"{done}. The recogniser was {model.name}. The results are in {folder.path}")
     if requests:
         raise KeyboardInterrupt
 

@@ -1,9 +1,10 @@
-"""The ways to point at an object: a box, a polygon or a mask."""
+"""The ways to point at an object: a click, a box, a polygon or a mask."""
 
 import logging
 import math
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.box_segmentation import segment_box
+from contour_tracker.measurement.click_segmentation import box_around_click
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.recognition.model import Model
 
 MAX_POLYGON_POINTS = 100_000
 _POLYGON_CELLS = 250_000
@@ -28,16 +31,32 @@ class Polygon:
     points: Points
 
 
-Prompt = Box | Polygon | Array
+class Point(NamedTuple):
+    """One click on the object, in pixels."""
+
+    x: float
+    y: float
+
+    def __str__(self) -> str:
+        """As the command line takes it."""
+        return f"{self.x:g},{self.y:g}"
+
+
+Prompt = Box | Point | Polygon | Array
+
+
+def parse_point(text: str) -> Point:
+    """Reads X,Y as people type it."""
+    if len(numbers := _numbers(text)) != 2 or not all(map(math.isfinite, numbers)):
+        raise InputError(f"cannot read the point {text!r}: give two numbers X,Y in pixels, such as 150,120")
+    if max(numbers) < 1 and min(numbers) > 0:
+        raise InputError(f"the point {text!r} looks like fractions of the image: give X,Y in pixels")
+    return Point(*numbers)
 
 
 def parse_box(text: str) -> Box:
     """Reads X,Y,W,H as people type it: with spaces, semicolons, brackets or decimals."""
-    try:
-        numbers = [float(word) for word in re.split(r"\s*[,;]\s*|\s+", text.strip().strip("()[]{}'\"").strip())]
-    except ValueError:
-        numbers = []
-    if len(numbers) != 4:
+    if len(numbers := _numbers(text)) != 4:
         raise InputError(f"cannot read the box {text!r}: give four numbers X,Y,W,H in pixels, such as 120,80,64,96")
     if max(numbers) <= 1 and any(number % 1 for number in numbers):
         raise InputError(f"the box {text!r} looks like fractions of the image: give X,Y,W,H in pixels")
@@ -59,13 +78,19 @@ def checked(prompt: Prompt) -> Prompt:
     """A prompt in its plain form, after every check that needs no image."""
     if isinstance(prompt, Box):
         return whole_box(*prompt)
+    if isinstance(prompt, Point):
+        return _finite_point(*prompt)
     try:
         values = np.asarray(prompt.points, float) if isinstance(prompt, Polygon) else np.asarray(prompt)
     except (TypeError, ValueError):
-        raise InputError("the prompt is not an array of numbers: give an H x W mask, a Box or a Polygon") from None
+        raise InputError(
+            "the prompt is not an array of numbers: give an H x W mask, a Box, a Point or a Polygon"
+        ) from None
     if isinstance(prompt, Polygon):
+        if values.shape in ((1, 2), (1, 1, 2)):
+            return _finite_point(*values.ravel())
         if values.shape[1:] not in ((2,), (1, 2)) or not 3 <= len(values) <= MAX_POLYGON_POINTS:
-            raise InputError(f"a polygon needs from 3 to {MAX_POLYGON_POINTS} points (x, y), as an N x 2 array")
+            raise InputError(f"a polygon needs one point (x, y), or from 3 to {MAX_POLYGON_POINTS}, as an N x 2 array")
         if not np.isfinite(values).all():
             raise InputError("the polygon has a point that is not finite: give pixel coordinates")
         return Polygon(values.reshape(-1, 2).clip(-1e6, 1e6))
@@ -77,9 +102,13 @@ def checked(prompt: Prompt) -> Prompt:
     return mask if mask.ndim == 2 else mask[..., :3].any(axis=2)
 
 
-def first_region(prompt: Prompt, frame: Frame) -> tuple[Region, Box | None]:
+def first_region(prompt: Prompt, frame: Frame, model: Model) -> tuple[Region, Box | None]:
     """The region that a prompt marks on a frame, and its box if the region is only a guess inside one."""
     prompt, size = checked(prompt), _size(frame.shape)
+    if isinstance(prompt, Point):
+        if not (-0.5 <= prompt.x <= frame.shape[1] and -0.5 <= prompt.y <= frame.shape[0]):
+            raise InputError(f"the point {prompt} lies outside the {size} image: give X,Y on the object")
+        prompt = box_around_click(frame, np.minimum(prompt, np.array(frame.shape[::-1]) - 1))
     if isinstance(prompt, Box):
         if not (box := prompt.clipped(frame.shape)).area:
             raise InputError(f"the box {prompt} lies outside the {size} image: give one inside it")
@@ -97,6 +126,22 @@ def first_region(prompt: Prompt, frame: Frame) -> tuple[Region, Box | None]:
     if prompt.shape != frame.shape:
         raise InputError(f"the mask is {_size(prompt.shape)} but the image is {size}: give a mask of the image's size")
     return Region.from_mask(prompt), None
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(word) for word in re.split(r"\s*[,;]\s*|\s+", text.strip().strip("()[]{}'\"").strip())]
+    except ValueError:
+        return []
+
+
+def _finite_point(x: float, y: float) -> Point:
+    try:
+        if math.isfinite(x) and math.isfinite(y):
+            return Point(float(x), float(y))
+    except (TypeError, OverflowError):
+        pass
+    raise InputError(f"the point {x},{y} must be two finite numbers X,Y")
 
 
 def _size(shape: Shape) -> str:

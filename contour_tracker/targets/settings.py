@@ -13,7 +13,8 @@ from contour_tracker.errors import InputError, unknown
 from contour_tracker.geometry.box import Box
 from contour_tracker.io.masks import read_labels
 from contour_tracker.parameters import ParameterSet, Spec, parameter
-from contour_tracker.targets.prompts import Prompt, parse_box
+from contour_tracker.targets.prompts import Point, Prompt, parse_box
+from contour_tracker.targets.scheduling import DEFAULT_BUDGET
 from contour_tracker.targets.target_set import MAX_TARGETS
 from contour_tracker.trackers import DEFAULT_TRACKER, method_class, tracker_names
 from contour_tracker.trackers.base import TrackerParameters
@@ -26,6 +27,15 @@ logger = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class NodeParameters(ParameterSet):
     tracker: str = parameter(DEFAULT_TRACKER, "The tracking method.", choices=tuple(tracker_names()))
+    model: str = parameter(
+        "auto", "The pretrained recogniser: auto (if it has been fetched), none, or the folder that holds it."
+    )
+    model_budget: float = parameter(
+        DEFAULT_BUDGET,
+        "The model's work for all targets together. A look at one target counts 1, and a search about 5.",
+        unit="looks/s",
+        limits=(0.1, 1000),
+    )
     initial_box: str = parameter(
         "", "Starts a target in this box: [x, y, width, height], or the text X,Y,W,H.", unit="px"
     )
@@ -109,8 +119,8 @@ class Settings:
         return settings
 
 
-def initial_prompts(boxes: Sequence[Box], mask_file: Path | None) -> list[tuple[Prompt, int | None]]:
-    """A prompt for each value of the mask, with that value as its label, and one for each box."""
+def initial_prompts(places: Sequence[Box | Point], mask_file: Path | None) -> list[tuple[Prompt, int | None]]:
+    """A prompt for each value of the mask, with that value as its label, and one for each box or point."""
     prompts: list[tuple[Prompt, int | None]] = []
     if mask_file:
         labels = read_labels(mask_file)
@@ -122,7 +132,7 @@ def initial_prompts(boxes: Sequence[Box], mask_file: Path | None) -> list[tuple[
         if np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]]).all() and np.ptp(labels):
             logger.warning("the mask %s marks the image's whole border: make its background black", mask_file)
         prompts += [(labels == value, value) for value in values]
-    return prompts + [(box, None) for box in boxes]
+    return prompts + [(place, None) for place in places]
 
 
 def _box_text(value: Any) -> str:

@@ -9,6 +9,7 @@ import cv2
 from contour_tracker.arrays import Image
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.recognition.model import Model
 from contour_tracker.targets.estimate import Estimate, State
 from contour_tracker.targets.prompts import Prompt, first_region
 from contour_tracker.targets.rescaling import rescale_estimate, rescale_region
@@ -23,9 +24,9 @@ _KEEP_EVERY = 30  # tracked frames between copies of the image, whose buffer is 
 class Target:
     """Shows a supervisor frames like the first that it saw, and reports in the terms of the frame that came."""
 
-    def __init__(self, tracker: str, parameters: TrackerParameters, frame: Frame, prompt: Prompt) -> None:
-        self._tracker, self._parameters = tracker, parameters
-        region, box = first_region(prompt, frame)
+    def __init__(self, tracker: str, parameters: TrackerParameters, model: Model, frame: Frame, prompt: Prompt) -> None:
+        self._tracker, self._parameters, self._model = tracker, parameters, model
+        region, box = first_region(prompt, frame, model)
         self._supervisor = Supervisor(self._method(), frame, region, box)
         self._frame, self._tracked_frames, self._kept = frame, 0, (frame.shared(_copy), region)
         self.estimate = self._supervisor.estimate
@@ -53,6 +54,19 @@ class Target:
         """Goes on with another tracker or other parameters, from the current mask."""
         self._tracker, self._parameters = tracker, parameters
         self._supervisor.switch(self._method(), self._frame)
+
+    def use(self, model: Model) -> None:
+        """Goes on with another model, or without one."""
+        self._model = model
+
+    @property
+    def urgency(self) -> float:
+        """How much it needs the model: from 1 on, a look is due."""
+        return 0.0
+
+    def look(self) -> float:
+        """Asks the model about the frame last seen, and returns the cost in close looks."""
+        return 0.0
 
     def _method(self) -> Method[Any]:
         return method_class(self._tracker)(self._parameters)

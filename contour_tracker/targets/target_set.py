@@ -10,10 +10,12 @@ from contour_tracker.errors import InputError
 from contour_tracker.io.intensity import IntensityScale
 from contour_tracker.io.stamps import SECOND, to_text
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.recognition.model import Model
 from contour_tracker.targets.estimate import Estimate, State
 from contour_tracker.targets.history import History
 from contour_tracker.targets.ownership import share_out
 from contour_tracker.targets.prompts import Prompt, checked
+from contour_tracker.targets.scheduling import Scheduler
 from contour_tracker.targets.snapshot import Snapshot, Tracked
 from contour_tracker.targets.target import Target
 from contour_tracker.trackers.base import TrackerParameters
@@ -37,8 +39,8 @@ class _Entry:
 class TargetSet:
     """A call that raises `InputError` changes nothing, and a fault in one target's tracker costs that target alone."""
 
-    def __init__(self, tracker: str, parameters: TrackerParameters) -> None:
-        self.history = History()
+    def __init__(self, tracker: str, parameters: TrackerParameters, model: Model | None = None) -> None:
+        self.history, self.scheduler = History(), Scheduler(model or Model())
         self._choice = (tracker, parameters)
         self._entries: dict[str, _Entry] = {}
         self._scale = IntensityScale()
@@ -123,6 +125,14 @@ class TargetSet:
                     with self._contained(name):
                         entry.target.switch(tracker, parameters)
 
+    def use(self, model: Model) -> None:
+        """Hands every target to another model, or to none."""
+        self.scheduler.model = model
+        for name, entry in list(self._entries.items()):
+            if entry.target:
+                with self._contained(name):
+                    entry.target.use(model)
+
     def update(self, pixels: Array, stamp_ns: int) -> Snapshot:
         """Follows every target into the next image. The caller must not change its pixels afterwards."""
         frame, before = Frame(self._scale(pixels)), self.history.newest
@@ -134,6 +144,7 @@ class TargetSet:
                     entry.estimate = entry.target.update(frame, self.history.dt, self._visible(besides=entry))
                 elif entry.prompt is not None and not (time_advanced and stamp_ns < entry.stamp_ns):
                     self._start(entry, entry.stamp_ns if time_advanced and entry.stamp_ns else stamp_ns)
+        self.scheduler.serve([entry.target for entry in self._entries.values() if entry.target], self.history.dt)
         return self.snapshot()
 
     def snapshot(self) -> Snapshot:
@@ -149,7 +160,7 @@ class TargetSet:
         """Starts on the prompt's own frame, and catches up with the newest."""
         assert entry.prompt is not None
         moments = self.history.since(stamp_ns)
-        target = Target(*self._choice, Frame(moments[0].image), entry.prompt)
+        target = Target(*self._choice, self.scheduler.model, Frame(moments[0].image), entry.prompt)
         for before, now in itertools.pairwise(moments):
             target.update(Frame(now.image), now.clock - before.clock)
         entry.prompt, entry.target, entry.estimate = None, target, target.estimate

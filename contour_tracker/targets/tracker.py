@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import numbers
+import os
 from typing import Any
 
 from contour_tracker.arrays import Array
@@ -10,9 +11,11 @@ from contour_tracker.errors import InputError
 from contour_tracker.io.intensity import IntensityScale
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.parameters import Value
+from contour_tracker.recognition.model import open_model
 from contour_tracker.targets.estimate import Estimate
 from contour_tracker.targets.history import DEFAULT_DT
 from contour_tracker.targets.prompts import Prompt
+from contour_tracker.targets.scheduling import Scheduler
 from contour_tracker.targets.target import Target
 from contour_tracker.trackers import DEFAULT_TRACKER, method_class
 
@@ -20,14 +23,21 @@ from contour_tracker.trackers import DEFAULT_TRACKER, method_class
 class Tracker:
     """Follows one object. A call that raises `InputError` changes nothing."""
 
-    def __init__(self, name: str = DEFAULT_TRACKER, **parameters: Any) -> None:
+    def __init__(
+        self, name: str = DEFAULT_TRACKER, *, model: str | os.PathLike[str] = "auto", **parameters: Any
+    ) -> None:
         self._name, self._parameters = name, method_class(name).Parameters.from_values(parameters)
-        self._scale = IntensityScale()
+        self._scale, self._scheduler = IntensityScale(), Scheduler(open_model(model))
         self._target: Target | None = None
 
     @property
     def name(self) -> str:
         return self._name
+
+    @property
+    def recogniser(self) -> str:
+        """What knows the object again: `dinov2-small`, or `colour` where there is no model."""
+        return self._scheduler.model.name
 
     @property
     def parameters(self) -> dict[str, Value]:
@@ -39,11 +49,12 @@ class Tracker:
 
         Args:
             image: H x W grey or H x W x 3 BGR. Deeper types than uint8 are scaled by the range that they fill.
-            mask: H x W, nonzero on the object; or a `Polygon` around it; or a `Box`, which is segmented inside.
+            mask: H x W, nonzero on the object; or a `Polygon` around it; or a `Box` around it or a `Point` on it,
+                from which it is segmented.
         """
-        scale = IntensityScale()
-        self._target = Target(self._name, self._parameters, Frame(scale(image)), mask)
-        self._scale = scale
+        scale, model = IntensityScale(), self._scheduler.model
+        self._target = Target(self._name, self._parameters, model, Frame(scale(image)), mask)
+        self._scale, self._scheduler = scale, Scheduler(model)
         return self._target.estimate
 
     def update(self, image: Array, dt: float = DEFAULT_DT) -> Estimate:
@@ -52,9 +63,16 @@ class Tracker:
             raise InputError("the tracker has no target: call start(image, mask) before update")
         if not isinstance(dt, numbers.Real) or not 0 < dt < math.inf:
             raise InputError(f"dt must be a positive number of seconds, not {dt!r}")
-        return self._target.update(Frame(self._scale(image)), float(dt))
+        estimate = self._target.update(Frame(self._scale(image)), float(dt))
+        self._scheduler.serve([self._target], float(dt))
+        return estimate
 
 
-def create_tracker(name: str = DEFAULT_TRACKER, **parameters: Any) -> Tracker:
-    """A tracker by one of `tracker_names()`, with any of its parameters: `create_tracker("pixelwise", gain=0.5)`."""
-    return Tracker(name, **parameters)
+def create_tracker(
+    name: str = DEFAULT_TRACKER, *, model: str | os.PathLike[str] = "auto", **parameters: Any
+) -> Tracker:
+    """A tracker by one of `tracker_names()`, with any of its parameters: `create_tracker("pixelwise", gain=0.5)`.
+
+    `model` is "auto" (the pretrained recogniser, if it has been fetched), "none", or the folder that holds it.
+    """
+    return Tracker(name, model=model, **parameters)

@@ -36,6 +36,7 @@ class TrackerParameters(ParameterSet):
     window_cells: int = window_cells(16_000)
     seed: int = parameter(0, "Seeds all randomness: the same input gives the same output.", limits=(0, 2**31 - 1))
     recover: bool = parameter(True, "Search the whole image for a target that is lost; false leaves it lost.")
+    supervise: bool = parameter(True, "False runs the method alone, with no search, trimming or relocation.")
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,24 @@
+"""A first guess at the object under one click, from colour alone."""
+
+import numpy as np
+
+from contour_tracker.arrays import Vector
+from contour_tracker.geometry.box import Box
+from contour_tracker.geometry.fields import connected_to
+from contour_tracker.geometry.region import Region
+from contour_tracker.geometry.window import Window
+from contour_tracker.measurement.box_segmentation import barrier_distance
+from contour_tracker.measurement.colour import LAB_UNITS
+from contour_tracker.measurement.frame import Frame
+
+_CELLS = 20_000
+
+
+def box_around_click(frame: Frame, point: Vector) -> Box:
+    """The box of all that a path from the click reaches more easily than one from the image's border."""
+    window = Window.around(Box(0, 0, *frame.shape[::-1]), 0, _CELLS)
+    lab = frame.view(window).lab / LAB_UNITS
+    clicked = np.linalg.norm(window.grid() - window.from_image(point), axis=2) <= 1
+    border = np.pad(np.zeros((window.height - 2, window.width - 2), bool), 1, constant_values=True)
+    nearer = barrier_distance(lab, clicked) < barrier_distance(lab, border)
+    return Region.from_mask(connected_to(nearer | clicked, clicked, 1e-9), window).box.grown(1).clipped(frame.shape)

@@ -1,0 +1,95 @@
+"""The pretrained model that all targets share, or the lack of one, and where its work runs."""
+
+import importlib.util
+import logging
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
+from typing import TypeVar
+
+from contour_tracker.errors import InputError
+from contour_tracker.recognition.dinov2 import Dinov2
+from contour_tracker.recognition.weights import FILE, default_folder, read_weights
+
+T = TypeVar("T")
+
+_NO_RUNTIME = "the model needs ONNX Runtime: run `pip install onnxruntime`"
+
+logger = logging.getLogger(__name__)
+
+
+class Model:
+    """A network, if there is one. With `live`, its work runs on a thread of its own, and else at once.
+
+    Attributes:
+        name: The recogniser that targets get, for diagnostics and results.
+    """
+
+    def __init__(self, network: Dinov2 | None = None, live: bool = False) -> None:
+        self.network = network
+        self.name = "dinov2-small" if network else "colour"
+        self._worker = ThreadPoolExecutor(1, "model") if live and network else None
+        self._free = threading.Event()
+        self._free.set()
+
+    @property
+    def busy(self) -> bool:
+        return not self._free.is_set()
+
+    def submit(self, job: Callable[[], T]) -> "Future[T]":
+        if self._worker:
+            self._free.clear()
+            future = self._worker.submit(job)
+            future.add_done_callback(lambda _: self._free.set())
+        else:
+            future = Future()
+            future.set_result(job())
+        return future
+
+
+def open_model(setting: str | os.PathLike[str], live: bool = False) -> Model:
+    """The model for a value of the parameter `model`: auto, none or a folder. Only a folder can be refused."""
+    if not isinstance(setting, str | os.PathLike) or not os.fspath(setting).strip():
+        raise InputError(f"model must be auto, none or a folder, not {setting!r}")
+    if (word := str(setting).strip().lower()) == "none":
+        return Model()
+    if word != "auto":
+        return Model(_network(Path(os.path.expanduser(setting))), live)  # noqa: PTH111, which never raises
+    try:
+        return Model(_network(default_folder()), live)
+    except InputError as error:
+        _say_once(f"recognising by colour alone, since {error}")
+        return Model()
+
+
+def _network(folder: Path) -> Dinov2:
+    """Loads a file once, unless it changes."""
+    try:
+        status = (folder / FILE).stat()
+    except OSError:
+        return _load.__wrapped__(folder, ())  # which says why not
+    return _load(folder.absolute(), (status.st_size, status.st_mtime_ns))
+
+
+@cache
+def _load(folder: Path, version: tuple[int, ...]) -> Dinov2:
+    try:
+        weights = read_weights(folder)
+    except InputError as error:
+        raise InputError(f"{error}; {_NO_RUNTIME}") if _lacks_runtime() else error from None
+    try:
+        return Dinov2(weights)
+    except ImportError as error:
+        raise InputError(f"{_NO_RUNTIME} ({error})") from None
+
+
+def _lacks_runtime() -> bool:
+    return importlib.util.find_spec("onnxruntime") is None
+
+
+@cache
+def _say_once(message: str) -> None:
+    logger.warning(message)
