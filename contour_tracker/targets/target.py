@@ -6,7 +6,7 @@ from typing import Any
 
 import cv2
 
-from contour_tracker.arrays import Image
+from contour_tracker.arrays import Image, Vector
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.recognition.model import Model
@@ -29,6 +29,7 @@ class Target:
         region, box = first_region(prompt, frame, model)
         self._supervisor = Supervisor(self._method(), frame, region, box)
         self._frame, self._tracked_frames, self._kept = frame, 0, (frame.shared(_copy), region)
+        self._place: Vector | None = None
         self.estimate = self._supervisor.estimate
 
     def update(self, frame: Frame, dt: float, others: Sequence[Estimate] = ()) -> Estimate:
@@ -49,6 +50,10 @@ class Target:
             )
         self.estimate = estimate if own.shape == frame.shape else rescale_estimate(estimate, frame.shape)
         return self.estimate
+
+    def expect(self, place: Vector | None) -> None:
+        """Says at which pixel of the next frame, or beyond it, the target's last place in the world lies, if known."""
+        self._place = place
 
     def switch(self, tracker: str, parameters: TrackerParameters) -> None:
         """Goes on with another tracker or other parameters, from the current mask."""
