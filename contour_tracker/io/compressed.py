@@ -14,6 +14,7 @@ from contour_tracker.errors import InputError
 from contour_tracker.io.intensity import MAX_PIXELS, check_size
 from contour_tracker.io.quiet import quiet
 from contour_tracker.io.raw import demosaic
+from contour_tracker.io.rvl import decode_rvl
 
 _PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _DEPTH_HEADER = struct.Struct("<iff")  # compressedDepth: a format code and the two constants of its quantisation
@@ -54,20 +55,18 @@ def decode_compressed(message: Any) -> Array:
         return _decode_depth(data, encoding, description)
     if any(codec in description for codec in ("h264", "h265", "hevc", "theora", "zstd")):
         raise InputError(f"the format {message.format!r} is not supported: publish JPEG, PNG or raw images")
-    pixels = decode_file_bytes(data)
-    if encoding.startswith("bayer_") and pixels.ndim == 2:
-        return demosaic(pixels, encoding)
-    if pixels.ndim == 3 and description.partition("compressed")[2].strip().startswith("rgb"):
+    pixels, stored_as = decode_file_bytes(data), description.partition("compressed")[2].strip()
+    if encoding.startswith("bayer_") and pixels.ndim == 2 and not stored_as.startswith("mono"):
+        return demosaic(pixels, encoding)  # on the way to mono8, the publisher has done this itself
+    if pixels.ndim == 3 and stored_as.startswith("rgb"):
         return cv2.cvtColor(pixels, cv2.COLOR_RGB2BGR)
     return pixels
 
 
 def _decode_depth(data: bytes, encoding: str, description: str) -> Array:
-    if "rvl" in description:
-        raise InputError("compressedDepth with RVL is not supported: set the publisher's compressedDepth format to png")
     if data.startswith(_PNG_SIGNATURE):  # some drivers leave the header out
         return decode_file_bytes(data)
-    pixels = decode_file_bytes(data[_DEPTH_HEADER.size :])
+    pixels = (decode_rvl if "rvl" in description else decode_file_bytes)(data[_DEPTH_HEADER.size :])
     if encoding != "32fc1":
         return pixels
     _, a, b = _DEPTH_HEADER.unpack_from(data)  # floats travel as quantised inverse depth

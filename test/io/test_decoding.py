@@ -1,3 +1,5 @@
+import itertools
+import re
 import struct
 import zlib
 from contextlib import suppress
@@ -8,6 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
 from messages import COLOUR_ENCODINGS, compressed, encoded, raw
 
 from contour_tracker import InputError
@@ -63,9 +66,55 @@ def test_compressed_depth_keeps_its_units():
     assert metres[0, 1] == pytest.approx(2.0)
 
 
-def test_rvl_is_refused_by_name():
-    with pytest.raises(InputError, match="RVL"):
-        decode_compressed(SimpleNamespace(format="16UC1; compressedDepth rvl", data=bytes(40)))
+def rvl(depth, encoding="16UC1"):
+    """A compressedDepth message, one pixel at a time as in Wilson's paper."""
+    numbers, previous = [], 0
+    for run in re.findall("0*1*", "".join(str(int(value > 0)) for value in depth.flat))[:-1]:
+        numbers.append([run.count("0"), run.count("1")])
+    values, digits = iter(depth[depth > 0].tolist()), ""
+    for counts in numbers:
+        for value in itertools.islice(values, counts[1]):
+            counts.append(2 * (value - previous) if value >= previous else 2 * (previous - value) - 1)
+            previous = value
+        for number in counts:
+            *lower, top = map(int, reversed(f"{number:o}"))
+            digits += "".join(f"{8 + digit:x}" for digit in lower) + str(top)
+    words = [int(word.ljust(8, "0"), 16) for word in re.findall(".{1,8}", digits)]
+    data = struct.pack(f"<iffII{len(words)}I", 0, 10_100.0, -1009.0, *depth.shape[::-1], *words)
+    return SimpleNamespace(format=f"{encoding}; compressedDepth rvl", data=data)
+
+
+def test_rvl_is_read_in_millimetres_and_in_metres():
+    by_hand = struct.pack("<iffIII", 0, 0, 0, 3, 1, 0x12A11000)  # one zero, then two pixels: +5 and -1
+    assert decode_compressed(SimpleNamespace(format="16UC1; compressedDepth rvl", data=by_hand)).tolist() == [[0, 5, 4]]
+    metres = decode_compressed(rvl(np.array([[0, 10_100 / 2.0 - 1009]], np.uint16), "32FC1"))
+    assert metres[0].tolist() == pytest.approx([np.nan, 2.0], nan_ok=True)
+
+
+@given(
+    arrays(np.uint16, array_shapes(min_dims=2, max_dims=2, max_side=20), elements=st.just(0) | st.integers(0, 65535))
+)
+def test_rvl_is_lossless_and_a_truncated_image_is_refused(depth):
+    message = rvl(depth)
+    assert np.array_equal(decode_compressed(message), depth)
+    message.data = message.data[:-1]
+    with pytest.raises(InputError, match="RVL depth image is truncated"):
+        decode_compressed(message)
+
+
+@settings(max_examples=300)
+@given(st.integers(0, 4) | st.integers(0, 2**32 - 1), st.integers(0, 4), st.binary(max_size=24))
+def test_any_rvl_data_gives_an_image_or_our_error(width, height, runs):
+    data = bytes(12) + struct.pack("<II", width, height) + runs
+    with suppress(InputError):
+        assert decode_compressed(SimpleNamespace(format="compressedDepth rvl", data=data)).shape == (height, width)
+
+
+def test_a_compressed_bayer_image_is_demosaiced_unless_the_publisher_made_it_grey():
+    mosaic = np.frombuffer(encoded(BGR, "bayer_rggb8").data, np.uint8).reshape(BGR.shape[:2])
+    assert np.abs(decode_compressed(compressed(mosaic, "bayer_rggb8; png compressed ")).astype(int) - BGR).mean() < 2.5
+    grey = cv2.cvtColor(BGR, cv2.COLOR_BGR2GRAY)
+    assert np.array_equal(decode_compressed(compressed(grey, "bayer_rggb8; jpeg compressed mono8")), grey)
 
 
 @pytest.mark.parametrize("suffix", [".jpg", ".png"])
