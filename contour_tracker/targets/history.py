@@ -27,21 +27,24 @@ class History:
         self.seconds, self.megabytes = seconds, megabytes
         self.dt = self._gap = DEFAULT_DT
         self._moments: deque[Moment] = deque()
-        self._bytes = 0
+        self._bytes = self._time_ns = 0
 
     @property
     def newest(self) -> Moment | None:
         return self._moments[-1] if self._moments else None
 
-    def append(self, image: Image, stamp_ns: int) -> None:
-        """Adds a frame and sets `dt`. Where time stands still, goes back or pauses, `dt` keeps its last value."""
-        clock = 0.0
+    def append(self, image: Image, stamp_ns: int, time_ns: int | None = None) -> None:
+        """Adds a frame and sets `dt`. Where time stands still, goes back or pauses, `dt` keeps its last value.
+
+        The stamp names the frame. It also times it, unless there is a `time_ns` from a `FrameClock`.
+        """
+        clock, before, self._time_ns = 0.0, self._time_ns, stamp_ns if time_ns is None else time_ns
         if last := self.newest:
-            gap = (stamp_ns - last.stamp_ns) / SECOND
+            gap = (self._time_ns - before) / SECOND
             if 0 < gap <= max(_PAUSE, _PAUSE_FACTOR * self._gap):
                 self.dt = gap
             self._gap, clock = gap, last.clock + self.dt
-            if gap < 0:  # a stamp must name one frame
+            if stamp_ns < last.stamp_ns:  # a stamp must name one frame
                 self._moments.clear()
                 self._bytes = 0
         self._moments.append(Moment(stamp_ns, clock, image))
