@@ -19,7 +19,7 @@ setup(
     packages=find_packages(include=["contour_tracker*"]),
     package_data={"": ["py.typed", "*.html"]},
     install_requires=[
-        "av>=12",
+        "av>=17",
         "backports.zstd; python_version < '3.14'",
         "lz4",
         "matplotlib>=3.5",
