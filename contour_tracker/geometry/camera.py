@@ -1,12 +1,13 @@
-"""The camera model of sensor_msgs/CameraInfo (REP 104): from pixels to rays in the optical frame."""
+"""The camera model of sensor_msgs/CameraInfo (REP 104): between pixels and rays in the optical frame."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import cv2
 import numpy as np
 
-from contour_tracker.arrays import Array, Points, Shape
+from contour_tracker.arrays import Array, Points, Shape, Vector
 from contour_tracker.errors import InputError
 
 _FISHEYE_MODELS = ("equidistant", "fisheye")
@@ -16,6 +17,7 @@ _CONVERGED = (
     50,
     1e-4,
 )  # OpenCV's five steps fall short on wide lenses
+_NEAREST = 1e-3  # of a point's distance: nearer than this to the plane z = 0, or behind it, it projects far outside
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,17 +28,18 @@ class Camera:
         matrix: 3 x 3 intrinsics, in the image's own pixels.
         distortion: OpenCV's coefficients; empty for none.
         fisheye: Whether they are those of the equidistant model.
-        origin: The centre of projection in the optical frame; nonzero for the second camera of a stereo pair.
     """
 
     matrix: Array
     distortion: Array
     fisheye: bool
-    origin: Array
 
     @classmethod
     def from_info(cls, info: Any, shape: Shape, rectified: bool) -> "Camera":
-        """Takes K and D for a raw image, and P for a rectified one."""
+        """Takes K and D for a raw image, and P for a rectified one.
+
+        P's baseline is left out. It leads to the frame of a stereo pair's first camera, and an image names its own.
+        """
         K, P, D = np.reshape(info.k, (3, 3)), np.reshape(info.p, (3, 4)), np.array(info.d, float)
         if K[0, 0] == 0:
             raise InputError("the camera is not calibrated (K is zero): calibrate it to get a 3D pose")
@@ -44,7 +47,6 @@ class Camera:
         matrix = P[:, :3] if use_projection else K
         if not (np.isfinite([*K.flat, *P.flat, *D]).all() and matrix[0, 0] > 0 and matrix[1, 1] > 0):
             raise InputError("CameraInfo needs finite values and positive focal lengths: calibrate the camera again")
-        origin = np.append(-P[:2, 3] / P.diagonal()[:2], 0) if use_projection else np.zeros(3)
         fisheye = not rectified and info.distortion_model in _FISHEYE_MODELS
         if fisheye:
             D = np.pad(D[:4], (0, 4 - len(D[:4])))
@@ -55,7 +57,7 @@ class Camera:
         else:
             known = ", ".join(_POLYNOMIAL_MODELS[:2] + _FISHEYE_MODELS[:1])
             raise InputError(f"unknown distortion model {info.distortion_model!r}: use {known}, or rectified images")
-        return cls(_sensor_to_image(info, shape) @ matrix, D, fisheye, origin)
+        return cls(_sensor_to_image(info, shape) @ matrix, D, fisheye)
 
     def rays(self, pixels: Points) -> Points:
         """N x 2: where each pixel's ray meets the plane z = 1."""
@@ -69,7 +71,37 @@ class Camera:
 
     def points(self, rays: Points, depth: Array | float) -> Array:
         """N x 3: the points on these rays at a depth along z."""
-        return self.origin + np.column_stack([rays, np.ones(len(rays))]) * np.reshape(depth, (-1, 1))
+        return np.column_stack([rays, np.ones(len(rays))]) * np.reshape(depth, (-1, 1))
+
+    def pixel(self, point: Vector) -> Vector:
+        """Where a point appears. One that the camera cannot see lies outside the image, on its own side."""
+        if point[2] <= _NEAREST * np.linalg.norm(point):
+            bearing = np.arctan2(point[1], point[0])
+            return self.matrix[:2] @ (np.cos(bearing) / _NEAREST, np.sin(bearing) / _NEAREST, 1)
+        ray = point / point[2]
+        if self.distortion.size:
+            project = cv2.fisheye.projectPoints if self.fisheye else cv2.projectPoints
+            pixel = project(ray.reshape(1, 1, 3), np.zeros(3), np.zeros(3), self.matrix, self.distortion)[0].ravel()
+            if np.allclose(self.rays(pixel)[0], ray[:2], atol=0.01):  # beyond the image, a polynomial folds back
+                return pixel
+        return self.matrix[:2] @ ray
+
+    def scaled(self, old: Shape, new: Shape) -> "Camera":
+        """The model for the same view at another size."""
+        x, y = new[1] / old[1], new[0] / old[0]
+        scaling = np.array([[x, 0, (x - 1) / 2], [0, y, (y - 1) / 2], [0, 0, 1]])
+        return Camera(scaling @ self.matrix, self.distortion, self.fisheye)
+
+    def ray_grid(self, shape: Shape) -> Array:
+        """H x W x 2, not to be changed: `rays` for every pixel."""
+        return _ray_grid(tuple(self.matrix.flat), tuple(self.distortion), self.fisheye, shape)
+
+
+@lru_cache(maxsize=4)
+def _ray_grid(matrix: tuple[float, ...], distortion: tuple[float, ...], fisheye: bool, shape: Shape) -> Array:
+    camera = Camera(np.reshape(matrix, (3, 3)), np.array(distortion), fisheye)
+    rows, columns = np.indices(shape)
+    return camera.rays(np.dstack([columns, rows])).astype(np.float32).reshape(*shape, 2)
 
 
 def same_proportions(first: Shape, second: Shape) -> bool:

@@ -8,6 +8,7 @@ from contour_tracker.arrays import Array, Points
 from contour_tracker.errors import InputError
 from contour_tracker.geometry.camera import Camera, same_proportions
 from contour_tracker.geometry.fields import signed_distance
+from contour_tracker.geometry.transforms import moved
 from contour_tracker.measurement.noise import MEDIAN_TO_SIGMA
 from contour_tracker.targets.estimate import Estimate, State
 from contour_tracker.trackers.pose import Pose
@@ -21,6 +22,7 @@ _SENSOR_ERROR = 0.01  # of the depth: a camera's own error, which averaging does
 _GUESS_ERROR = 0.1  # of a depth that comes from `target_depth` or `target_size`
 _HIDDEN_SPEED = 0.5  # depths a second: how fast a hidden target may approach or recede
 _UNKNOWN_TILT = 1.0  # rad^2
+_FARTHEST = 1e6  # metres
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,13 @@ class SpatialPose:
     rotation: Array
     covariance: Array
     extent: Array
+
+    def transformed(self, transform: Array) -> "SpatialPose":
+        """The pose in another frame, given the 4 x 4 transform into that frame."""
+        turn = transform[:3, :3]
+        both = np.kron(np.eye(2), turn)
+        covariance = both @ self.covariance @ both.T
+        return SpatialPose(moved(self.position, transform), turn @ self.rotation, covariance, self.extent)
 
 
 class Locator:
@@ -73,10 +82,18 @@ class Locator:
         return found
 
 
-def check_depth(depth: Array, image_shape: tuple[int, ...]) -> None:
-    """Depth is uint16 millimetres or float metres (REP 118), aligned with the image, at any resolution."""
-    if depth.ndim != 2 or not (depth.dtype == np.uint16 or depth.dtype.kind == "f"):
+def metres(depth: Array) -> Array:
+    """Float32, and 0 where there is none, from uint16 millimetres or float metres (REP 118)."""
+    if depth.ndim > 2 or not (depth.dtype == np.uint16 or depth.dtype.kind == "f"):
         raise InputError("the depth image must be 16UC1 millimetres or 32FC1 metres: remap depth to such a topic")
+    if depth.dtype == np.uint16:
+        return depth * np.float32(0.001)
+    return np.where((depth > 0) & (depth < _FARTHEST), depth, 0).astype(np.float32)
+
+
+def check_depth(depth: Array, image_shape: tuple[int, ...]) -> None:
+    """Depth must be aligned with the image, at any resolution."""
+    metres(depth[:1, :1])
     if not same_proportions(depth.shape, image_shape):
         sizes = f"{depth.shape[1]} x {depth.shape[0]} and the image {image_shape[1]} x {image_shape[0]}"
         raise InputError(f"the depth image is {sizes}: use depth that is aligned with the image")
@@ -88,8 +105,8 @@ def _from_depth(estimate: Estimate, camera: Camera, depth: Array) -> SpatialPose
     rows, columns = np.nonzero(estimate.probability[::stride, ::stride] >= 128)
     pixels = np.column_stack([columns, rows]) * stride + (estimate.roi.x, estimate.roi.y)
     u, v = ((pixels + 0.5) * np.divide(depth.shape, estimate.image_shape)[::-1]).astype(int).T
-    z = depth[v, u].astype(float) * (0.001 if depth.dtype == np.uint16 else 1)
-    valid = (z > 0) & (z < 1e6)
+    z = metres(depth[v, u]).astype(float)
+    valid = z > 0
     if valid.sum() < _FEWEST_SAMPLES or (valid.mean() < _SPARSE and not _is_inside(estimate, pixels[valid])):
         return None
     pixels, z = pixels[valid], z[valid]

@@ -23,12 +23,19 @@ def test_rays_undo_the_distortion(model, d):
     pixels = project(POINTS, np.zeros(3), np.zeros(3), K, np.array(d))[0][:, 0]
     camera = Camera.from_info(camera_info(distortion_model=model, d=d), (480, 640), rectified=False)
     assert camera.rays(pixels) == pytest.approx(RAYS, abs=1e-4)
+    assert np.array([camera.pixel(3 * point) for point in POINTS[:, 0]]) == pytest.approx(pixels)
 
 
-def test_a_rectified_image_takes_the_projection_and_its_baseline():
+@pytest.mark.parametrize("point", [(0.0, 0.0, -2.0), (1.0, 0.1, -0.5), (1.0, 0.0, 0.0), (1.7, 0.0, 1.0)])
+def test_a_point_out_of_view_projects_outside_the_image_also_where_the_lens_model_folds_back(point):
+    camera = Camera.from_info(camera_info(d=[-0.35, 0, 0, 0, 0]), (480, 640), rectified=False)
+    assert 640 < camera.pixel(np.array(point))[0] < np.inf
+
+
+def test_a_rectified_image_takes_the_projection_and_a_right_camera_answers_in_its_own_frame():
     P = np.array([[400, 0, 300, -40], [0, 400, 250, 0], [0, 0, 1, 0]], float)
     camera = Camera.from_info(camera_info(p=P.ravel(), d=[-0.3, 0, 0, 0, 0]), (480, 640), rectified=True)
-    u, v, w = P @ (0.4, -0.2, 2, 1)
+    u, v, w = P @ (0.5, -0.2, 2, 1)  # in the frame of the left camera, which is 0.1 m away
     assert camera.points(camera.rays([(u / w, v / w)]), 2)[0] == pytest.approx((0.4, -0.2, 2))
 
 
