@@ -1,4 +1,4 @@
-"""Recordings paired with their truth: DAVIS-style datasets, simulated scenes, and bags."""
+"""Recordings paired with their true masks, from files, from a bag's topic, or simulated."""
 
 import re
 from abc import ABC, abstractmethod
@@ -9,7 +9,7 @@ from pathlib import Path
 from contour_tracker.arrays import Array, Labels
 from contour_tracker.errors import InputError
 from contour_tracker.evaluation.scenes import SCENES, Scene
-from contour_tracker.io.files import bag_files, image_files, natural_key
+from contour_tracker.io.files import image_files
 from contour_tracker.io.masks import Numbering, read_labels, to_labels
 from contour_tracker.io.recordings import (
     DEFAULT_FRAME_ID,
@@ -110,45 +110,15 @@ class TopicTruthClip(Clip):
 
 def open_source(source: str, topic: str | None = None, fps: float | None = None) -> Recording:
     """A recording by its path, or a simulated scene by its name."""
-    if scene := _scene_named(source):
+    if scene := scene_named(source):
         return SceneClip(scene, fps)
     if not (path := Path(source).expanduser()).exists():
         raise InputError(f"{path} does not exist: give a bag, video, folder of images or scene ({', '.join(SCENES)})")
     return open_recording(path, topic, fps)
 
 
-def open_clips(source: str, topic: str | None, truth: Path | None, truth_topic: str | None) -> list[Clip]:
-    """The clips of a dataset, a scene, or a recording with its truth."""
-    path = Path(source).expanduser()
-    if scene := _scene_named(source):
-        return [SceneClip(scene)]
-    if not path.exists():
-        raise InputError(f"{path} does not exist: give a dataset, a recording, or a scene ({', '.join(SCENES)})")
-    if truth:
-        return [FolderTruthClip(path.resolve().name, open_recording(path, topic), truth)]
-    if bag_files(path):
-        if not truth_topic:
-            raise InputError(f"the bag {path} needs truth to score against: pass --truth-topic TOPIC or --truth FOLDER")
-        return [TopicTruthClip(path, topic, truth_topic)]
-    images, masks = _at_one_resolution(path / "JPEGImages"), _at_one_resolution(path / "Annotations")
-    names = sorted((folder.name for folder in _folders(images) if (masks / folder.name).is_dir()), key=natural_key)
-    if not names:
-        raise InputError(f"{path} has no JPEGImages/NAME with Annotations/NAME: lay it out so, or pass --truth FOLDER")
-    return [FolderTruthClip(name, open_recording(images / name), masks / name) for name in names]
-
-
-def _scene_named(source: str) -> Scene | None:
+def scene_named(source: str) -> Scene | None:
     return Scene(source) if source in SCENES and not Path(source).exists() else None
-
-
-def _folders(path: Path) -> list[Path]:
-    return [p for p in path.iterdir() if p.is_dir() and not p.name.startswith(".")] if path.is_dir() else []
-
-
-def _at_one_resolution(path: Path) -> Path:
-    """DAVIS as published has a folder for each resolution above the sequences."""
-    levels = (path / name for name in ("480p", "1080p", "Full-Resolution"))
-    return next((level for level in levels if _folders(level)), path)
 
 
 def _last_digits(stem: str) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 
 from contour_tracker.evaluation.scoring import Run, summarise
 from contour_tracker.io.results import CsvWriter, as_text
-from contour_tracker.trackers.base import TrackerParameters
+from contour_tracker.targets.settings import Settings
 
 FORMAT_VERSION = 1  # of results.json. New keys may come under the same version; a changed meaning raises it.
 
@@ -20,7 +20,7 @@ FORMAT_VERSION = 1  # of results.json. New keys may come under the same version;
 class Results:
     dataset: str
     start: str
-    parameters: Mapping[str, TrackerParameters]
+    settings: Settings
     runs: Sequence[Run]
 
     @property
@@ -31,13 +31,25 @@ class Results:
     def clips(self) -> list[str]:
         return list(dict.fromkeys(run.clip for run in self.runs))
 
+    @property
+    def recogniser(self) -> str:
+        return ", ".join(dict.fromkeys(run.recogniser for run in self.runs))
+
+    @property
+    def measure(self) -> str:
+        return self.runs[0].measure
+
+    @property
+    def truth(self) -> str:
+        return "masks" if self.measure == "J" else "boxes"
+
     def select(self, tracker: str | None = None, clip: str | None = None) -> list[Run]:
         return [run for run in self.runs if tracker in (None, run.tracker) and clip in (None, run.clip)]
 
     def write_json(self, path: Path) -> None:
         trackers = {
             tracker: {
-                "parameters": dataclasses.asdict(self.parameters[tracker]),
+                "parameters": dataclasses.asdict(self.settings.parameters(tracker)),
                 "summary": _plain(summarise(self.select(tracker))),
                 "sequences": {run.clip: _sequence(run) for run in self.select(tracker)},
             }
@@ -47,15 +59,18 @@ class Results:
             "format_version": FORMAT_VERSION,
             "dataset": self.dataset,
             "start": self.start,
+            "truth": self.truth,
+            "recogniser": self.recogniser,
+            "model_budget": self.settings.node.model_budget,
             "trackers": trackers,
         }
         path.write_text(json.dumps(document, indent=1, allow_nan=False) + "\n")
 
     def write_csv(self, path: Path) -> None:
         summaries = [summarise([run]) for run in self.runs]
-        with closing(CsvWriter(path, ["tracker", "sequence", *summaries[0]])) as table:
+        with closing(CsvWriter(path, ["tracker", "sequence", *summaries[0], "recogniser"])) as table:
             for run, summary in zip(self.runs, summaries, strict=True):
-                table.write([run.tracker, as_text(run.clip), *_plain(summary).values()])
+                table.write([run.tracker, as_text(run.clip), *_plain(summary).values(), run.recogniser])
 
 
 def _sequence(run: Run) -> dict[str, Any]:

@@ -3,10 +3,17 @@ import json
 import re
 import shutil
 
+import cv2
+import numpy as np
 import pytest
 from PIL import Image
 
-BAYES = ("--tracker", "bayes")
+from contour_tracker import Box, State, create_tracker
+from contour_tracker.evaluation.scenes import Scene
+from tools.bench.contenders import Entry
+from tools.bench.long import bench_long
+
+BAYES = ("--tracker", "bayes", "--set", "model=none")
 NAME = '=1+1 <img src=x onerror="alert(1)"> $_$ é'
 
 
@@ -58,6 +65,7 @@ def test_the_files_hold_the_parameters_and_keep_names_as_text(run, dataset, tmp_
     run("evaluate", dataset, *BAYES, "--tracker", "pixelwise", "--set", "gain=0.5", "--start", "box", "--out", tmp_path)
     document = json.loads((tmp_path / "results.json").read_text())
     assert (document["format_version"], document["start"]) == (1, "box")
+    assert (document["truth"], document["recogniser"]) == ("masks", "colour")
     assert results(tmp_path, "pixelwise")["parameters"]["gain"] == 0.5
     assert set(results(tmp_path)["sequences"]) == {"plain", NAME}
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -65,6 +73,8 @@ def test_the_files_hold_the_parameters_and_keep_names_as_text(run, dataset, tmp_
     assert "<img src=x" not in page
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
     rows = csv.DictReader((tmp_path / "results.csv").read_text(encoding="utf-8").splitlines())
+    released = "tracker sequence J F misclassified track_point hausdorff sobolev mean_laplace max_laplace"
+    assert rows.fieldnames[:14] == [*released.split(), "frames_tracked", "frames", "median_ms", "p95_ms"]
     assert {row["sequence"] for row in rows} == {"plain", f"'{NAME}"}
     assert "--overwrite" in run("evaluate", dataset, "--out", tmp_path, status=2).err
 
@@ -105,3 +115,57 @@ def test_bad_truth_is_refused_with_the_cause(run, simulated, dataset, tmp_path):
     Image.new("L", (4, 3), 1).save(dataset / "Annotations/480p/plain/00002.png")
     assert "4 x 3" in run("evaluate", dataset, *BAYES, "--sequence", "plain", "--out", tmp_path, status=2).err
     assert not (tmp_path / "results.json").exists()
+
+
+def test_a_workers_refusal_reaches_the_user(run, dataset, tmp_path):
+    Image.new("L", (4, 3), 1).save(dataset / "Annotations/480p/plain/00002.png")
+    assert "4 x 3" in run("evaluate", dataset, *BAYES, "--jobs", "2", "--out", tmp_path, status=2).err
+
+
+@pytest.fixture
+def boxed(tmp_path):
+    """A sequence in our own layout. Frame 2 is unlabelled, and on frames 6 to 9 the camera is covered."""
+    (folder := tmp_path / "long" / "kitchen-blob").mkdir(parents=True)
+    lines = []
+    for number, frame in enumerate(Scene("clutter", frames=24, shape=(150, 200))):
+        is_away = 6 <= number <= 9
+        cv2.imwrite(str(folder / f"{number}.png"), frame.image * (not is_away))
+        lines.append("nan,nan,nan,nan" if number == 2 else str(Box.bounding(frame.labels * (not is_away))))
+    (folder / "boxes.txt").write_text("\n".join(lines))
+    return folder
+
+
+def test_boxes_are_scored_by_the_librarys_masks_and_the_benchmark_agrees(run, boxed, tmp_path, capfd):
+    printed = run("evaluate", boxed.parent, "--set", "model=none", "--out", tmp_path / "out").out
+    truths, tracker = np.loadtxt(boxed / "boxes.txt", delimiter=","), create_tracker(model="none")
+    tracker.start(cv2.imread(str(boxed / "0.png")), Box(*truths[0]))
+    overlaps, lost = [], []
+    for number, truth in enumerate(truths[1:], 1):
+        estimate = tracker.update(cv2.imread(str(boxed / f"{number}.png")))
+        if number != 2:
+            ours, true = np.zeros((2, 150, 200), bool)
+            ours[Box.bounding(estimate.mask).slices] = true[Box(*truth.astype(int)).slices] = True
+            overlaps.append((ours & true).sum() / (ours | true).sum() if (ours | true).any() else 1)
+            lost.append(estimate.state == State.LOST and true.any())
+    scores = results(tmp_path / "out", "fusion")
+    assert scores["sequences"]["kitchen-blob"]["frames"]["overlap"] == pytest.approx(overlaps, abs=1e-6)
+    summary = scores["summary"]
+    assert (summary["overlap"], summary["lost_in_view"]) == pytest.approx((np.mean(overlaps), np.mean(lost)), abs=1e-6)
+    assert (summary["frames"], summary["returns"], summary["J"]) == (22, 1, None)
+    assert f"right {summary['right']:.3f}" in printed
+    for text in (printed, (tmp_path / "out" / "report.html").read_text(encoding="utf-8")):
+        assert "The recogniser was colour" in text
+
+    bench_long([Entry("fusion", "box", parameters={"model": "none"})], {boxed.name: boxed / "boxes.txt"}, False)
+    row = [cell.strip() for cell in capfd.readouterr().out.splitlines()[2].split("|")]
+    assert row[1] == "kitchen (1)"
+    assert row[4:8] == [f"{summary[key]:.3f}" for key in ("overlap", "right", "wrong", "lost_in_view")]
+
+
+def test_a_file_of_boxes_serves_any_recording_from_a_click_but_not_from_a_mask(run, boxed, tmp_path):
+    arguments = ("evaluate", boxed, "--truth", (boxed / "boxes.txt").rename(tmp_path / "mine.csv"), *BAYES)
+    assert "use --start box" in run(*arguments, "--start", "mask", "--out", tmp_path, status=2).err
+    assert "nowhere" in run(*arguments, "--set", "model=nowhere", "--out", tmp_path, status=2).err
+    run(*arguments, "--start", "point", "--out", tmp_path)
+    assert json.loads((tmp_path / "results.json").read_text())["start"] == "point"
+    assert results(tmp_path)["sequences"]["kitchen-blob"]["frames"]["overlap"][0] > 0.25

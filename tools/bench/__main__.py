@@ -2,49 +2,74 @@
 
 import argparse
 import sys
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import cv2
 
 from contour_tracker import InputError, tracker_names
 from contour_tracker.errors import unknown
+from contour_tracker.evaluation.box_clips import box_sequences
+from contour_tracker.evaluation.truth import STARTS
+from contour_tracker.targets.settings import NodeParameters
 from contour_tracker.trackers import DEFAULT_TRACKER, method_class
 from tools.bench.contenders import PEERS, Entry
 from tools.bench.davis import DAVIS, bench_davis, load_sequence, sequence_names
+from tools.bench.long import LONG, bench_long
 from tools.bench.resolution import bench_resolution
 
-PARTS = ("davis", "resolution", "latency")
+PARTS = ("davis", "long", "resolution", "latency")
+HEADLINE_SEEDS = 3
 
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="make bench", description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument("--trackers", nargs="+", help="default: all, and the default one also grey and from a box")
+    parser.add_argument("--trackers", nargs="+", help="default: the default one in several ways, and the others")
     parser.add_argument("--sequences", nargs="+", help="default: all")
     parser.add_argument("--peers", nargs="*", choices=list(PEERS), default=list(PEERS), help="name none to skip them")
     parser.add_argument("--set", action="append", metavar="KEY=VALUE,...", help="each use is a row; '' is the defaults")
-    parser.add_argument("--start", nargs="+", choices=("mask", "box"), default=["mask"])
+    parser.add_argument("--start", nargs="+", choices=STARTS, help="default: a mask, or in `long` a box")
     parser.add_argument("--grey", action="store_true", help="remove the colour")
     parser.add_argument("--seeds", type=int, help="how many to average; default: 1, or 3 in the full run's headline")
-    parser.add_argument("--per-sequence", action="store_true", help="also list J for each sequence")
+    parser.add_argument("--per-sequence", action="store_true", help="also list each sequence's scores")
     parser.add_argument("--data", type=Path, default=DAVIS, help="a folder with JPEGImages and Annotations")
+    parser.add_argument("--long-data", type=Path, default=LONG, help="a dataset whose truth is boxes")
     return parser.parse_args()
 
 
-def chosen_entries(arguments: argparse.Namespace) -> list[Entry]:
+def chosen_entries(arguments: argparse.Namespace, names: Iterable[str]) -> list[Entry]:
+    """A row for each tracker, `--set` and start. With none of those asked for, the default tracker gets several."""
     entries = []
-    for name in arguments.trackers or tracker_names():
-        specs = method_class(name).Parameters.specs()
+    for name in arguments.trackers or names:
+        is_headline = name == DEFAULT_TRACKER and not arguments.trackers
+        plain = Entry(name, "mask", arguments.grey, arguments.seeds or (HEADLINE_SEEDS if is_headline else 1))
+        if is_headline and not (arguments.set or arguments.start or arguments.grey):
+            entries += [plain, replace(plain, parameters={"model": "none"}), replace(plain, grey=True)]
+            entries += [replace(plain, start=start) for start in STARTS[1:]]
+            continue
         for settings in arguments.set or [""]:
-            pairs = [pair.partition("=")[::2] for pair in settings.split(",") if pair]
-            if stray := [key for key, _ in pairs if key not in specs]:
-                raise unknown("parameter", stray[0], specs)
-            parameters = {key: specs[key].parse(key, text) for key, text in pairs}
-            ways, seeds = [(start, arguments.grey) for start in arguments.start], 1
-            if name == DEFAULT_TRACKER and not arguments.trackers:
-                ways, seeds = [("mask", False), ("mask", True), ("box", False)], 3
-            entries += [Entry(name, start, grey, arguments.seeds or seeds, parameters) for start, grey in ways]
+            parameters = parsed(name, settings)
+            entries += [replace(plain, start=start, parameters=parameters) for start in arguments.start or ["mask"]]
     return entries
+
+
+def parsed(tracker: str, settings: str) -> dict[str, Any]:
+    specs = method_class(tracker).Parameters.specs() | {"model": NodeParameters.specs()["model"]}
+    pairs = [pair.partition("=")[::2] for pair in settings.split(",") if pair]
+    if stray := [key for key, _ in pairs if key not in specs]:
+        raise unknown("parameter", stray[0], specs)
+    return {key: specs[key].parse(key, text) for key, text in pairs}
+
+
+def long_entries(arguments: argparse.Namespace) -> list[Entry]:
+    """Boxes are all that there is to start from. These videos take long, so only CSRT and what was asked for run."""
+    starts, entries = arguments.start or ["mask"], chosen_entries(arguments, [DEFAULT_TRACKER])
+    asked = [entry for entry in entries if entry.start in starts and entry.grey == arguments.grey]
+    from_boxes = [replace(entry, start="box") if entry.start == "mask" else entry for entry in asked]
+    return [*{entry.title: entry for entry in from_boxes}.values(), *[Entry("CSRT")] * ("CSRT" in arguments.peers)]
 
 
 def main() -> None:
@@ -58,21 +83,37 @@ def main() -> None:
 
 
 def bench_trackers(arguments: argparse.Namespace) -> None:
-    if not (arguments.data / "JPEGImages").is_dir():
-        raise InputError(f"no DAVIS data in {arguments.data}: pass ARGS='--data FOLDER' (see docs/benchmarks.md)")
     if arguments.peers and not hasattr(cv2, PEERS["CSRT"]):
         raise InputError("the peers need OpenCV's contrib build: install it, or pass ARGS=--peers to skip them")
-    available = sequence_names(arguments.data)
-    names = arguments.sequences or available
-    if stray := [name for name in names if name not in available]:
-        raise unknown("sequence", stray[0], available)
-    entries = chosen_entries(arguments) + [Entry(peer) for peer in arguments.peers]
-    if "davis" in arguments.parts:
-        bench_davis(entries, arguments.data, names, arguments.per_sequence)
-    if "resolution" in arguments.parts:
-        clips = [load_sequence(arguments.data, name) for name in names[1::5] or names]
+    short, long = available_sequences(arguments)
+    if arguments.sequences:
+        if stray := [name for name in arguments.sequences if name not in [*short, *long]]:
+            raise unknown("sequence", stray[0], [*short, *long])
+        short = [name for name in arguments.sequences if name in short]
+        long = {name: long[name] for name in arguments.sequences if name in long}
+    entries = chosen_entries(arguments, tracker_names()) + [Entry(peer) for peer in arguments.peers]
+    if short and "davis" in arguments.parts:
+        bench_davis(entries, arguments.data, short, arguments.per_sequence)
+    if long:
+        bench_long(long_entries(arguments), long, arguments.per_sequence)
+    if short and "resolution" in arguments.parts:
+        clips = [load_sequence(arguments.data, name) for name in short[1::5] or short]
         plain = [entry for entry in entries if entry.start == "mask" and not entry.grey]
         bench_resolution(plain, [(images, truths[0]) for images, truths in clips])
+
+
+def available_sequences(arguments: argparse.Namespace) -> tuple[list[str], dict[str, Path]]:
+    """The sequences of DAVIS and the long ones, as far as the chosen parts need them."""
+    short, long = [], {}
+    if set(arguments.parts) - {"long", "latency"}:
+        if not (arguments.data / "JPEGImages").is_dir():
+            raise InputError(f"no DAVIS data in {arguments.data}: pass ARGS='--data FOLDER' (see docs/benchmarks.md)")
+        short = sequence_names(arguments.data)
+    if "long" in arguments.parts:
+        long = box_sequences(arguments.long_data) if arguments.long_data.is_dir() else {}
+        if not long:
+            raise InputError(f"no videos with boxes in {arguments.long_data}: pass ARGS='--long-data FOLDER'")
+    return short, long
 
 
 if __name__ == "__main__":

@@ -8,21 +8,23 @@ from typing import Any, NamedTuple
 import cv2
 import numpy as np
 
-from contour_tracker import Box, create_tracker
+from contour_tracker import Box, State, create_tracker
 from contour_tracker.arrays import Image, Mask
+from contour_tracker.evaluation.truth import prompt_from
 
 PEERS = {"CSRT": "TrackerCSRT_create", "KCF": "TrackerKCF_create"}
 
 
 class Result(NamedTuple):
     mask: Mask
+    state: State
     confidence: float
-    seconds: float
+    seconds: float  # of CPU time, over all threads
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One row of the table: a tracker, how it is started, and on what."""
+    """One row of the table: a tracker, how it is started, and on what. `parameters` may include `model`."""
 
     tracker: str
     start: str = "mask"
@@ -32,8 +34,12 @@ class Entry:
 
     @property
     def title(self) -> str:
-        notes = [*["from a box"] * (self.start == "box"), *["grey"] * self.grey]
+        notes = [*[f"from a {self.start}"] * (self.start != "mask"), *["grey"] * self.grey]
         return ", ".join([self.tracker, *notes, *(f"{k}={v}" for k, v in self.parameters.items())])
+
+    @property
+    def recogniser(self) -> str:
+        return "" if self.tracker in PEERS else create_tracker(self.tracker, **self.parameters).recogniser
 
     def run(self, images: Sequence[Image], mask: Mask, seed: int = 0) -> list[Result]:
         """One result per image. The first one's time is that of starting."""
@@ -44,28 +50,28 @@ class Entry:
     def _run_ours(self, images: Sequence[Image], mask: Mask, seed: int) -> list[Result]:
         """The time includes all that a user reads: the full-size mask, the contours and the pose."""
         tracker, results = create_tracker(self.tracker, **{"seed": seed, **self.parameters}), []
-        prompt = Box.bounding(mask) if self.start == "box" else mask
+        prompt = prompt_from(mask, self.start)
         for i, image in enumerate(images):
-            began = time.perf_counter()
+            began = time.process_time()
             estimate = tracker.update(image) if i else tracker.start(image, prompt)
             found, _ = estimate.mask, estimate.contours
-            results.append(Result(found, estimate.confidence, time.perf_counter() - began))
+            results.append(Result(found, estimate.state, estimate.confidence, time.process_time() - began))
         return results
 
 
 def _run_peer(name: str, images: Sequence[Image], mask: Mask) -> list[Result]:
-    """A box tracker, whose box carries the first mask. Only OpenCV's own call is timed."""
+    """A box tracker, whose box carries the first mask and stays put while it fails. Only OpenCV's own call is timed."""
     tracker, box = getattr(cv2, PEERS[name])(), Box.bounding(mask)
     patch = mask[box.slices].astype(np.uint8)
-    began = time.perf_counter()
+    began = time.process_time()
     tracker.init(images[0], tuple(box))
-    results = [Result(mask, np.nan, time.perf_counter() - began)]
+    results = [Result(mask, State.TRACKING, np.nan, time.process_time() - began)]
     for image in images[1:]:
-        began = time.perf_counter()
+        began = time.process_time()
         found, rectangle = tracker.update(image)
-        seconds = time.perf_counter() - began
+        seconds = time.process_time() - began
         box = Box(*rectangle) if found else box
         matrix = np.array([[box.width / patch.shape[1], 0, box.x], [0, box.height / patch.shape[0], box.y]], float)
         carried = cv2.warpAffine(patch, matrix, mask.shape[::-1], flags=cv2.INTER_NEAREST)
-        results.append(Result(carried > 0, np.nan, seconds))
+        results.append(Result(carried > 0, State.TRACKING if found else State.LOST, np.nan, seconds))
     return results

@@ -46,9 +46,9 @@ def bench_davis(entries: Sequence[Entry], root: Path, names: Sequence[str], per_
     for entry, own_runs, own_starts, (j, f, _, seconds) in zip(entries, runs, starts, means, strict=True):
         times = [f"{1000 * seconds:.1f}", f"{seconds / unit:.2f}", f"{np.mean(own_starts) / unit:.1f}"]
         honesty = ["", ""] if entry.tracker in PEERS else _honesty(np.vstack(own_runs))
-        table.append([entry.title, f"{j:.3f}", f"{f:.3f}", *times, *honesty])
-    columns = ["J", "F", "ms a frame", "of CSRT's time", "start, in CSRT frames", "confidence r", "confident yet wrong"]
-    print_table(["tracker", *columns], table)
+        table.append([entry.title, entry.recogniser, f"{j:.3f}", f"{f:.3f}", *times, *honesty])
+    columns = ["J", "F", "CPU ms", "of CSRT's time", "start, in CSRT frames", "confidence r", "confident yet wrong"]
+    print_table(["tracker", "recogniser", *columns], table)
     if per_sequence:
         scores = np.array([np.reshape([r[:, 0].mean() for r in own], (len(names), -1)).mean(axis=1) for own in runs])
         lines = [[name, *(f"{j:.2f}" for j in column)] for name, column in zip(names, scores.T, strict=True)]
