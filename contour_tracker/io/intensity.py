@@ -13,6 +13,9 @@ _RANGE_SAMPLES = 20_000
 _HEADROOM = 0.1  # of the range, on each side: room for a target that warms or brightens
 _DRIFT = 0.03  # the share of the way that the range moves per frame, once the scene has outgrown it
 _TOO_LOOSE = 4  # the range shrinks once it is this many times what the scene fills
+_MARGIN = 4  # rows or columns along an edge, in which a camera may send telemetry
+_RUN = 5  # pixels on a diagonal, whose median sees through dead pixels and dead lines
+_FENCE = 0.5  # of the scene's range: a value further beyond it is wild
 
 
 def check_size(width: int, height: int) -> None:
@@ -51,9 +54,8 @@ class IntensityScale:
         values = pixels[::stride, ::stride].astype(float)
         if not (values := values[np.abs(values) < 1e30]).size:
             raise InputError("the image holds no finite value (all NaN or infinite): check the camera's driver")
-        # Only the two most extreme samples are passed over: a small hot target must count, a dead pixel must not.
-        ordered = np.sort(values, axis=None)
-        skip = min(2, (len(ordered) - 1) // 4)
+        ordered = np.sort(_without_wild(values, pixels, stride), axis=None)
+        skip = min(2, (len(ordered) - 1) // 4)  # no more, since a small hot target must count
         if ordered[skip] < ordered[-1 - skip]:
             self._follow(ordered[skip], ordered[-1 - skip])
         low, high = (values.min() - 1, values.max() + 1) if self._range is None else self._range
@@ -67,3 +69,17 @@ class IntensityScale:
             self._range = wanted  # nothing of this frame would show: the camera has changed its mode
         elif low < self._range[0] or high > self._range[1] or np.ptp(self._range) > _TOO_LOOSE * np.ptp(wanted):
             self._range = self._range + _DRIFT * (wanted - self._range)
+
+
+def _without_wild(values: Array, pixels: Array, stride: int) -> Array:
+    """The sampled values, less those far beyond what any patch inside the image shows."""
+    inner = pixels[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
+    height, width = inner.shape[0] - _RUN, inner.shape[1] - _RUN
+    if min(height, width) < 1:
+        return values
+    runs = np.stack([inner[k : k + height : stride, k : k + width : stride] for k in range(_RUN)], axis=-1)
+    medians = np.sort(runs)[..., _RUN // 2].astype(float)
+    if not (medians := medians[np.abs(medians) < 1e30]).size or not (span := np.ptp(medians)):
+        return values
+    tame = values[(values >= medians.min() - _FENCE * span) & (values <= medians.max() + _FENCE * span)]
+    return tame if tame.size else values

@@ -1,4 +1,4 @@
-"""Reads masks in the forms that people save them: 0/1, 0/255, palette, RGB, alpha, 16-bit or JPEG."""
+"""Reads masks in the forms that people save them: 0/1, 0/255, palette, RGB, alpha, 16-bit or lossy."""
 
 import logging
 import warnings
@@ -12,11 +12,17 @@ from scipy.ndimage import distance_transform_edt
 from contour_tracker.arrays import Array, Labels
 from contour_tracker.errors import InputError
 from contour_tracker.io.intensity import check_size
+from contour_tracker.io.mask_repair import MOST_COLOURS, colour_step, nearest_colours, plain_colours, without_borders
+from contour_tracker.io.pages import frame_pages
 
 Numbering = dict[float, int]  # from a colour or a value to its label
 
-_MOST_COLOURS = 16  # of a drawing; more make a photo
 _WHITE = 255
+_CODE = (1 << 32, 1 << 16, 1)  # makes one number of a colour
+_IGNORE_COLOURS = np.array([(255, 255, 255), (224, 224, 192)])  # the second is PASCAL VOC's and DAVIS's
+_IGNORE_CODES = (255, 65535, -1, *(_IGNORE_COLOURS @ _CODE).tolist())
+_UNSURE_GREYS = (127, 128)  # of a trimap
+_NOISE = 8  # grey levels between the shades that compression makes of one colour
 
 logger = logging.getLogger(__name__)
 
@@ -24,7 +30,8 @@ logger = logging.getLogger(__name__)
 def read_labels(path: Path, numbering: Numbering | None = None) -> Labels:
     """Reads a mask: 0 is the background and each object has its own value.
 
-    Grey values and palette indices are kept, but white alone is 1. Colours and 16-bit values are numbered from 1.
+    Grey values and palette indices are kept, but white alone is 1. Colours, 16-bit values and the shades of a lossy
+    file are numbered from 1. A thin "ignore" border is background.
     Pass one `numbering` with all the masks of a video, so that each colour keeps its number.
     """
     try:
@@ -32,14 +39,18 @@ def read_labels(path: Path, numbering: Numbering | None = None) -> Labels:
             warnings.simplefilter("ignore")
             with Pillow.open(path) as file:
                 check_size(*file.size)
-                lossy, picture = file.format in ("JPEG", "MPO"), ImageOps.exif_transpose(file)
+                lossy, picture = _is_lossy(file, path), ImageOps.exif_transpose(file)
     except FileNotFoundError:
         raise InputError(f"the mask {path} does not exist: check the path") from None
     except (OSError, SyntaxError, ValueError, Pillow.DecompressionBombError) as error:
         raise InputError(f"cannot read the mask {path} ({error}): save it as a PNG") from None
     pixels = np.asarray(picture.convert("RGBA") if picture.mode in ("CMYK", "YCbCr", "LA", "P", "PA") else picture)
+    if len(pages := frame_pages(path)) > 1:
+        logger.warning("the mask %s has %d pages, and only the first is read", path, len(pages))
     if _is_photo(picture, pixels):
         logger.warning("the mask %s looks like a photograph, and its brighter parts are taken: check the path", path)
+    if lossy and 0 < pixels.max() <= _NOISE:
+        logger.warning("the labels in the mask %s are too faint to survive lossy compression: save it as a PNG", path)
     if picture.mode == "P":
         indices, is_blank = np.array(picture), (pixels[..., 3] == 0) | (pixels[..., :3].max(axis=2) == 0)
         if np.array_equal(is_blank, indices == 0) and not _is_soft_edged(indices):  # else the indices mean nothing
@@ -55,25 +66,62 @@ def to_labels(pixels: Array, numbering: Numbering | None = None, lossy: bool = F
     if pixels.ndim == 3 and pixels.shape[2] == 4 and (alpha := pixels[..., 3]).min() < alpha.max():
         opaque = alpha > alpha.max() / 2
         painted = to_labels(pixels[..., :3] * opaque[..., None], numbering)
-        is_drawing = painted[opaque].all() and len(np.unique(painted)) <= _MOST_COLOURS
+        is_drawing = painted[opaque].all() and len(np.unique(painted)) <= MOST_COLOURS
         return painted if is_drawing else opaque.astype(np.uint8)
 
     brightness = codes = pixels
     if pixels.ndim == 3:
         brightness = codes = pixels[..., :3].max(axis=2)
         if (pixels[..., :3].min(axis=2) != brightness).any():
-            codes = pixels[..., :3].astype(np.int64) @ (1 << 32, 1 << 16, 1)
+            codes = pixels[..., :3].astype(np.int64) @ _CODE
             corners = pixels[[0, 0, -1, -1], [0, -1, 0, -1], :3]
             canvas = np.median(corners, axis=0)
             if codes.all() and codes.min() < codes.max() and (corners == canvas).all(axis=1).sum() > 2:
                 brightness = np.abs(pixels[..., :3] - canvas).max(axis=2)  # painted on another colour than black
                 codes = codes * (brightness > 0)
     if lossy or _is_soft_edged(codes):
+        picture = (pixels[..., :3] if pixels.ndim == 3 else np.dstack([pixels] * 3)).astype(np.float32)
+        colours, patch_of = plain_colours(picture)
         solid = np.isin(codes, [0, *_solid_values(codes)])
-        if lossy or not 2 < len(np.unique(codes[solid])) <= _MOST_COLOURS:
+        if not lossy and _are_distinct(picture[solid], codes[solid], at_least=max(len(colours), 3)):
+            codes = codes[tuple(distance_transform_edt(~solid, return_distances=False, return_indices=True))]
+        elif (restored := _restored(picture, colours, patch_of, numbering)) is not None:
+            codes = restored
+        else:
             return (brightness > max(brightness.max() / 2, 0)).astype(np.uint8)
-        codes = codes[tuple(distance_transform_edt(~solid, return_distances=False, return_indices=True))]
-    return _numbered(codes, numbering)
+    suspects = [*_IGNORE_CODES, *(_UNSURE_GREYS if (codes == _WHITE).any() else ())]
+    return _numbered(without_borders(codes, [code for code in suspects if code not in numbering]), numbering)
+
+
+def _is_lossy(file: Pillow.Image, path: Path) -> bool:
+    """Where the format says so. Otherwise only the noise shows it."""
+    if file.format == "WEBP":
+        return b"VP8L" not in path.read_bytes()
+    return file.format in ("JPEG", "MPO", "AVIF") or "jpeg" in str(file.info.get("compression"))
+
+
+def _are_distinct(colours: Array, codes: Array, at_least: int) -> bool:
+    """Whether these pixels have a few clearly different colours, and not the shades that noise makes of fewer."""
+    colours = colours[np.unique(codes, return_index=True)[1]]
+    if not at_least <= len(colours) <= MOST_COLOURS:
+        return False
+    return bool((np.abs(colours[:, None] - colours).max(axis=2) <= _NOISE).sum() == len(colours))
+
+
+def _restored(picture: Array, colours: Array, patch_of: Array, numbering: Numbering) -> Array | None:
+    """The codes of a noisy drawing's colours, with zero for its background. None where it shows no plain objects."""
+    if not 2 <= len(colours) <= MOST_COLOURS or picture.max() > _WHITE:
+        return None
+    step, background = colour_step(picture), int(colours.max(axis=1).argmin())
+    if colours[background].max() >= step and np.ptp(colours, axis=1).max() >= step:  # painted on another colour
+        canvas = np.median(picture[[0, 0, -1, -1], [0, -1, 0, -1]], axis=0)
+        background = int(np.abs(colours - canvas).max(axis=1).argmin())
+    known = np.array([*(np.array([int(code)] * 3) // _CODE % (1 << 16) for code in numbering), *_IGNORE_COLOURS])
+    errors = np.abs(colours[:, None] - known).max(axis=2)  # a colour comes out a little different in each file
+    exact = np.where(errors.min(axis=1, keepdims=True) < step / 2, known[errors.argmin(axis=1)], np.rint(colours))
+    codes = exact.astype(np.int64) @ _CODE
+    codes[background] = 0
+    return codes[nearest_colours(picture, colours, patch_of, background)]
 
 
 def _numbered(codes: Array, numbering: Numbering) -> Labels:
@@ -93,7 +141,7 @@ def _is_photo(picture: Pillow.Image, pixels: Array) -> bool:
     if picture.mode not in ("L", "P", "RGB", "RGBA") or (pixels.shape[2:] == (4,) and pixels[..., 3].min() < _WHITE):
         return False
     counts = sorted(picture.convert("L").histogram())
-    return 2 * sum(counts[-_MOST_COLOURS:]) < sum(counts)
+    return 2 * sum(counts[-MOST_COLOURS:]) < sum(counts)
 
 
 def _is_soft_edged(codes: Array) -> bool:

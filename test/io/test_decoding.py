@@ -201,3 +201,24 @@ def test_any_damaged_compressed_message_gives_an_image_or_our_error(suffix, desc
     with suppress(InputError):
         image = IntensityScale()(decode_compressed(SimpleNamespace(format=description, data=data[:length])))
         assert image.dtype == np.uint8
+
+
+@pytest.mark.parametrize("dtype", [np.uint16, np.float32])
+@pytest.mark.parametrize(
+    "where",
+    [np.s_[-2:], np.s_[:4], np.s_[:, -1], np.s_[60], np.s_[5::17, 3::13], np.s_[50:52, 70:72]],
+    ids=["footer", "header", "last column", "dead row", "scattered", "cluster"],
+)
+def test_a_few_wild_pixels_do_not_set_the_scale(where, dtype):
+    rng = np.random.default_rng(0)
+    scene = (8200 + np.add.outer(np.arange(120), np.arange(160)) / 2 + rng.normal(0, 2, (120, 160))).astype(dtype)
+    frame = scene.copy()
+    frame[where] = rng.integers(0, 2, scene[where].shape) * rng.integers(20_000, 65_536, scene[where].shape)
+    assert np.abs(IntensityScale()(frame).astype(int) - IntensityScale()(scene))[frame == scene].max() <= 5
+
+
+def test_a_small_hot_target_does_set_the_scale():
+    frame = np.random.default_rng(0).normal(8200, 2, (120, 160)).astype(np.uint16)
+    frame[50:54, 70:74] += 500
+    image = IntensityScale()(frame)
+    assert image[:40].max() < 30 < 220 < image[50:54, 70:74].min()
