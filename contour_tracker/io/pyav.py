@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from contour_tracker.arrays import Array
+from contour_tracker.errors import InputError
 from contour_tracker.io.intensity import MAX_PIXELS, check_size
 
 INSTALL_PYAV = "run `pip install --upgrade av`"
@@ -37,9 +38,14 @@ class PixelReader:
         self._reformatter: Any = VideoReformatter()  # setting one up costs more than a frame does
 
     def __call__(self, frame: Any) -> Array:
+        from av import FFmpegError
+
         check_size(frame.width, frame.height)
         layout = "bgr24"
         if frame.format.name.startswith(("gray", "ya")):
             layout = "gray" if frame.format.components[0].bits <= 8 else "gray16le"
-        converted = self._reformatter.reformat(frame, format=layout, src_color_range=frame.color_range, threads=1)
+        try:
+            converted = self._reformatter.reformat(frame, format=layout, src_color_range=frame.color_range, threads=1)
+        except FFmpegError as error:
+            raise InputError(f"cannot convert a {frame.format.name} frame ({error}): encode it as yuv420p") from None
         return np.ascontiguousarray(converted.to_ndarray())

@@ -1,7 +1,7 @@
 import cv2
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, TiffImagePlugin
 from support import disc
 
 from contour_tracker import InputError
@@ -133,3 +133,124 @@ def test_a_broken_frame_is_skipped_and_the_rest_keep_their_numbers(tmp_path, cap
     (tmp_path / "1.png").write_bytes(b"")
     assert [shot.number for shot in open_recording(tmp_path).shots()] == [0, 2]
     assert "skipped frame 1" in caplog.text
+
+
+THIRD = disc((60, 80), (55, 50), 6)
+LOSSY = {
+    "a.jpg": {},
+    "poor.jpg": {"quality": 40},
+    "a.webp": {"quality": 70},
+    "a.tif": {"compression": "jpeg"},
+    "a.jp2": {"irreversible": True, "quality_layers": [12]},
+    "a.avif": {},
+}
+PALETTES = {
+    "bright": [(0, 0, 0), (255, 0, 0), (0, 255, 0), (0, 0, 255)],
+    "davis": [(0, 0, 0), (128, 0, 0), (0, 128, 0), (128, 128, 0)],
+    "greys": [(0, 0, 0), (255, 255, 255), (170, 170, 170), (85, 85, 85)],
+    "on white": [(255, 255, 255), (255, 0, 0), (0, 160, 0), (0, 0, 255)],
+}
+
+
+def assert_objects(labels, *objects):
+    assert len(np.unique(labels)) == len(objects) + 1
+    for wanted in objects:
+        found = labels == np.median(labels[wanted])
+        assert (found & wanted).sum() > 0.85 * (found | wanted).sum()
+        assert labels[found].all()
+
+
+@pytest.mark.parametrize("palette", PALETTES)
+@pytest.mark.parametrize("name", LOSSY)
+def test_a_lossy_mask_gives_each_of_its_objects_also_once_saved_again_as_png(tmp_path, name, palette):
+    if (tmp_path / name).suffix not in Image.registered_extensions():
+        pytest.skip("this Pillow cannot write the format")
+    Image.fromarray(np.uint8(PALETTES[palette])[MASK + 2 * OTHER + 3 * THIRD]).save(tmp_path / name, **LOSSY[name])
+    Image.open(tmp_path / name).save(tmp_path / "again.png")
+    for path in (tmp_path / name, tmp_path / "again.png"):
+        assert_objects(read_labels(path), MASK, OTHER, THIRD)
+
+
+@pytest.mark.parametrize("name", ["a.jpg", "poor.jpg", "a.webp"])
+@pytest.mark.parametrize("blur", [0.1, 2, 5])
+def test_noise_and_blur_make_no_second_object(tmp_path, name, blur):
+    Image.fromarray(cv2.GaussianBlur(BYTES * 255, (0, 0), blur)).save(tmp_path / name, **LOSSY[name])
+    assert_objects(read_labels(tmp_path / name), MASK)
+
+
+def test_the_colours_of_lossy_masks_keep_their_numbers_across_frames(tmp_path):
+    colours, numbering = np.uint8(PALETTES["bright"]), {}
+    Image.fromarray(colours[MASK + 2 * OTHER]).save(tmp_path / "both.jpg")
+    Image.fromarray(colours[1 * MASK]).save(tmp_path / "one.jpg", quality=45)
+    both, alone = (read_labels(tmp_path / name, numbering) for name in ("both.jpg", "one.jpg"))
+    assert both[28, 25] == alone[28, 25] == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("grey.png", np.uint8([0, 1, 2, 255])),
+        ("deep.png", np.uint16([0, 1, 2, 65535])),
+        ("deep_255.png", np.uint16([0, 300, 301, 255])),
+        ("signed.tif", np.int32([0, 1, 2, -1])),
+        ("voc.png", np.uint8([*PALETTES["davis"][:3], (224, 224, 192)])),
+        ("voc.jpg", np.uint8([*PALETTES["davis"][:3], (224, 224, 192)])),
+        ("trimap.png", np.uint8([0, 255, 60, 128])),
+    ],
+)
+def test_an_ignore_border_is_background(tmp_path, name, values):
+    indices = np.uint8(MASK + 2 * OTHER)
+    indices[(cv2.dilate(indices, np.ones((9, 9), np.uint8)) > 0) & (indices == 0)] = 3
+    Image.fromarray(values[indices]).save(tmp_path / name)
+    assert_objects(read_labels(tmp_path / name), MASK, OTHER)
+
+
+@pytest.mark.parametrize(
+    "second",
+    [OTHER, disc((60, 80), (42, 28), 9), disc((60, 80), (25, 28), 28), np.indices((60, 80))[1] // 2 == 20],
+    ids=["apart", "touching", "around", "thin"],
+)
+def test_two_real_objects_labelled_1_and_255_stay_two(tmp_path, second):
+    Image.fromarray(labels := np.uint8(np.where(MASK, 1, 255 * second))).save(tmp_path / "mask.png")
+    assert np.array_equal(read_labels(tmp_path / "mask.png"), labels)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        PHOTO,
+        PHOTO[..., 0],
+        PHOTO[..., 0] * np.uint16(200),
+        (PHOTO[..., 0] * np.uint16(3)).astype(">u2"),
+        PHOTO[..., 0] / np.float32(7),
+    ],
+)
+def test_each_page_of_a_tiff_is_a_frame_at_its_own_depth(tmp_path, caplog, page):
+    pages = [np.roll(page, n, axis=1) for n in range(4)]
+    for name, (first, *rest) in {"stack_1.tif": pages[:3], "stack_2.tif": pages[3:]}.items():
+        Image.fromarray(first).save(tmp_path / name, save_all=True, append_images=[*map(Image.fromarray, rest)])
+    for path, count in ((tmp_path / "stack_1.tif", 3), (tmp_path, 4)):
+        recording = open_recording(path, fps=10)
+        shots = list(recording.shots(as_8_bit=False))
+        assert [shot.stamp_ns for shot in shots] == [n * 10**8 for n in range(recording.length)]
+        assert np.array_equal([s.image[..., ::-1] if page.ndim == 3 else s.image for s in shots], pages[:count])
+    assert caplog.text == ""
+
+
+def test_a_truncated_stack_gives_its_whole_pages_and_a_thumbnail_is_no_frame(tmp_path, caplog):
+    picture, thumbnail = Image.fromarray(PHOTO), Image.fromarray(PHOTO[::4, ::4])
+    picture.save(path := tmp_path / "stack.tif", save_all=True, append_images=[picture] * 4)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 7 // 10])
+    assert len(list(open_recording(path).shots())) == 3
+    assert "truncated" in caplog.text
+    with TiffImagePlugin.AppendingTiffWriter(path, new=True) as file:
+        for page, kind in ((picture, 0), (thumbnail, 1)):
+            page.save(file, "TIFF", tiffinfo={254: kind})
+            file.newFrame()
+    assert [shot.image.shape for shot in open_recording(path).shots()] == [PHOTO.shape]
+
+
+def test_labels_of_1_in_a_jpeg_are_read_with_a_warning(tmp_path, caplog):
+    Image.fromarray(BYTES).save(tmp_path / "faint.jpg", quality=95)
+    assert_objects(read_labels(tmp_path / "faint.jpg"), MASK)
+    assert "too faint" in caplog.text

@@ -1,27 +1,43 @@
-"""The image topics of a bag: a ROS 2 folder, a single .mcap or .db3 file (also as .zstd), or a ROS 1 .bag."""
+"""The topics and messages of a bag: a ROS 2 folder, a folder of ROS 1 parts, or one file of either."""
 
 import logging
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 from rosbags import rosbag1, rosbag2
-from rosbags.typesys import Stores, get_typestore
 
-from contour_tracker.arrays import Array
 from contour_tracker.errors import InputError
-from contour_tracker.io.bags.salvage import Record, salvage, unzip, unzip_message
-from contour_tracker.io.compressed import decode_compressed
+from contour_tracker.io.bags.messages import ENCODINGS, IMAGE_TYPES
+from contour_tracker.io.bags.salvage import LARGEST_RECORD, Damage, Record, ros2_name, salvage
+from contour_tracker.io.bags.unpacking import Unpacked
+from contour_tracker.io.content import sniff
 from contour_tracker.io.files import bag_files
-from contour_tracker.io.raw import decode_raw
 
-_DECODERS = {"sensor_msgs/msg/Image": decode_raw, "sensor_msgs/msg/CompressedImage": decode_compressed}
+_TRANSPORTS = ("", "/compressed", "/compressedDepth", "/ffmpeg", "/foxglove")
+_MOST_LISTED = 20
 
 logger = logging.getLogger(__name__)
+
+
+class Channel(NamedTuple):
+    topic: str
+    message_type: str
+    encoding: str
+
+
+@dataclass
+class _Part:
+    """One file. Two that compare equal are copies."""
+
+    file: Path = field(compare=False)
+    counts: Counter[Channel] = field(default_factory=Counter)
+    span: tuple[int, int] = (0, 0)
+    is_indexed: bool = field(default=False, compare=False)
+    damage: str = field(default="", compare=False)
 
 
 class Bag:
@@ -33,90 +49,126 @@ class Bag:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.topics: Counter[str] = Counter()
-        self._damaged: set[Path] = set()
-        self._files = bag_files(path)
-        self._is_ros1 = self._files[0].suffix.lower() in (".bag", ".active")
-        for file in self._files:
-            self.topics += self._survey(file)
+        self._latest: dict[Path, Unpacked] = {}
+        self._parts: list[_Part] = []
+        for part in map(self._survey, bag_files(path)):
+            if part.span[0] < part.span[1] and part in self._parts:
+                logger.warning("%s is left out, as a copy of %s", part.file, self._parts[self._parts.index(part)].file)
+            else:
+                self._parts.append(part)
+        self._counts: Counter[Channel] = Counter()
+        for part in self._parts:
+            self._counts.update(part.counts)
+        self.topics = self.topics_of(*IMAGE_TYPES)
+        damaged = [part for part in self._parts if part.damage]
         if not self.topics:
-            if self._damaged:
-                raise InputError(f"the bag {path} is damaged and no image in it can be read: copy or record it again")
-            raise InputError(f"the bag {path} has no images: record a sensor_msgs Image or CompressedImage topic")
-        for file in sorted(self._damaged):
-            logger.warning("%s is truncated or damaged: reading the messages that are whole", file)
+            raise InputError(self._why_no_images(damaged[0].damage if damaged else ""))
+        for part in damaged:
+            logger.warning("%s is %s: reading the messages that are whole", part.file, part.damage)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_latest": {}}  # another process unpacks for itself
+
+    def topics_of(self, *message_types: str) -> Counter[str]:
+        """The number of messages on each topic that has any of these types."""
+        topics: Counter[str] = Counter()
+        for (topic, message_type, encoding), count in self._counts.items():
+            if message_type in message_types and encoding in ENCODINGS and count:
+                topics[topic] += count
+        return topics
 
     def choose_topic(self, wanted: str | None, besides: str | None = None) -> str:
-        """The wanted topic, with or without its leading slash or its /compressed; or else the only one."""
+        """The wanted topic, with or without its leading slash or its transport's suffix; or else the only one."""
         names = sorted(name for name in self.topics if name != besides)
         if wanted:
-            for suffix in ("", "/compressed"):
+            for suffix in _TRANSPORTS:
                 if matches := [name for name in names if name.strip("/") == wanted.strip("/") + suffix]:
                     return matches[0]
         elif len(names) == 1:
             return names[0]
-        problem = f"no image topic {wanted!r}" if wanted else f"{len(names)} image topics"
+        problem = f"{len(names)} image topics"
+        if wanted:
+            others = [self._described(c) for c in self._counts if c.topic.strip("/") == wanted.strip("/")]
+            problem = f"no image topic {wanted!r}" + (f", only {others[0]}" if others else "")
         raise InputError(f"the bag {self.path} has {problem}: choose the topic from {', '.join(names) or 'none'}")
 
-    def records(self, topic: str) -> Iterator[Record]:
-        for file in self._files:
-            with _unzipped(file) as path:
-                if file in self._damaged:
-                    yield from (record for record in salvage(path) if record.topic == topic)
-                    continue
-                try:
-                    with self._reader(path) as reader:
-                        if connections := [c for c in reader.connections if c.topic == topic]:
-                            for connection, time_ns, data in reader.messages(connections):
-                                yield Record(topic, connection.msgtype, time_ns, data)
-                except Exception as error:  # rosbags lets its decompressors' and database's own errors through
-                    logger.warning("%s is damaged, and the rest of it is left out: %s", file, error)
-
-    def decode(self, record: Record) -> tuple[Any, Array]:
-        """An image message's header and pixels."""
-        try:
-            if self._is_ros1:
-                message = _types(Stores.ROS1_NOETIC).deserialize_ros1(record.data, record.message_type)
-            else:
-                message = _types(Stores.ROS2_HUMBLE).deserialize_cdr(unzip_message(record.data), record.message_type)
-        except Exception as error:
-            raise InputError(f"the message is damaged ({error}): copy or record the bag again") from None
-        return message.header, _DECODERS[record.message_type](message)
-
-    def _survey(self, file: Path) -> Counter[str]:
-        with _unzipped(file) as path:
+    def records(self, topic: str, message_types: tuple[str, ...] = IMAGE_TYPES) -> Iterator[Record]:
+        for part in self._parts:
+            channels = {c for c in +part.counts if c.topic == topic and c.message_type in message_types}
+            if not (channels := {channel for channel in channels if channel.encoding in ENCODINGS}):
+                continue
+            unpacked = self._unpack(part.file)
+            if not part.is_indexed:
+                with suppress(Damage):
+                    yield from (record for record in salvage(unpacked.path) if record[:3] in channels)
+                continue
             try:
-                with self._reader(path) as reader:
-                    images = [c for c in reader.connections if c.msgtype in _DECODERS]
-                    return sum((Counter({c.topic: c.msgcount}) for c in images), Counter())
-            except PermissionError:
-                raise
-            except Exception:
-                self._damaged.add(file)
-                return Counter(record.topic for record in salvage(path) if record.message_type in _DECODERS)
+                with _reader(unpacked.path) as reader:
+                    wanted = {c.id: _channel(c) for c in reader.connections if _channel(c) in channels}
+                    for connection, time_ns, data in reader.messages([c for c in reader.connections if c.id in wanted]):
+                        yield Record(*wanted[connection.id], time_ns, data)
+            except Exception as error:  # rosbags lets its decompressors' and database's own errors through
+                logger.warning("%s is damaged, and the rest of it is left out: %s", part.file, error)
 
-    def _reader(self, path: Path) -> Any:
-        return rosbag1.Reader(path) if self._is_ros1 else rosbag2.Reader(path)
+    def _unpack(self, file: Path) -> Unpacked:
+        """The latest is kept, as a file is read once for its topics, and again for each that is used."""
+        if file not in self._latest:
+            self._latest.clear()
+            self._latest[file] = Unpacked(file)
+        return self._latest[file]
+
+    def _survey(self, file: Path) -> _Part:
+        if objection := sniff(file).objection:
+            raise InputError(f"cannot read {file} as a bag: {objection}")
+        unpacked, part = self._unpack(file), _Part(file)
+        with suppress(Exception), _reader(unpacked.path) as reader:
+            if unpacked.path.suffix != ".mcap" or _has_usable_index(reader):
+                counts: Counter[Channel] = Counter()
+                for connection in reader.connections:
+                    counts[_channel(connection)] += connection.msgcount
+                return _Part(file, counts, (reader.start_time, reader.end_time - 1), is_indexed=True)
+        try:
+            for record in salvage(unpacked.path):
+                part.span = (part.span[0] if part.counts else record.time_ns, record.time_ns)
+                part.counts[Channel(*record[:3])] += 1
+        except Damage as damage:
+            part.damage = f"damaged, or {damage}" if damage.args else "truncated or damaged"
+        return part
+
+    def _why_no_images(self, damage: str) -> str:
+        listed = [self._described(channel) for channel in sorted(self._counts, key=_likeliest_first)]
+        more = f" and {len(listed) - _MOST_LISTED} more" if len(listed) > _MOST_LISTED else ""
+        found = f"; it has {', '.join(listed[:_MOST_LISTED])}{more}" if listed else ""
+        if damage:
+            return f"the bag {self.path} is {damage}, and no image in it can be read{found}: copy or record it again"
+        kinds = ", ".join(name.rpartition("/")[2] for name in IMAGE_TYPES)
+        return f"the bag {self.path} has no images that can be read{found}: record a topic of {kinds}"
+
+    def _described(self, channel: Channel) -> str:
+        notes = [channel.message_type or "no type"]
+        notes += [f"in {channel.encoding}"] * (channel.encoding not in ENCODINGS)
+        notes += ["no messages"] * (not self._counts[channel])
+        return f"{channel.topic} ({', '.join(notes)})"
 
 
-@cache
-def _types(store: Any) -> Any:
-    """The image messages are the same in every distribution, so bags that carry no definitions open too."""
-    return get_typestore(store)
+def _reader(path: Path) -> Any:
+    return rosbag1.Reader(path) if path.suffix == ".bag" else rosbag2.Reader(path)
 
 
-@contextmanager
-def _unzipped(file: Path) -> Iterator[Path]:
-    """The file as `rosbags` needs it: not compressed as a whole, and under a name that it can take."""
-    plain_name = file.suffix in (".bag", ".active", ".mcap", ".db3") and not set(str(file)) & set(
-        "#?%"
-    )  # SQLite reads a URI
-    if plain_name:
-        yield file
-        return
-    with TemporaryDirectory() as folder:
-        if file.suffix.lower() == ".zstd":
-            unzip(file, path := Path(folder, "part" + Path(file.stem).suffix.lower()))
-        else:
-            (path := Path(folder, "part" + file.suffix.lower())).symlink_to(file.resolve())
-        yield path
+def _channel(connection: Any) -> Channel:
+    encoding = getattr(connection.ext, "serialization_format", "ros1")
+    return Channel(connection.topic, ros2_name(connection.msgtype), encoding or "cdr")
+
+
+def _has_usable_index(reader: Any) -> bool:
+    """`rosbags` passes over the chunks of an MCAP file whose messages are not indexed, and unpacks each one whole."""
+    chunks = reader.storage.chunks
+    is_counted = any(connection.msgcount for connection in reader.connections)
+    is_listed = any(chunk.channel_count for chunk in chunks)
+    return not reader.message_count or (
+        is_counted and is_listed and all(c.uncompressed_size <= LARGEST_RECORD for c in chunks)
+    )
+
+
+def _likeliest_first(channel: Channel) -> tuple[bool, Channel]:
+    return not any(word in f"{channel}".lower() for word in ("image", "video", "cam")), channel
