@@ -1,6 +1,7 @@
 """The `contour-tracker` command."""
 
 import argparse
+import io
 import logging
 import sys
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ from contour_tracker.errors import InputError
 from contour_tracker.threads import use_one_thread
 
 PROGRAM = "contour-tracker"
+VERSION = "0.1.0"  # package.xml's, which a pip install does not have. A test holds the two together.
 BAD_INPUT, INTERRUPTED = 2, 130
 
 
@@ -22,6 +24,7 @@ def build_parser() -> argparse.ArgumentParser:
     from contour_tracker.cli import demo, evaluate, fetch_model, simulate, track
 
     parser = _Parser(prog=PROGRAM, description="Follows any object through a video, bag or folder of images.")
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {VERSION}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for module in (track, evaluate, simulate, demo, fetch_model):
         summary = (module.__doc__ or "").partition(": ")[2]
@@ -40,6 +43,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         use_one_thread()
         show_warnings()
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")  # a path may be in any encoding
         arguments = build_parser().parse_args(_joined(sys.argv[1:] if argv is None else argv))
         arguments.run(arguments)
     except KeyboardInterrupt:

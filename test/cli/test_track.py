@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from xml.etree import ElementTree
 
 import cv2
 import numpy as np
@@ -12,6 +13,7 @@ import pytest
 from rosbags.highlevel import AnyReader
 
 from contour_tracker import create_tracker
+from contour_tracker.cli import main
 from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.io.recordings import open_recording
 
@@ -204,3 +206,10 @@ def test_ctrl_c_keeps_what_was_written(simulated, prompt, tmp_path):
 def test_the_demo_scores_well(run, tmp_path):
     assert float(run("demo", "--out", tmp_path).out.partition(" J ")[2].split()[0]) > 0.8
     assert (tmp_path / "overlay.webm").stat().st_size > 10_000
+
+
+def test_the_version_is_the_packages(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    version = ElementTree.parse(Path(__file__).parents[2] / "package.xml").findtext("version")
+    assert capsys.readouterr().out == f"contour-tracker {version}\n"
