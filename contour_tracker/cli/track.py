@@ -4,7 +4,7 @@ import argparse
 import itertools
 import logging
 import signal
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from tqdm import tqdm
@@ -15,10 +15,12 @@ from contour_tracker.cli.track_output import TrackOutput, track_folder
 from contour_tracker.errors import InputError
 from contour_tracker.evaluation.clips import open_source
 from contour_tracker.io.bags import require_rosbags
-from contour_tracker.io.recordings import ImageFiles
+from contour_tracker.io.recordings import BagTopic, ImageFiles, Recording, Shot
 from contour_tracker.recognition.model import open_model
 from contour_tracker.targets.prompts import parse_box, parse_point
-from contour_tracker.targets.settings import initial_prompts
+from contour_tracker.targets.settings import NodeParameters, initial_prompts
+from contour_tracker.targets.snapshot import Snapshot
+from contour_tracker.targets.spatial import SpatialPose
 from contour_tracker.targets.target_set import TargetSet
 from contour_tracker.trackers import tracker_names
 
@@ -36,6 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--tracker", metavar="NAME", help=f"one of {', '.join(tracker_names())}")
     options.add_parameters(parser)
     parser.add_argument("--topic", help="the image topic, where a bag has several")
+    parser.add_argument("--depth-topic", metavar="TOPIC", help="a bag's depth, where it is not found by itself")
+    parser.add_argument("--info-topic", metavar="TOPIC", help="the image's CameraInfo, likewise")
     parser.add_argument("--start-frame", type=frame_number, default=0, metavar="N", help="the prompt's frame, from 0")
     parser.add_argument("--end-frame", type=frame_number, metavar="N", help="the last frame to track")
     parser.add_argument("--fps", type=options.bounded(float, 0.01, 10_000), help="of a folder (default 30) or a video")
@@ -58,6 +62,7 @@ def run(arguments: argparse.Namespace) -> None:
     recording = open_source(arguments.input, arguments.topic, arguments.fps)
     if mask_file and isinstance(recording, ImageFiles):
         recording.leave_out(mask_file)
+    locate = _locator(recording, settings.node, arguments)
     inputs = filter(None, [options.path(arguments.input), mask_file])
     folder = track_folder(arguments.out, arguments.overwrite, arguments.bag, inputs)
 
@@ -78,7 +83,7 @@ def run(arguments: argparse.Namespace) -> None:
         for shot, snapshot in progress:
             for problem in snapshot.problems:
                 logger.warning("frame %d: %s", shot.number, problem)
-            output.write(shot, snapshot)
+            output.write(shot, snapshot, locate(shot, snapshot, targets.history.dt))
             count += 1
             if requests:
                 break
@@ -87,6 +92,18 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"{done}. The recogniser was {model.name}. The results are in {folder.path}")
     if requests:
         raise KeyboardInterrupt
+
+
+def _locator(
+    recording: Recording, parameters: NodeParameters, arguments: argparse.Namespace
+) -> Callable[[Shot, Snapshot, float], dict[str, SpatialPose]]:
+    if isinstance(recording, BagTopic):
+        from contour_tracker.cli.replay_3d import Replay3d  # it needs rosbags
+
+        return Replay3d(recording, parameters, arguments.depth_topic, arguments.info_topic).locate
+    if topic := arguments.depth_topic or arguments.info_topic:
+        raise InputError(f"{recording.name} is not a bag, so it has no topic {topic!r}: leave the topic out")
+    return lambda *_: {}
 
 
 @contextmanager

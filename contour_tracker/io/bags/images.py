@@ -23,8 +23,10 @@ logger = logging.getLogger(__name__)
 
 
 class ImageTopic:
-    def __init__(self, bag: Bag, topic: str) -> None:
-        self._bag, self._topic = bag, topic
+    """It warns of each fault once, however often it is read; or never, if it is `quiet`."""
+
+    def __init__(self, bag: Bag, topic: str, quiet: bool = False) -> None:
+        self._bag, self._topic, self._quiet = bag, topic, quiet
         self._said: set[str] = set()
 
     def __iter__(self) -> Iterator[Undecoded]:
@@ -55,7 +57,7 @@ class ImageTopic:
         yield from video.finish()
 
     def _say_once(self, text: str) -> None:
-        if text not in self._said:
+        if not self._quiet and text not in self._said:
             self._said.add(text)
             logger.warning("%s %s: %s", self._bag.path, self._topic, text)
 

@@ -1,0 +1,160 @@
+import csv
+import struct
+
+import cv2
+import numpy as np
+import pytest
+from bags import IMAGE, START, TENTH, header, image, write_bag
+from messages import rendered_plate
+from rosbags.highlevel import AnyReader
+
+from contour_tracker.io.bags.depth import InStep
+
+SHAPE = (120, 160)
+K = np.array([[150.0, 0, 79.5], [0, 150, 59.5], [0, 0, 1]])
+WIDE = np.array([[95.0, 0, 82], [0, 95, 57], [0, 0, 1]])
+BASELINE = np.array([0.3, 0, 0])  # where the depth camera is, in the colour camera's frame
+CENTRES = [np.array([0.1, -0.05, 1.5 + 0.06 * n]) for n in range(4)]
+INFO, COLOUR = "sensor_msgs/msg/CameraInfo", "/camera/color/image_raw"
+
+
+def info(topic, matrix=K, frame_id="colour"):
+    fields = {"header": header(0, frame_id), "height": SHAPE[0], "width": SHAPE[1], "k": matrix}
+    return [(topic, INFO, START, fields)]
+
+
+def colour(topic=COLOUR, stamp=None):
+    pictures = (rendered_plate(centre, np.eye(3), K, SHAPE)[0] for centre in CENTRES)
+    return [
+        (topic, IMAGE, START + n * TENTH, image(p, stamp or START + n * TENTH, "bgr8", "colour"))
+        for n, p in enumerate(pictures)
+    ]
+
+
+def depth(
+    topic="/camera/aligned_depth_to_color/image_raw", frame_id="colour", encoding="16UC1", late=5 * 10**6, stamp=None
+):
+    matrix, origin = (K, 0) if frame_id == "colour" else (WIDE, BASELINE)
+    messages = []
+    for n, centre in enumerate(CENTRES):
+        pixels, time = rendered_plate(centre - origin, np.eye(3), matrix, SHAPE)[1], START + n * TENTH + late
+        pixels = pixels if encoding == "32FC1" else np.uint16(np.rint(1000 * pixels))
+        kind, fields = IMAGE, image(pixels, stamp or time, encoding, frame_id)
+        if topic.endswith("compressedDepth"):
+            data = np.frombuffer(struct.pack("<iff", 0, 0, 0) + cv2.imencode(".png", pixels)[1].tobytes(), np.uint8)
+            kind, fields = (
+                "sensor_msgs/msg/CompressedImage",
+                fields | {"format": "16UC1; compressedDepth", "data": data},
+            )
+        messages.append((topic, kind, time, fields))
+    return messages
+
+
+LINK = {
+    "header": header(0, "colour"),
+    "child_frame_id": "wide",
+    "transform": {"translation": {"x": 0.3}, "rotation": {"w": 1.0}},
+}
+TF = [("/tf_static", "tf2_msgs/msg/TFMessage", START, {"transforms": [LINK]})]
+CAMERA = colour() + info("/camera/color/camera_info")
+UNALIGNED = depth("/camera/depth/image_raw", "wide") + info("/camera/depth/camera_info", WIDE, "wide")
+
+
+@pytest.fixture
+def replay(run, tmp_path):
+    """Tracks the plate through a bag of these messages, and returns the rows of the table."""
+
+    def replay(messages, *options, storage="mcap"):
+        cv2.imwrite(str(tmp_path / "mask.png"), np.uint8(rendered_plate(CENTRES[0], np.eye(3), K, SHAPE)[2]))
+        bag = write_bag(tmp_path / "in.bag", messages, storage)
+        quick = ("--tracker", "pixelwise", "--set", "model=none")
+        run("track", bag, "--mask", tmp_path / "mask.png", *quick, "--out", tmp_path / "out", *options)
+        return list(csv.DictReader((tmp_path / "out" / "tracks.csv").read_text().splitlines()))
+
+    return replay
+
+
+def positions(rows):
+    return np.array([[float(row[f"{axis}_3d"] or "nan") for axis in "xyz"] for row in rows])
+
+
+@pytest.mark.parametrize("storage", ["mcap", "ros1"])
+@pytest.mark.parametrize(
+    "messages",
+    [
+        CAMERA + depth(),
+        CAMERA + depth(encoding="32FC1", late=-(10**7)),
+        CAMERA + depth("/camera/depth/image/compressedDepth"),
+        CAMERA + UNALIGNED + TF,
+        CAMERA + UNALIGNED + depth(),
+        colour() + info("/calibration") + depth(),
+    ],
+    ids=["aligned", "metres", "compressed", "registered", "both", "info elsewhere"],
+)
+def test_a_bags_depth_and_calibration_are_found_and_give_each_frames_position(replay, caplog, messages, storage):
+    assert positions(replay(messages, storage=storage)) == pytest.approx(np.array(CENTRES), abs=0.02)
+    assert caplog.text == ""
+
+
+def test_the_3d_pose_comes_last_in_the_table_and_is_in_the_bag(replay, tmp_path):
+    row = replay(CAMERA + depth(), "--bag")[-1]
+    assert list(row)[17:21] == ["sigma_theta", "x_3d", "y_3d", "z_3d"]
+    with AnyReader([tmp_path / "out" / "bag"]) as reader:
+        *_, (connection, _, data) = reader.messages(reader.topics["/contour_tracker/objects"].connections)
+        pose = reader.deserialize(data, connection.msgtype).objects[0].pose
+    stored = (pose.pose_3d.pose.position.z, abs(pose.pose_3d.pose.orientation.w), pose.pose_3d.covariance[14] ** 0.5)
+    assert pose.has_3d
+    assert stored == pytest.approx([abs(float(row[key])) for key in ("z_3d", "qw", "sigma_z_3d")], rel=1e-4)
+    assert stored == pytest.approx([1.68, 1, 0.017], abs=0.005)
+
+
+def test_stuck_stamps_are_paired_by_the_time_of_recording(replay, caplog):
+    messages = colour(stamp=41) + info("/camera/color/camera_info") + depth(stamp=41)
+    assert positions(replay(messages)) == pytest.approx(np.array(CENTRES), abs=0.02)
+    assert len(caplog.messages) == 1
+
+
+def test_topics_may_be_named_and_a_known_depth_needs_none(replay, tmp_path):
+    messages = colour() + info("/a", WIDE, "") + info("/b", K, "") + depth("/range")
+    rows = replay(messages, "--topic", COLOUR, "--depth-topic", "range", "--info-topic", "b")
+    assert positions(rows) == pytest.approx(np.array(CENTRES), abs=0.02)
+    (tmp_path / "p.yaml").write_text("/**: {ros__parameters: {target_depth: 1.5}}")
+    (tmp_path / "in.bag").rename(tmp_path / "first")
+    assert positions(replay(CAMERA, "--params", tmp_path / "p.yaml", "--overwrite"))[0] == pytest.approx(
+        CENTRES[0], abs=0.01
+    )
+
+
+@pytest.mark.parametrize(
+    ("messages", "cause"),
+    [
+        (CAMERA, ""),
+        (colour() + depth(), "no CameraInfo for /camera/color/image_raw"),
+        (colour() + UNALIGNED, "no CameraInfo"),
+        (CAMERA + UNALIGNED, "not aligned"),
+        (CAMERA + depth(late=10**9), "raise depth_tolerance"),
+        (colour() + info("/camera/color/camera_info", 0 * K) + depth(), "not calibrated"),
+        (CAMERA + depth("/left/depth", "left") + depth("/right/depth", "right"), "--depth-topic"),
+        (
+            colour("/device_0/sensor_1/Color_0/image/data") + depth("/device_0/sensor_0/Depth_0/image/data"),
+            "does not align",
+        ),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_without_usable_depth_the_cells_are_empty_and_the_cause_is_said_once(replay, caplog, messages, cause):
+    rows = replay(messages)
+    assert [(row["state"], row["z_3d"]) for row in rows] == [("TRACKING", "")] * 4
+    assert [cause in message for message in caplog.messages] == [True] * bool(cause)
+
+
+@pytest.mark.parametrize("option", ["--depth-topic", "--info-topic"])
+def test_a_topic_that_is_not_there_is_refused(run, tmp_path, option):
+    for source in (write_bag(tmp_path / "in", CAMERA), "clutter"):
+        printed = run("track", source, "--box", "9,9,20,20", option, "/nowhere", "--out", tmp_path / "out", status=2)
+        assert "/nowhere" in printed.err
+
+
+def test_a_stream_keeps_in_step_through_gaps_swaps_and_loops():
+    stream = InStep([*range(0, 100, 10), *range(1, 100, 10)], int)
+    assert [stream.nearest(time) for time in (3, 38, 33, 52, 80, 2, 19, 500)] == [0, 40, 40, 50, 80, 1, 21, 91]
