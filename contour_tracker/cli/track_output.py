@@ -2,13 +2,16 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 
+from contour_tracker.arrays import Image
 from contour_tracker.io.files import write_image
 from contour_tracker.io.recordings import Shot
 from contour_tracker.io.results import CsvWriter, OutputFolder
 from contour_tracker.io.stamps import to_text
 from contour_tracker.io.video import VideoWriter
+from contour_tracker.targets.rescaling import rescale_estimate
 from contour_tracker.targets.snapshot import POSE_FIELDS, Snapshot, pose_fields
 from contour_tracker.targets.spatial import SpatialPose
 
@@ -40,7 +43,7 @@ class TrackOutput(ExitStack):
 
     def write(self, shot: Shot, snapshot: Snapshot, spatial: Mapping[str, SpatialPose] | None = None) -> None:
         """`spatial` has the 3D poses by id."""
-        labels, overlay = snapshot.labels(), snapshot.overlay()
+        labels = snapshot.labels()
         write_image(self._masks / f"{shot.number:05d}.png", labels)
         for name, label, estimate in snapshot.targets:
             pose = [
@@ -50,14 +53,22 @@ class TrackOutput(ExitStack):
             state = [estimate.state.name, float(estimate.confidence)]
             cells = [*map(float, pose), *_cells_3d((spatial or {}).get(name))]
             self._table.write([shot.number, to_text(shot.stamp_ns), name, label, *state, *cells])
-        self._video.write(overlay, shot.stamp_ns)
+        self._video.write(_overlay_on(self._video.fitted(snapshot.image), snapshot), shot.stamp_ns)
         if self._bag:
             header = (shot.stamp_ns, shot.frame_id)
             self._bag.write(
                 f"{_NODE}/objects", "contour_tracker/msg/TrackedObjectArray", *header, snapshot.message_fields(spatial)
             )
             self._bag.write_image(f"{_NODE}/labels", labels, *header)
-            self._bag.write_jpeg(f"{_NODE}/overlay/compressed", overlay, *header)
+            self._bag.write_jpeg(f"{_NODE}/overlay/compressed", snapshot.overlay(), *header)
+
+
+def _overlay_on(image: Image, snapshot: Snapshot) -> Image:
+    """Drawing at the video's own size is quicker, and keeps the lines and captions sharp."""
+    if (shape := image.shape[:2]) == snapshot.image.shape[:2]:
+        return snapshot.overlay()
+    targets = [target._replace(estimate=rescale_estimate(target.estimate, shape)) for target in snapshot.targets]
+    return replace(snapshot, image=image, targets=targets).overlay()
 
 
 def _cells_3d(pose: SpatialPose | None) -> list[object]:

@@ -18,8 +18,9 @@ _VP8 = {
     "deadline": "realtime",
     "cpu-used": "-16",
     "lag-in-frames": "0",
-    "qmin": "16",
-    "qmax": "16",
+    "qmin": "24",
+    "qmax": "24",
+    "static-thresh": "1000",
     "b": "50M",
     "g": "60",
 }
@@ -37,15 +38,22 @@ class VideoWriter:
         self._stamp_ns, self._time, self._gap = 0, 0.0, _FIRST_GAP
 
     def write(self, image: Image, stamp_ns: int) -> None:
-        """Adds a BGR frame. All get the size of the first, which is divided by a whole number if it is large."""
-        if self._held is None:
-            divisor = math.ceil(max(image.shape[:2]) / _LONGEST_SIDE)
-            size = (max(image.shape[1] // divisor, 1), max(image.shape[0] // divisor, 1))
-        else:
-            size, gap = (self._held.shape[1], self._held.shape[0]), (stamp_ns - self._stamp_ns) / 1e6
+        """Adds a BGR frame."""
+        image = self.fitted(image)
+        if self._held is not None:
+            gap = (stamp_ns - self._stamp_ns) / 1e6
             self._gap = gap if 1 <= gap <= _LONGEST_GAP else self._gap
             self._encode(self._held)
-        self._held, self._stamp_ns = cv2.resize(image, size, interpolation=cv2.INTER_AREA), stamp_ns
+        self._held, self._stamp_ns = image, stamp_ns
+
+    def fitted(self, image: Image) -> Image:
+        """A copy at the video's size. That is the first frame's, divided by a whole number if it is large."""
+        if self._held is not None:
+            height, width = self._held.shape[:2]
+        else:
+            divisor = math.ceil(max(image.shape[:2]) / _LONGEST_SIDE)
+            height, width = (max(side // divisor, 1) for side in image.shape[:2])
+        return cv2.resize(image, (width, height), interpolation=cv2.INTER_AREA)
 
     def close(self) -> None:
         if self._held is not None:

@@ -11,6 +11,7 @@ import cv2
 import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
+from support import disc
 
 from contour_tracker import create_tracker
 from contour_tracker.cli import main
@@ -213,3 +214,11 @@ def test_the_version_is_the_packages(capsys):
         main(["--version"])
     version = ElementTree.parse(Path(__file__).parents[2] / "package.xml").findtext("version")
     assert capsys.readouterr().out == f"contour-tracker {version}\n"
+
+
+def test_a_large_overlay_is_halved_with_the_target_in_its_place(run, tmp_path):
+    cv2.imwrite(str(tmp_path / "frame.png"), np.full((720, 1280), 90, np.uint8))
+    cv2.imwrite(str(tmp_path / "mask.png"), np.uint8(disc((720, 1280), (900, 500), 100)))
+    run("track", tmp_path / "frame.png", "--mask", tmp_path / "mask.png", *QUICK, "--out", tmp_path / "out")
+    (shot,) = open_recording(tmp_path / "out" / "overlay.webm").shots()
+    assert jaccard(np.ptp(shot.image, axis=2)[195:] > 15, disc((360, 640), (450, 250), 50)[195:]) > 0.85
