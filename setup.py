@@ -19,7 +19,7 @@ setup(
     packages=find_packages(include=["contour_tracker*"]),
     package_data={"": ["py.typed", "*.html"]},
     install_requires=[
-        "av>=17",
+        "av>=17.1",
         "backports.zstd; python_version < '3.14'",
         "lz4",
         "matplotlib>=3.5",

@@ -51,7 +51,8 @@ class IntensityScale:
 
     def _scale(self, pixels: Array) -> Image:
         stride = max(int((pixels.size / _RANGE_SAMPLES) ** 0.5), 1)
-        values = pixels[::stride, ::stride].astype(float)
+        values = pixels[::stride, ::stride]
+        values = values[np.isfinite(values)].astype(float)
         if not (values := values[np.abs(values) < 1e30]).size:
             raise InputError("the image holds no finite value (all NaN or infinite): check the camera's driver")
         ordered = np.sort(_without_wild(values, pixels, stride), axis=None)
@@ -78,7 +79,8 @@ def _without_wild(values: Array, pixels: Array, stride: int) -> Array:
     if min(height, width) < 1:
         return values
     runs = np.stack([inner[k : k + height : stride, k : k + width : stride] for k in range(_RUN)], axis=-1)
-    medians = np.sort(runs)[..., _RUN // 2].astype(float)
+    medians = np.sort(runs)[..., _RUN // 2]
+    medians = medians[np.isfinite(medians)].astype(float)
     if not (medians := medians[np.abs(medians) < 1e30]).size or not (span := np.ptp(medians)):
         return values
     tame = values[(values >= medians.min() - _FENCE * span) & (values <= medians.max() + _FENCE * span)]

@@ -14,6 +14,7 @@ from contour_tracker.errors import InputError
 from contour_tracker.io.intensity import check_size
 from contour_tracker.io.mask_repair import MOST_COLOURS, colour_step, nearest_colours, plain_colours, without_borders
 from contour_tracker.io.pages import frame_pages
+from contour_tracker.io.quiet import quiet
 
 Numbering = dict[float, int]  # from a colour or a value to its label
 
@@ -35,14 +36,14 @@ def read_labels(path: Path, numbering: Numbering | None = None) -> Labels:
     Pass one `numbering` with all the masks of a video, so that each colour keeps its number.
     """
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), quiet():
             warnings.simplefilter("ignore")
             with Pillow.open(path) as file:
                 check_size(*file.size)
                 lossy, picture = _is_lossy(file, path), ImageOps.exif_transpose(file)
     except FileNotFoundError:
         raise InputError(f"the mask {path} does not exist: check the path") from None
-    except (OSError, SyntaxError, ValueError, Pillow.DecompressionBombError) as error:
+    except Exception as error:  # Pillow's readers raise many kinds on damaged headers
         raise InputError(f"cannot read the mask {path} ({error}): save it as a PNG") from None
     pixels = np.asarray(picture.convert("RGBA") if picture.mode in ("CMYK", "YCbCr", "LA", "P", "PA") else picture)
     if len(pages := frame_pages(path)) > 1:

@@ -11,7 +11,7 @@ from contour_tracker.io.intensity import MAX_PIXELS, check_size
 
 INSTALL_PYAV = "run `pip install --upgrade av`"
 
-_OLDEST_MAJOR = 17  # as in setup.py
+_OLDEST = [17, 1]  # as in setup.py; 17.0 crashes on a file that lists no stream in its header
 
 
 @cache
@@ -20,7 +20,7 @@ def has_pyav() -> bool:
         import av
     except ImportError:
         return False
-    return int(av.__version__.partition(".")[0]) >= _OLDEST_MAJOR
+    return [int(part) for part in av.__version__.split(".")[:2]] >= _OLDEST
 
 
 def restrain(decoder: Any) -> None:

@@ -90,7 +90,7 @@ def test_damage_in_the_middle_of_a_video_costs_only_the_frames_there(tmp_path, l
         ("a.mp4", "libx265", {}),
         ("a.hevc", "libx265", {}),
         ("a.webm", "libvpx-vp9", {}),
-        ("a.mp4", "libsvtav1", {"preset": "12", "svtav1-params": "lp=1"}),
+        ("a.mp4", "libsvtav1", {"preset": "9", "crf": "8", "svtav1-params": "lp=1"}),
         ("a.avi", "mjpeg", {"layout": "yuvj420p"}),
         ("a.avi", "mpeg4", {"bf": "2"}),
         ("a.avi", "rawvideo", {"layout": "bgr24"}),
