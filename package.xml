@@ -3,7 +3,7 @@
   <name>contour_tracker</name>
   <version>0.1.0</version>
   <description>
-    Follows any object in a camera image and publishes its contour, mask and pose, on one CPU core and with no model file.
+    Follows any object in a camera image and publishes its contour, mask and pose, on a CPU and with nothing to train.
   </description>
   <maintainer email="maintainers@example.org">The contour_tracker maintainers</maintainer>
   <license>Apache-2.0</license>
@@ -22,11 +22,14 @@
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
+  <exec_depend>lifecycle_msgs</exec_depend>
   <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>ros2launch</exec_depend>
   <exec_depend>rosidl_default_runtime</exec_depend>
   <exec_depend>tf2_msgs</exec_depend>
+  <exec_depend>tf2_ros_py</exec_depend>
+  <exec_depend>vision_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
   <exec_depend>python3-matplotlib</exec_depend>

@@ -1,7 +1,8 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!--
   Fast DDS's own shared-memory segment holds half a megabyte, so it drops or delays camera images. This adds a large one.
-  Our nodes load it unless you have set a profile. Give it to the camera's process too: see docs/troubleshooting.md.
+  Our nodes load it where it fits, unless you have set a profile or the transports.
+  Give it to the camera's process too: see docs/troubleshooting.md.
   It adds no network transport, so ROS's own discovery settings, such as localhost only, still hold.
 -->
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">

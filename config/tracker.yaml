@@ -13,9 +13,11 @@
     model_budget: 10.0
     # Starts a target in this box: [x, y, width, height], or the text X,Y,W,H.
     initial_box: ""
+    # Starts a target from a click here: [x, y], or the text X,Y.
+    initial_point: ""
     # Starts a target for each value in this mask file, which has the image's size.
     initial_mask: ""
-    # Whether to listen to `image` or to `image/compressed`. One of raw, compressed.
+    # Whether to listen to `image` or to `image/<transport>`. One of raw, compressed, ffmpeg, foxglove.
     image_transport: "raw"
     # Whether to listen to `depth` or to `depth/compressedDepth`. One of raw, compressedDepth.
     depth_transport: "raw"
@@ -28,6 +30,16 @@
     target_depth: 0.0
     # The length of the targets' major axis, for when there is no depth; 0 if unknown. A number from 0 to 10000 m.
     target_size: 0.0
+    # The frame of `~/pose`, `/tf` and `~/markers`; empty is the image's.
+    target_frame: ""
+    # The classes of `detections` to follow: a list, or A,B. Empty is all.
+    detection_classes: ""
+    # The least score of a detection that counts. A number from 0 to 100.
+    detection_score: 0.5
+    # A target that a detector started goes when lost for this long; 0 is never. A number from 0 to 1000000 s.
+    detection_timeout: 5.0
+    # Whether the node configures and activates itself at start.
+    autostart: true
     # How old a prompt's frame may be. A number from 0 to 60 s.
     history_seconds: 5.0
     # Most memory that old frames may take. A number from 0 to 16000 MB.

@@ -19,7 +19,7 @@ from rclpy.context import Context
 from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.signals import SignalHandlerOptions
 
-from contour_tracker.ros import use_large_image_profile
+from contour_tracker.ros.middleware import use_large_image_profile
 
 PATIENCE = 60.0  # seconds; only a failure takes this long
 

@@ -6,11 +6,16 @@ from typing import Any
 
 from contour_tracker.msg import TrackedObjectArray
 from contour_tracker.srv import AddTarget, RemoveTarget
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import TransformStamped
+from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.parameter import Parameter
-from rclpy.qos import QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Image
 from std_msgs.msg import Header
+from tf2_msgs.msg import TFMessage
 
 from contour_tracker.arrays import Array
 from contour_tracker.geometry.box import Box
@@ -19,6 +24,7 @@ from contour_tracker.ros.conversion import filled, image_message
 from tools.harness import Harness
 
 TICK = 33_333_333
+FRAME_ID = "eye"
 
 
 class Rig:
@@ -54,7 +60,7 @@ class Rig:
     def header(self, stamp_ns: int | None = None) -> Header:
         """The next frame's header: one tick after the last, unless a stamp is given."""
         self.stamp_ns = self.stamp_ns + TICK if stamp_ns is None else stamp_ns
-        return filled(Header(frame_id="eye"), {"stamp": to_time(self.stamp_ns)})
+        return filled(Header(frame_id=FRAME_ID), {"stamp": to_time(self.stamp_ns)})
 
     def show(self, image: Array, stamp_ns: int | None = None) -> TrackedObjectArray:
         return self.send(image_message(image, self.header(stamp_ns)))
@@ -82,6 +88,36 @@ class Rig:
         changes = [Parameter(name, value=value).to_parameter_msg() for name, value in values.items()]
         request = SetParametersAtomically.Request(parameters=changes)
         return self.harness.call(SetParametersAtomically, "contour_tracker/set_parameters_atomically", request).result
+
+    def place_camera(self, transform: Array, parent: str, static: bool = False) -> None:
+        """Publishes the 4 x 4 transform from the camera's frame into another, with the last frame's stamp."""
+        node, topic = self.harness.node, "/tf_static" if static else "/tf"
+        publisher = next((p for p in node.publishers if p.topic_name == topic), None)
+        if publisher is None:
+            qos = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+            publisher = self.connect(node.create_publisher(TFMessage, topic, qos))
+        link = TransformStamped(header=self.header(self.stamp_ns), child_frame_id=FRAME_ID)
+        link.header.frame_id = parent
+        filled(link.transform.translation, dict(zip("xyz", transform[:3, 3].tolist(), strict=True)))
+        quaternion = Rotation.from_matrix(transform[:3, :3]).as_quat().tolist()
+        filled(link.transform.rotation, dict(zip("xyzw", quaternion, strict=True)))
+        publisher.publish(TFMessage(transforms=[link]))
+
+    def transition(self, label: str) -> bool:
+        """Asks for a transition of the lifecycle, such as `activate`."""
+        request = filled(ChangeState.Request(), {"transition": {"label": label}})
+        return self.harness.call(ChangeState, "contour_tracker/change_state", request).success
+
+    def report(self) -> dict[str, str]:
+        """The values of the node's next diagnostic report, and its `message`."""
+        reports, name = self.listen(DiagnosticArray, "/diagnostics"), self.harness.namespace[1:]
+        reports.clear()
+
+        def ours() -> list[Any]:
+            return [status for report in reports for status in report.status if status.name.startswith(name)]
+
+        self.harness.wait(ours, "a diagnostic report")
+        return {"message": ours()[0].message} | {item.key: item.value for item in ours()[0].values}
 
     def wait_for_log(self, text: str) -> str:
         """The first line of the node's log that has the text."""

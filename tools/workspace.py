@@ -22,26 +22,43 @@ VENV = WORKSPACE / "venv"
 PYTHON = VENV / "bin" / "python"
 PIP_INSTALL = (PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check")
 
-# No wheel has tf2_msgs, and /tf needs one message of it.
-TF2_MSGS = {
-    "msg/TFMessage.msg": "geometry_msgs/TransformStamped[] transforms\n",
-    "package.xml": """<package format="3">
-  <name>tf2_msgs</name><version>0.0.0</version><description>TFMessage alone</description>
+# The messages that the node uses and no wheel has. The fields' names, types and order make a type's hash.
+STAND_INS = {
+    "tf2_msgs": {"TFMessage": "geometry_msgs/TransformStamped[] transforms"},
+    "vision_msgs": {
+        "Point2D": "float64 x; float64 y",
+        "Pose2D": "Point2D position; float64 theta",
+        "BoundingBox2D": "Pose2D center; float64 size_x; float64 size_y",
+        "ObjectHypothesis": "string class_id; float64 score",
+        "ObjectHypothesisWithPose": "ObjectHypothesis hypothesis; geometry_msgs/PoseWithCovariance pose",
+        "Detection2D": "std_msgs/Header header; ObjectHypothesisWithPose[] results; BoundingBox2D bbox; string id",
+        "Detection2DArray": "std_msgs/Header header; Detection2D[] detections",
+    },
+    "ffmpeg_image_transport_msgs": {
+        "FFMPEGPacket": "std_msgs/Header header; int32 width; int32 height; string encoding; uint64 pts; uint8 flags; "
+        "bool is_bigendian; uint8[] data"
+    },
+    "foxglove_msgs": {
+        "CompressedVideo": "builtin_interfaces/Time timestamp; string frame_id; uint8[] data; string format"
+    },
+}
+
+_MANIFEST = """<package format="3">
+  <name>{package}</name><version>0.0.0</version><description>The messages that contour_tracker uses</description>
   <maintainer email="maintainers@example.org">The contour_tracker maintainers</maintainer>
   <license>Apache-2.0</license><depend>geometry_msgs</depend>
   <member_of_group>rosidl_interface_packages</member_of_group>
   <export><build_type>ament_cmake</build_type></export>
 </package>
-""",
-    "CMakeLists.txt": """cmake_minimum_required(VERSION 3.14)
-project(tf2_msgs)
+"""
+_CMAKE = """cmake_minimum_required(VERSION 3.14)
+project({package})
 find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(geometry_msgs REQUIRED)
-rosidl_generate_interfaces(tf2_msgs msg/TFMessage.msg DEPENDENCIES geometry_msgs)
+rosidl_generate_interfaces({package} {files} DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
 ament_package()
-""",
-}
+"""
 
 
 def sourced_ros() -> list[str]:
@@ -101,10 +118,6 @@ def make_environment(ros: list[str]) -> None:
         return
     run(*PIP_INSTALL, "--no-deps", "--no-compile", "-r", "requirements/wheels.txt")
     repair_wheels(VENV)
-    for name, text in TF2_MSGS.items():
-        path = WORKSPACE / "src" / "tf2_msgs" / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(text)
 
 
 def repair_wheels(venv: Path) -> None:
@@ -126,8 +139,22 @@ def stage_sources() -> None:
         (stage / name).symlink_to(ROOT / name)
 
 
+def stage_stand_ins() -> None:
+    for package, messages in STAND_INS.items():
+        files = {f"msg/{name}.msg": fields.replace("; ", "\n") + "\n" for name, fields in messages.items()}
+        files["CMakeLists.txt"] = _CMAKE.format(package=package, files=" ".join(files))
+        files["package.xml"] = _MANIFEST.format(package=package)
+        for name, text in files.items():
+            path = WORKSPACE / "src" / package / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            if not path.exists() or path.read_text() != text:  # a newer file would be built again
+                path.write_text(text)
+
+
 def build_package(ros: list[str]) -> None:
     stage_sources()
+    if not ros:
+        stage_stand_ins()
     underlay = shlex.quote(os.pathsep.join(ros or [str(VENV)]))
     lines = [f"export PATH={shlex.quote(str(VENV / 'bin'))}:$PATH"]
     lines += [f"export {name}={underlay}${{{name}:+:${name}}}" for name in ("AMENT_PREFIX_PATH", "CMAKE_PREFIX_PATH")]

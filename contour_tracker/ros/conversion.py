@@ -1,8 +1,10 @@
 """Between ROS messages and our own types."""
 
 import array
+import importlib
 from typing import Any
 
+import cv2
 import numpy as np
 from cv_bridge import CvBridge
 from sensor_msgs.msg import CompressedImage, Image
@@ -12,19 +14,39 @@ from contour_tracker.arrays import Array
 from contour_tracker.errors import InputError
 from contour_tracker.geometry.box import Box
 from contour_tracker.io.compressed import decode_compressed
+from contour_tracker.io.packets import COMPRESSED_VIDEO, FFMPEG_PACKET
 from contour_tracker.io.raw import decode_raw
 from contour_tracker.msg import Contour, TrackedObject
-from contour_tracker.ros.topics import is_compressed
+from contour_tracker.ros.topics import transport_of
 from contour_tracker.srv import AddTarget
 from contour_tracker.targets.prompts import Polygon, Prompt
 from contour_tracker.targets.snapshot import Fields
+
+IMAGE_TYPES = {  # by transport
+    "raw": "sensor_msgs/msg/Image",
+    "compressed": "sensor_msgs/msg/CompressedImage",
+    "compressedDepth": "sensor_msgs/msg/CompressedImage",
+    "ffmpeg": FFMPEG_PACKET,
+    "foxglove": COMPRESSED_VIDEO,
+}
 
 _BRIDGE = CvBridge()
 _LIST_TYPES = {"objects": TrackedObject, "contours": Contour}
 
 
-def image_type(topic: str) -> type:
-    return CompressedImage if is_compressed(topic) else Image
+def message_type(name: str) -> Any:
+    """The class with a name like sensor_msgs/msg/Image, whose package need not be one that we depend on."""
+    package, _, kind = name.split("/")
+    try:
+        return getattr(importlib.import_module(f"{package}.msg"), kind)
+    except (ImportError, AttributeError):
+        remedy = f"install or update ros-$ROS_DISTRO-{package.replace('_', '-')}"
+        raise InputError(f"the message {name} is not installed: {remedy}") from None
+
+
+def image_type(topic: str) -> Any:
+    """The class that a topic's suffix stands for."""
+    return message_type(IMAGE_TYPES[transport_of(topic)])
 
 
 def decode(message: Image | CompressedImage) -> Array:
@@ -37,6 +59,11 @@ def image_message(image: Array, header: Header) -> Image:
     message = _BRIDGE.cv2_to_imgmsg(image)  # passthrough, the one mode that needs no compiled code
     message.header, message.encoding = header, "mono8" if image.ndim == 2 else "bgr8"
     return message
+
+
+def jpeg_message(image: Array, header: Header, quality: int = 95) -> CompressedImage:
+    data = cv2.imencode(".jpg", image, (cv2.IMWRITE_JPEG_QUALITY, quality))[1]
+    return filled(CompressedImage(header=header, format="jpeg"), {"data": data})
 
 
 def filled(message: Any, fields: Fields) -> Any:

@@ -1,9 +1,8 @@
 """The optional inputs, CameraInfo and depth, and the 3D poses that they give."""
 
-import re
 from collections import deque
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from rclpy.node import Node
 from sensor_msgs.msg import CameraInfo
@@ -13,78 +12,113 @@ from contour_tracker.errors import InputError
 from contour_tracker.geometry.camera import Camera
 from contour_tracker.io.stamps import SECOND, from_time
 from contour_tracker.ros.conversion import decode, image_type
-from contour_tracker.ros.subscriptions import MatchedSubscription
-from contour_tracker.ros.topics import transport_topic
+from contour_tracker.ros.images import CameraFrame
+from contour_tracker.ros.log import Log
+from contour_tracker.ros.subscriptions import Inbox, Inboxes, each
+from contour_tracker.ros.topics import info_topic, is_rectified, transport_topic
+from contour_tracker.ros.transforms import Transforms
+from contour_tracker.targets.registration import DepthImage, aligned_depth
 from contour_tracker.targets.settings import NodeParameters
 from contour_tracker.targets.snapshot import Snapshot
-from contour_tracker.targets.spatial import Locator, SpatialPose, check_depth
+from contour_tracker.targets.spatial import Locator, SpatialPose
 
 _DEPTH_FRAMES = 8  # kept for images that come later than their depth
+
+
+class Located(NamedTuple):
+    """What is known of a frame in space: its camera, its aligned depth, and the targets' poses by id."""
+
+    camera: Camera | None = None
+    depth: Array | None = None
+    poses: Mapping[str, SpatialPose] = {}
 
 
 class DepthInputs:
     """Uses what has come by the time that a frame is tracked, and waits for nothing."""
 
-    def __init__(self, node: Node, warn: Callable[[str, str], None], parameters: NodeParameters) -> None:
-        self._node, self._warn, self._parameters = node, warn, parameters
+    def __init__(self, node: Node, inboxes: Inboxes, log: Log, transforms: Transforms) -> None:
+        self._node, self._inboxes, self._log, self._transforms = node, inboxes, log, transforms
+        self._parameters = NodeParameters()
         self._infos: deque[CameraInfo] = deque(maxlen=1)
+        self._depth_infos: deque[CameraInfo] = deque(maxlen=1)
         self._depths: deque[Any] = deque(maxlen=_DEPTH_FRAMES)
         self._locators: dict[str, Locator] = {}
-        self._info = MatchedSubscription(node, CameraInfo, node.resolve_topic_name("camera_info"), self._infos.extend)
+        self._info = inboxes.add(CameraInfo, node.resolve_topic_name("camera_info"), each(self._infos.append))
+        self._depth_info = inboxes.add(CameraInfo, _depth_info_topic(node), each(self._on_depth_info))
         self._depth = self._subscribe()
-        self._named_rectified = bool(re.search(r"(?<![a-z])rect", node.resolve_topic_name("image").lower()))
+        self._named_rectified = is_rectified(node.resolve_topic_name("image"))
 
     def configure(self, parameters: NodeParameters) -> None:
         before, self._parameters = self._parameters, parameters
         if parameters.depth_transport != before.depth_transport:
-            self._depth.close()
+            self._inboxes.remove(self._depth)
             self._depth = self._subscribe()
 
-    def match(self) -> None:
-        self._info.match()
-        self._depth.match()
-
-    def locate(self, snapshot: Snapshot, stamp_ns: int, dt: float) -> tuple[Camera | None, dict[str, SpatialPose]]:
-        """The camera, and the poses by id of the targets that have one."""
-        self._locators = {target.id: self._locators.get(target.id) or Locator() for target in snapshot.targets}
-        self._info.poll()
-        p, shape = self._parameters, snapshot.image.shape[:2]
-        if not self._infos and snapshot.targets and (self._depths or p.target_depth or p.target_size):
-            self._warn("camera_info", f"No 3D pose: no CameraInfo has come on {self._info.topic}; remap camera_info")
-        if not (self._infos and snapshot.targets):
-            return None, {}
-        self._depth.poll()  # a frame's own depth tends to come while it is being tracked
-        if not (self._depths or p.target_depth or p.target_size):
-            return None, {}
+    def camera(self, shape: Shape) -> Camera | None:
+        """The model for an image of this size, if a usable one has come."""
+        if not self._infos:
+            return None
+        geometry = self._parameters.image_geometry
         try:
-            rectified = self._named_rectified if p.image_geometry == "auto" else p.image_geometry == "rectified"
-            camera = Camera.from_info(self._infos[0], shape, rectified)
+            return Camera.from_info(
+                self._infos[0], shape, self._named_rectified if geometry == "auto" else geometry == "rectified"
+            )
         except InputError as error:
-            self._warn("camera_info", f"No 3D pose: {error}")
-            return None, {}
-        depth = self._depth_at(stamp_ns, shape)
+            self._log.warning(f"No 3D pose: {error}", "camera_info")
+            return None
+
+    def locate(self, frame: CameraFrame, snapshot: Snapshot, dt: float) -> Located:
+        self._locators = {target.id: self._locators.get(target.id) or Locator() for target in snapshot.targets}
+        p = self._parameters
+        for inbox in (self._info, self._depth_info, self._depth):  # a frame's own tend to come while it is tracked
+            inbox.poll()
+        if not (snapshot.targets and (self._depths or p.target_depth or p.target_size)):
+            return Located()
+        if not self._infos:
+            missing = f"no CameraInfo has come on {self._info.topic}; remap camera_info"
+            self._log.warning(f"No 3D pose: {missing}", "camera_info")
+        if (camera := self.camera(snapshot.image.shape[:2])) is None:
+            return Located()
+        depth = self._depth_for(frame, snapshot, camera) if self._depths else None
         poses = {
             name: self._locators[name].locate(estimate, dt, camera, depth, p.target_depth, p.target_size)
             for name, _, estimate in snapshot.targets
         }
-        return camera, {name: pose for name, pose in poses.items() if pose}
+        return Located(camera, depth, {name: pose for name, pose in poses.items() if pose})
 
-    def _depth_at(self, stamp_ns: int, shape: Shape) -> Array | None:
-        if not self._depths:
-            return None
-        nearest = min(reversed(self._depths), key=lambda message: abs(from_time(message.header.stamp) - stamp_ns))
+    def _depth_for(self, frame: CameraFrame, snapshot: Snapshot, camera: Camera) -> Array | None:
+        def gap(message: Any) -> float:
+            return abs(from_time(message.header.stamp) - frame.stamp_ns) / SECOND
+
+        nearest, topic = min(reversed(self._depths), key=gap), self._depth.topic
         try:
-            if (gap := abs(from_time(nearest.header.stamp) - stamp_ns) / SECOND) > self._parameters.depth_tolerance:
+            if gap(nearest) > self._parameters.depth_tolerance:
                 raise InputError(
-                    f"the nearest is {gap:.3f} s from the image: check the camera, or raise depth_tolerance"
+                    f"the nearest is {gap(nearest):.3f} s from the image: check the camera, or raise depth_tolerance"
                 )
-            depth = decode(nearest)
-            check_depth(depth, shape)
+            info = self._depth_infos[0] if self._depth_infos else None
+            image = DepthImage(decode(nearest), nearest.header.frame_id, info, is_rectified(topic))
+            depth, doubt = aligned_depth(image, snapshot, camera, frame.header.frame_id, self._transforms.lookup)
         except InputError as error:
-            self._warn("depth", f"Not using the depth on {self._depth.topic}: {error}")
+            self._log.warning(f"Not using the depth on {topic}: {error}", "depth")
             return None
+        if doubt:
+            where = "" if info else f" (no CameraInfo has come on {self._depth_info.topic})"
+            self._log.warning(f"Check the depth on {topic}{where}: {doubt}", "doubtful depth")
         return depth
 
-    def _subscribe(self) -> MatchedSubscription:
+    def _on_depth_info(self, info: CameraInfo) -> None:
+        self._depth_infos.append(info)
+        if self._infos and info.header.frame_id != self._infos[0].header.frame_id:
+            self._transforms.poll()  # so that TF has come by the time that there is a target
+
+    def _subscribe(self) -> Inbox:
         topic = transport_topic(self._node.resolve_topic_name("depth"), self._parameters.depth_transport)
-        return MatchedSubscription(self._node, image_type(topic), topic, self._depths.extend)
+        return self._inboxes.add(image_type(topic), topic, each(self._depths.append))
+
+
+def _depth_info_topic(node: Node) -> str:
+    """`depth/camera_info`, unless only `depth` has been remapped: then the one beside that."""
+    topic, depth = node.resolve_topic_name("depth/camera_info"), node.resolve_topic_name("depth")
+    is_plain = topic == node.resolve_topic_name("depth/camera_info", only_expand=True)
+    return info_topic(depth) if is_plain and depth != node.resolve_topic_name("depth", only_expand=True) else topic

@@ -18,14 +18,19 @@ class Diagnostics:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._last_frame = self._began = time.monotonic()
+        self._last_frame = self._began = self._listening_since = time.monotonic()
+        self.state = "unconfigured"
         self._received = self._skipped = self._rejected = 0
         self._reset()
 
     @property
     def silence(self) -> float:
-        """Seconds since the last frame, or since the start."""
-        return time.monotonic() - self._last_frame
+        """Seconds for which an active node has had no frame."""
+        return time.monotonic() - max(self._last_frame, self._listening_since) if self.state == "active" else 0.0
+
+    def enter(self, state: str) -> None:
+        """Notes a state of the lifecycle."""
+        self.state, self._listening_since = state, time.monotonic()
 
     def received(self, count: int) -> None:
         """Some frames have come at once, and all but the newest are skipped."""
@@ -43,17 +48,18 @@ class Diagnostics:
         if stamp_ns:
             self._latencies.append((self._node.get_clock().now().nanoseconds - stamp_ns) / 1e9)
 
-    def report(self, tracker: str, states: Mapping[str, State | None]) -> None:
+    def report(self, tracker: str, recogniser: str, states: Mapping[str, State | None]) -> None:
         if self._publisher.get_subscription_count():
-            message = DiagnosticArray(status=[self._status(tracker, states)])
+            message = DiagnosticArray(status=[self._status(tracker, recogniser, states)])
             message.header.stamp = self._node.get_clock().now().to_msg()
             self._publisher.publish(message)
         self._reset()
 
-    def _status(self, tracker: str, states: Mapping[str, State | None]) -> DiagnosticStatus:
+    def _status(self, tracker: str, recogniser: str, states: Mapping[str, State | None]) -> DiagnosticStatus:
         span = time.monotonic() - self._began
         values = {
             "tracker": tracker,
+            "recogniser": recogniser,
             "input rate (Hz)": f"{self._recent / span:.1f}",
             "output rate (Hz)": f"{len(self._processing) / span:.1f}",
             "received frames": self._received,
@@ -61,7 +67,7 @@ class Diagnostics:
             "rejected frames": self._rejected,
             "processing time (ms)": f"{1000 * _mean(self._processing):.1f}",
             "latency (ms)": f"{1000 * _mean(self._latencies):.1f}",
-            "last frame age (s)": f"{self.silence if self._received else math.nan:.2f}",
+            "last frame age (s)": f"{time.monotonic() - self._last_frame if self._received else math.nan:.2f}",
             **{f"target {name}": "WAITING" if state is None else state.name for name, state in states.items()},
         }
         problem = self._problem
@@ -69,10 +75,13 @@ class Diagnostics:
             problem = problem or f"lost {', '.join(lost)}"
         if not self._received or self.silence > _STALE:
             problem = "no images"
+        summary = problem or f"{len(states)} target{'s' * (len(states) != 1)}"
+        if self.state != "active":
+            problem, summary = "", self.state
         return DiagnosticStatus(
             level=DiagnosticStatus.WARN if problem else DiagnosticStatus.OK,
             name=f"{self._node.get_fully_qualified_name().lstrip('/')}: tracking",
-            message=problem or f"{len(states)} target{'s' * (len(states) != 1)}",
+            message=summary,
             hardware_id="none",
             values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )

@@ -7,24 +7,33 @@ from typing import Any, NamedTuple
 from contour_tracker.errors import InputError
 from contour_tracker.io.parameter_files import read_parameter_file
 from contour_tracker.parameters import Spec
-from contour_tracker.ros.topics import base_topic
-from contour_tracker.targets.prompts import parse_box
+from contour_tracker.ros.topics import info_topic
+from contour_tracker.targets.prompts import parse_box, parse_point
 from contour_tracker.targets.settings import Settings
 
 ARGUMENTS = {  # each is empty unless given, which leaves the choice to params_file or to the node
     "image": "The image topic. Default: image.",
     "camera_info": "The CameraInfo topic. Default: camera_info beside the image topic.",
-    "depth": "The aligned depth topic. Default: depth.",
+    "depth": "The depth topic. Default: depth.",
+    "depth_camera_info": "The CameraInfo of depth that is not aligned. Default: camera_info beside the depth topic.",
+    "detections": "A detector's Detection2DArray topic. Default: detections.",
     "box": "Start a target in this box on the first frame: X,Y,W,H.",
+    "point": "Start a target from a click here on the first frame: X,Y.",
     "mask": "Start a target for each value in this mask file.",
     "tracker": "The tracking method.",
+    "model": "The recogniser: auto, none, or the folder that holds it.",
+    "target_frame": "The frame of ~/pose, /tf and ~/markers. Default: the image's.",
+    "autostart": "false to leave the node unconfigured, for a lifecycle manager.",
     "params_file": "A YAML file of parameters. The other arguments win over it.",
     "namespace": "The nodes' namespace.",
-    "image_transport": "raw or compressed.",
+    "image_transport": "raw, compressed, ffmpeg or foxglove.",
     "use_sim_time": "true to take the time from /clock.",
     "input": "Also play this bag, video, folder of images or simulated scene on the image topic.",
     "input_topic": "The image topic to play, where the bag has several.",
     "loop": "true to play the input again and again.",
+}
+_TOPICS = {name: name for name in ("image", "camera_info", "depth", "detections")} | {
+    "depth_camera_info": "depth/camera_info"
 }
 
 
@@ -42,20 +51,24 @@ def describe_nodes(arguments: Mapping[str, str]) -> list[NodeDescription]:
     """The tracker, and the player if there is an input. Bad arguments are refused here, before anything starts."""
     given = {name: text for name in ARGUMENTS if (text := arguments.get(name, "").strip())}
     namespace, files = given.get("namespace", ""), [_file(given, "params_file")] if "params_file" in given else []
-    values: dict[str, Any] = {name: given[name] for name in ("tracker", "image_transport") if name in given}
+    values: dict[str, Any] = {
+        name: given[name] for name in ("tracker", "image_transport", "target_frame") if name in given
+    }
     if "box" in given:
         # As text. Where a parameter is given twice in different types, rclpy keeps the text, whichever came last.
         values["initial_box"] = str(parse_box(given["box"]))
+    if "point" in given:
+        values["initial_point"] = str(parse_point(given["point"]))
+    if "model" in given:
+        values["model"] = _model(given["model"])
     if "mask" in given:
         values["initial_mask"] = _file(given, "mask")
     Settings().with_values(values)
-    if "use_sim_time" in given:
-        values["use_sim_time"] = _flag(given, "use_sim_time")
+    values |= {name: _flag(given, name) for name in ("use_sim_time", "autostart") if name in given}
 
     if "image" in given:
-        folder, slash, _ = base_topic(given["image"]).rpartition("/")
-        given.setdefault("camera_info", f"{folder}{slash}camera_info")
-    remappings = [(name, given[name]) for name in ("image", "camera_info", "depth") if given.get(name, name) != name]
+        given.setdefault("camera_info", info_topic(given["image"]))
+    remappings = [(topic, given[name]) for name, topic in _TOPICS.items() if given.get(name, topic) != topic]
     nodes = [NodeDescription("tracker_node", namespace, files, values, remappings)]
     if "input" in given:
         playing = {
@@ -76,6 +89,14 @@ def _file(given: Mapping[str, str], name: str) -> str:
     if not (path := Path(given[name]).expanduser()).is_file():
         raise InputError(f"{name}:={given[name]} is not a file: check the path")
     return str(path.resolve())
+
+
+def _model(setting: str) -> str:
+    if setting.lower() in ("auto", "none"):
+        return setting
+    if not (folder := Path(setting).expanduser()).is_dir():
+        raise InputError(f"model:={setting} is not a folder: run `contour-tracker fetch-model --to {setting}`")
+    return str(folder.resolve())
 
 
 def _flag(given: Mapping[str, str], name: str) -> bool:

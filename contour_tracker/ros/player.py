@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Iterator
 
-import cv2
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from sensor_msgs.msg import CompressedImage
@@ -15,9 +14,9 @@ from contour_tracker.io.recordings import Shot
 from contour_tracker.io.stamps import SECOND, from_time, to_time
 from contour_tracker.msg import TrackedObjectArray
 from contour_tracker.ros import parameters
-from contour_tracker.ros.conversion import filled, image_message, image_type
+from contour_tracker.ros.conversion import filled, image_message, image_type, jpeg_message
 from contour_tracker.ros.player_parameters import PlayerParameters
-from contour_tracker.ros.topics import transport_topic
+from contour_tracker.ros.topics import transport_of, transport_topic
 from contour_tracker.targets.history import DEFAULT_DT
 
 _POLL = 0.05  # seconds
@@ -36,11 +35,15 @@ class Player(Node):
         )
         if not options.input:
             raise InputError("nothing to play: pass --ros-args -p input:=PATH")
+        topic = transport_topic(self.resolve_topic_name("image"), options.image_transport)
+        if transport_of(topic) in ("ffmpeg", "foxglove"):
+            raise InputError(
+                f"the player publishes raw or JPEG images, not video: remap image from {topic} to its base"
+            )
         self._recording = open_source(options.input, options.topic or None)
         self._stop_requested = stop_requested
         self._spinner = SingleThreadedExecutor()
         self._spinner.add_node(self)
-        topic = transport_topic(self.resolve_topic_name("image"), options.image_transport)
         self._publisher = self.create_publisher(image_type(topic), topic, 5)
         self._answered = -1
         if options.lockstep:
@@ -77,13 +80,8 @@ class Player(Node):
 
     def _publish(self, shot: Shot, stamp_ns: int) -> None:
         header = filled(Header(frame_id=self._options.frame_id or shot.frame_id), {"stamp": to_time(stamp_ns)})
-        if self._publisher.msg_type is CompressedImage:
-            message = filled(
-                CompressedImage(header=header, format="jpeg"), {"data": cv2.imencode(".jpg", shot.image)[1]}
-            )
-        else:
-            message = image_message(shot.image, header)
-        self._publisher.publish(message)
+        to_message = jpeg_message if self._publisher.msg_type is CompressedImage else image_message
+        self._publisher.publish(to_message(shot.image, header))
         if self._options.lockstep and not self._wait(lambda: self._answered == stamp_ns, _PATIENCE):
             self.get_logger().warning(f"No answer to frame {shot.number} on {self._answers.topic_name}")
 

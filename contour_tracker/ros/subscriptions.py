@@ -1,95 +1,145 @@
-"""A subscription that hears any camera, and never falls behind it."""
+"""Subscriptions that hear any publisher, never fall behind it, and exist only while the node is active."""
 
-from collections.abc import Callable
-from typing import Any
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
 
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks
 except ImportError:  # Humble
     from rclpy.qos_event import SubscriptionEventCallbacks  # type: ignore[no-redef]
 
-_QUEUE = 10  # deep enough to count the frames that come while one is tracked
+Policies = tuple[Any, Any]  # reliability and durability
+
+RELIABLE: Policies = (ReliabilityPolicy.RELIABLE, DurabilityPolicy.VOLATILE)
+BEST_EFFORT: Policies = (ReliabilityPolicy.BEST_EFFORT, DurabilityPolicy.VOLATILE)
+LATCHED: Policies = (ReliabilityPolicy.RELIABLE, DurabilityPolicy.TRANSIENT_LOCAL)
+QUEUE = 10  # deep enough to count the frames that come while one is tracked
 
 
-class MatchedSubscription:
-    """Copies its publishers' reliability and durability, and hands over all that is waiting at once, oldest first.
+class Delivery(NamedTuple):
+    """A message, when it came by the wall clock, and its publisher's count of it, where the middleware tells that."""
 
-    Neither fixed choice is safe: a reliable reader hears nothing from a best-effort camera, and a best-effort reader
-    loses most large images.
+    message: Any
+    arrival_ns: int
+    sequence: int | None
+
+
+Handler = Callable[[list[Delivery]], None]
+
+
+def each(take: Callable[[Any], object]) -> Handler:
+    """A handler that passes on the messages one by one."""
+
+    def handler(deliveries: list[Delivery]) -> None:
+        for delivery in deliveries:
+            take(delivery.message)
+
+    return handler
+
+
+class Inbox:
+    """Hands over all that is waiting on a topic at once, oldest first.
+
+    Without `policies` it copies its publishers'. Neither fixed choice is safe for a camera: a reliable reader hears
+    nothing from a best-effort one, and a best-effort reader loses most large images.
     """
 
-    def __init__(self, node: Node, message_type: type, topic: str, callback: Callable[[list[Any]], None]) -> None:
+    def __init__(
+        self, node: Node, kind: type, topic: str, handler: Handler, policies: Policies | None = None, queue: int = QUEUE
+    ) -> None:
         """`topic` is a resolved name."""
-        self.topic = topic
-        self._node, self._message_type, self._callback = node, message_type, callback
+        self.kind, self.topic, self.queue = kind, topic, queue
+        self._node, self._handler, self._fixed = node, handler, policies
         self._subscription: Any = None
-        self._subscribe(self._wanted() or (ReliabilityPolicy.RELIABLE, DurabilityPolicy.VOLATILE))
 
-    def match(self) -> None:
-        """Subscribes afresh if the publishers have changed their QoS."""
-        if (wanted := self._wanted()) and wanted != self._policies:
-            self._subscribe(wanted)
-
-    def poll(self) -> None:
-        """Hands over what is waiting now, without waiting for the executor to get to it."""
-        if messages := self._waiting():
-            self._callback(messages)
-
-    def close(self) -> None:
-        self._node.destroy_subscription(self._subscription)
-
-    def _wanted(self) -> tuple[Any, Any] | None:
-        offers = [publisher.qos_profile for publisher in self._node.get_publishers_info_by_topic(self.topic)]
-        if not offers:
-            return None
-        reliable = all(offer.reliability == ReliabilityPolicy.RELIABLE for offer in offers)
-        latched = all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers)
-        return (
-            ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
-            DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
-        )
-
-    def _subscribe(self, policies: tuple[Any, Any]) -> None:
-        if self._subscription:
-            self.close()
-        self._policies = policies
+    def open(self) -> None:
+        """Subscribes, or does so afresh if the publishers have changed their QoS."""
+        wanted = self._fixed or _common(self._node.get_publishers_info_by_topic(self.topic))
+        if self._subscription and wanted in (None, self._policies):
+            return
+        self.close()
+        self._policies: Policies = wanted or RELIABLE
         self._subscription = self._node.create_subscription(
-            self._message_type,
+            self.kind,
             self.topic,
-            lambda message: self._callback([message, *self._waiting()]),
-            QoSProfile(depth=_QUEUE, reliability=policies[0], durability=policies[1]),
-            # rclpy's default would warn that no messages will be received, just before `match` mends that.
+            self._on_message if hasattr(Subscription, "CallbackType") else lambda m: self._on_message(m, {}),  # Humble
+            QoSProfile(depth=self.queue, reliability=self._policies[0], durability=self._policies[1]),
+            # rclpy's default would warn that no messages will be received, just before we mend that.
             event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
         )
 
-    def _waiting(self) -> list[Any]:
-        messages: list[Any] = []
-        with self._subscription.handle:
-            while len(messages) < _QUEUE and (
-                taken := self._subscription.handle.take_message(self._message_type, False)
-            ):
-                messages.append(taken[0])
-        return messages
+    def close(self) -> None:
+        if self._subscription:
+            self._node.destroy_subscription(self._subscription)
+            self._subscription = None
+
+    def poll(self) -> None:
+        """Hands over what is waiting now, without waiting for the executor to get to it."""
+        if deliveries := self._waiting():
+            self._handler(deliveries)
+
+    def _on_message(self, message: Any, info: Mapping[str, Any]) -> None:
+        first, rest = _delivery(message, info), self._waiting()
+        self._handler([first._replace(arrival_ns=min(d.arrival_ns for d in (first, *rest))), *rest])
+
+    def _waiting(self) -> list[Delivery]:
+        deliveries: list[Delivery] = []
+        if self._subscription:
+            with self._subscription.handle:
+                while len(deliveries) < self.queue and (
+                    taken := self._subscription.handle.take_message(self.kind, False)
+                ):
+                    deliveries.append(_delivery(*taken))
+        return deliveries
 
 
-def explain_silence(node: Node, topic: str) -> str:
-    """Why no image may be coming, and what to try."""
-    offers = [
-        f"{p.node_namespace.rstrip('/')}/{p.node_name} ({p.topic_type}, {p.qos_profile.reliability.name.lower()}, "
-        f"{p.qos_profile.durability.name.lower()})"
-        for p in node.get_publishers_info_by_topic(topic)
-    ]
-    others = [
-        name + (" (needs image_transport:=compressed)" if "sensor_msgs/msg/CompressedImage" in types else "")
-        for name, types in node.get_topic_names_and_types()
-        if {"sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"} & set(types)
-        and name not in {subscription.topic_name for subscription in node.subscriptions}
-        and not name.startswith(f"{node.get_fully_qualified_name()}/")
-        and node.count_publishers(name)
-    ]
-    publishers = f"Its publishers: {', '.join(offers)}." if offers else "Nothing publishes it."
-    advice = f"Image topics to remap `image` to: {', '.join(others)}." if others else "No other image topic is visible."
-    return f"No image is coming on {topic}. {publishers} {advice}"
+class Inboxes:
+    """All of a node's, to be opened and closed together."""
+
+    def __init__(self, node: Node) -> None:
+        self._node, self._active = node, False
+        self._inboxes: list[Inbox] = []
+
+    def add(
+        self, kind: type, topic: str, handler: Handler, policies: Policies | None = None, queue: int = QUEUE
+    ) -> Inbox:
+        self._inboxes.append(inbox := Inbox(self._node, kind, topic, handler, policies, queue))
+        if self._active:
+            inbox.open()
+        return inbox
+
+    def remove(self, inbox: Inbox) -> None:
+        inbox.close()
+        self._inboxes.remove(inbox)
+
+    def open(self) -> None:
+        """Call it again now and then, to follow the publishers' QoS."""
+        self._active = True
+        for inbox in self._inboxes:
+            inbox.open()
+
+    def close(self) -> None:
+        self._active = False
+        for inbox in self._inboxes:
+            inbox.close()
+
+
+def _delivery(message: Any, info: Mapping[str, Any]) -> Delivery:
+    return Delivery(message, info.get("received_timestamp") or time.time_ns(), info.get("publication_sequence_number"))
+
+
+def _common(publishers: Sequence[Any]) -> Policies | None:
+    """The strongest policies that all these offer."""
+    if not (offers := [publisher.qos_profile for publisher in publishers]):
+        return None
+    reliable = all(offer.reliability == ReliabilityPolicy.RELIABLE for offer in offers)
+    latched = all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers)
+    return (
+        ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
+        DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
+    )

@@ -1,144 +1,155 @@
 """The tracker node: images in, targets out. The tracking itself is in `targets`."""
 
-import math
-import time
 import traceback
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.node import Node
+from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.parameter import Parameter
 
 from contour_tracker.errors import InputError
-from contour_tracker.io.stamps import from_time
-from contour_tracker.ros import parameters
-from contour_tracker.ros.conversion import decode, image_type
+from contour_tracker.ros.configuration import Configuration
 from contour_tracker.ros.depth import DepthInputs
+from contour_tracker.ros.detections import Detections
 from contour_tracker.ros.diagnostics import Diagnostics
+from contour_tracker.ros.images import CameraFrame, ImageInput
+from contour_tracker.ros.log import Log
 from contour_tracker.ros.outputs import Outputs
 from contour_tracker.ros.prompting import Prompting
-from contour_tracker.ros.subscriptions import MatchedSubscription, explain_silence
-from contour_tracker.ros.topics import transport_topic
-from contour_tracker.targets.prompts import parse_box
-from contour_tracker.targets.settings import Settings, all_specs, initial_prompts
-from contour_tracker.targets.target_set import TargetSet
+from contour_tracker.ros.subscriptions import Inboxes
+from contour_tracker.ros.transforms import Transforms
+from contour_tracker.ros.world import World
+from contour_tracker.targets.detections import DetectionIntake
+from contour_tracker.targets.live_set import LiveTargetSet
+from contour_tracker.targets.settings import NodeParameters, Settings
 
 _MATCH_PERIOD, _REPORT_PERIOD = 0.2, 1.0  # seconds
 _SILENCE = 3.0  # seconds without an image, after which the node says why that may be
-_WARNING_PERIOD = 10.0  # seconds between warnings of one kind
 
 
-class TrackerNode(Node):
+class TrackerNode(LifecycleNode):
+    """Its parameters and services work in every state. It subscribes, and so tracks, only while active."""
+
     def __init__(self, **options: Any) -> None:
         super().__init__("contour_tracker", **options)
-        self._settings = Settings()
-        self._warned: dict[str, float] = {}
-        self._initial_ids: dict[str, list[str]] = {"initial_box": [], "initial_mask": []}
-        defaults = self._settings.node
-        self._targets = TargetSet(defaults.tracker, self._settings.parameters(defaults.tracker))
-        self._outputs = Outputs(self)
-        self._diagnostics = Diagnostics(self)
-        self._depth = DepthInputs(self, self.warn, defaults)
-        self._images: MatchedSubscription | None = None
-        self._take_parameters()
-        self._prompting = Prompting(self, self._targets)
+        self.log = log = Log(self)
+        defaults = NodeParameters()
+        wake = self.create_guard_condition(self._collect).trigger
+        self._targets = targets = LiveTargetSet(defaults.tracker, Settings().parameters(defaults.tracker), wake)
+        self._configuration = Configuration(self, log, targets, self._configure)
+        self._inboxes = inboxes = Inboxes(self)
+        self._outputs, self._diagnostics = Outputs(self), Diagnostics(self)
+
+        transforms = Transforms(self, inboxes)
+        self._depth = DepthInputs(self, inboxes, log, transforms)
+        self._world = World(self, log, transforms, self._outputs.publish_poses)
+        self._images = ImageInput(self, inboxes, log, self._diagnostics, self._track)
+        self._intake = DetectionIntake(
+            targets, defaults, log.info, lambda text: log.warning(f"Ignored detections: {text}", "detections")
+        )
+        self._detections: Detections | None = None
+        try:
+            self._detections = Detections(self, inboxes, log, self._intake)
+        except InputError as error:
+            log.warning(f"No detections in or out, since {error}")
+        self._configuration.take_given()
+        self._prompting = Prompting(self, inboxes, log, targets)
 
         steady = Clock(clock_type=ClockType.STEADY_TIME)  # runs on while simulated time stands still
-        self.create_timer(_MATCH_PERIOD, self._match, clock=steady)
+        self._matching = self.create_timer(_MATCH_PERIOD, self._match, clock=steady)
+        self._matching.cancel()
         self.create_timer(_REPORT_PERIOD, self._report, clock=steady)
-        self.get_logger().info(f"Tracking with {self._settings.node.tracker} on {self._image_topic()}")
+        if self._configuration.settings.node.autostart:
+            self.trigger_configure()
+            self.trigger_activate()
+        else:
+            log.info("Waiting to be configured and activated")
 
-    def warn(self, kind: str, text: str) -> None:
-        """Logs a warning, unless one of its kind was logged lately."""
-        if time.monotonic() - self._warned.get(kind, -math.inf) >= _WARNING_PERIOD:
-            self._warned[kind] = time.monotonic()
-            self.get_logger().warning(text)
+    def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._rest("inactive")
+
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._matching.reset()
+        self._match()
+        self._diagnostics.enter("active")
+        self.log.info(f"Tracking with {self._configuration.settings.node.tracker} on {self._images.topic}")
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._rest("inactive")
+
+    def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._configuration.start_over()
+        return self._rest("unconfigured")
+
+    def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._targets.remove()
+        return self._rest("finalized")
+
+    def on_error(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self.log.error(f"A transition from {state.label} failed")
+        return self._rest("unconfigured")
+
+    def destroy_node(self) -> None:
+        self._targets.close()
+        self.log.close()
+        super().destroy_node()
 
     def set_parameters_atomically(self, parameter_list: list[Parameter]) -> SetParametersResult:
         """Refuses a misspelt name with the nearest one. rclpy's own refusal does not even name it."""
         try:
-            self._settings.with_values({p.name: p.value for p in parameter_list if not self.has_parameter(p.name)})
+            Settings().with_values({p.name: p.value for p in parameter_list if not self.has_parameter(p.name)})
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return super().set_parameters_atomically(parameter_list)
 
-    def _on_images(self, messages: list[Any]) -> None:
-        self._diagnostics.received(len(messages))
-        for message in reversed(messages):  # the newest that can be used
-            stamp_ns = from_time(message.header.stamp)
-            try:
-                snapshot = self._targets.update(decode(message), stamp_ns)
-            except InputError as error:
-                self._diagnostics.rejected(str(error))
-                self.warn("image", f"Skipped a frame: {error}")
-                continue
-            for problem in snapshot.problems:
-                self.get_logger().error(problem)
-            camera, poses = self._depth.locate(snapshot, stamp_ns, self._targets.history.dt)
-            self._outputs.publish(message.header, snapshot, camera, poses)
-            self._diagnostics.published(stamp_ns)
-            return
+    def _track(self, frame: CameraFrame) -> None:
+        pixels, history = frame.pixels(), self._targets.history
+        places = self._world.expected(frame, lambda: self._depth.camera(pixels.shape[:2]))
+        snapshot = self._targets.update(pixels, frame.stamp_ns, frame.time_ns, places)
+        assert history.newest is not None
+        for problem in snapshot.problems:
+            self.log.error(problem)
+        located = self._depth.locate(frame, snapshot, history.dt)
+        self._outputs.publish_objects(frame.header, snapshot, located.poses)
+        if self._detections:
+            self._detections.publish(frame.header, snapshot, located.poses)
+        self._world.place(frame, history.newest.clock, snapshot, located)
+        self._outputs.publish_pixels(frame.header, snapshot, located)
+        self._intake.advance()
 
-    def _take_parameters(self) -> None:
-        """Applies the values given at start one by one, so that a bad one costs no other."""
-        given = parameters.declare(self, all_specs())
-        parameters.on_change(self, self._apply)
-        for name, value in given.items():
-            try:
-                self._settings.with_values({name: value})
-                if value is None:  # an empty list
-                    continue
-                result = self.set_parameters_atomically([Parameter(name, value=value)])
-                if not result.successful:
-                    raise InputError(result.reason)
-            except InputError as error:
-                self.get_logger().error(f"Ignored the parameter {name}: {error}")
-        self._apply({})
-        self._subscribe()
+    def _collect(self) -> None:
+        self._targets.collect()
+        self._intake.advance()
 
-    def _apply(self, values: dict[str, Any]) -> None:
-        """Makes a change of parameters, whole or not at all."""
-        before, settings = self._settings.node, self._settings.with_values(values)
-        node = settings.node
-        prompts = {}
-        if "initial_mask" in values and node.initial_mask:
-            prompts["initial_mask"] = initial_prompts([], Path(node.initial_mask).expanduser())
-        if "initial_box" in values and node.initial_box:
-            prompts["initial_box"] = initial_prompts([parse_box(node.initial_box)], None)
-        with self._targets.all_or_nothing():
-            ids = {name: self._targets.substitute(self._initial_ids[name], new) for name, new in prompts.items()}
+    def _configure(self, parameters: NodeParameters) -> None:
+        self._intake.parameters = parameters
+        self._depth.configure(parameters)
+        self._world.configure(parameters.target_frame)
+        self._images.listen(parameters.image_transport)
 
-        self._settings, self._initial_ids = settings, self._initial_ids | ids
-        for name, started in ids.items():
-            self.get_logger().info(f"Starting {', '.join(started)} from {name}")
-        self._targets.configure(node.tracker, settings.parameters(node.tracker))
-        self._targets.history.seconds, self._targets.history.megabytes = node.history_seconds, node.history_megabytes
-        self._depth.configure(node)
-        if self._images and node.image_transport != before.image_transport:
-            self._subscribe()
-
-    def _image_topic(self) -> str:
-        return transport_topic(self.resolve_topic_name("image"), self._settings.node.image_transport)
-
-    def _subscribe(self) -> None:
-        if self._images:
-            self._images.close()
-        topic = self._image_topic()
-        self._images = MatchedSubscription(self, image_type(topic), topic, self._on_images)
+    def _rest(self, state: str) -> TransitionCallbackReturn:
+        self._matching.cancel()
+        self._inboxes.close()
+        self._images.interrupt()
+        self._world.pause()
+        self._intake.clear()
+        self._targets.pause()
+        self._diagnostics.enter(state)
+        return TransitionCallbackReturn.SUCCESS
 
     def _match(self) -> None:
-        if self._images:
-            self._images.match()
-        self._depth.match()
+        self._images.match()
+        self._inboxes.open()
 
     def _report(self) -> None:
-        self._diagnostics.report(self._settings.node.tracker, self._targets.states())
+        tracker, recogniser = self._configuration.settings.node.tracker, self._targets.scheduler.model.name
+        self._diagnostics.report(tracker, recogniser, self._targets.states())
         if self._diagnostics.silence > _SILENCE:
-            self.warn("silence", explain_silence(self, self._image_topic()))
+            self.log.warning(self._images.explain_silence(), "silence")
 
 
 def main(stop_requested: Callable[[], bool]) -> None:
@@ -148,6 +159,6 @@ def main(stop_requested: Callable[[], bool]) -> None:
         try:
             executor.spin_once()  # the timers wake it often enough to notice a request to stop
         except Exception:  # whatever a message or a bug does to one callback, the targets outlive it
-            node.warn("fault", f"Carrying on after a fault:\n{traceback.format_exc()}")
-    executor.shutdown()
+            node.log.warning(f"Carrying on after a fault:\n{traceback.format_exc()}", "fault")
     node.destroy_node()
+    executor.shutdown()

@@ -2,7 +2,7 @@
 
 import dataclasses
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,13 +13,18 @@ from contour_tracker.errors import InputError, unknown
 from contour_tracker.geometry.box import Box
 from contour_tracker.io.masks import read_labels
 from contour_tracker.parameters import ParameterSet, Spec, parameter
-from contour_tracker.targets.prompts import Point, Prompt, parse_box
+from contour_tracker.targets.prompts import Point, Prompt, parse_box, parse_point
 from contour_tracker.targets.scheduling import DEFAULT_BUDGET
 from contour_tracker.targets.target_set import MAX_TARGETS
 from contour_tracker.trackers import DEFAULT_TRACKER, method_class, tracker_names
 from contour_tracker.trackers.base import TrackerParameters
 
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+_LISTS: dict[str, Callable[[str], object]] = {  # text parameters that also take a list, and what checks each
+    "initial_box": parse_box,
+    "initial_point": parse_point,
+    "detection_classes": lambda text: ",".join(name.strip(" '\"") for name in text.strip("[] ").split(",")),
+}
 
 logger = logging.getLogger(__name__)
 
@@ -39,9 +44,12 @@ class NodeParameters(ParameterSet):
     initial_box: str = parameter(
         "", "Starts a target in this box: [x, y, width, height], or the text X,Y,W,H.", unit="px"
     )
+    initial_point: str = parameter("", "Starts a target from a click here: [x, y], or the text X,Y.", unit="px")
     initial_mask: str = parameter("", "Starts a target for each value in this mask file, which has the image's size.")
     image_transport: str = parameter(
-        "raw", "Whether to listen to `image` or to `image/compressed`.", choices=("raw", "compressed")
+        "raw",
+        "Whether to listen to `image` or to `image/<transport>`.",
+        choices=("raw", "compressed", "ffmpeg", "foxglove"),
     )
     depth_transport: str = parameter(
         "raw", "Whether to listen to `depth` or to `depth/compressedDepth`.", choices=("raw", "compressedDepth")
@@ -63,6 +71,13 @@ class NodeParameters(ParameterSet):
         unit="m",
         limits=(0, 1e4),
     )
+    target_frame: str = parameter("", "The frame of `~/pose`, `/tf` and `~/markers`; empty is the image's.")
+    detection_classes: str = parameter("", "The classes of `detections` to follow: a list, or A,B. Empty is all.")
+    detection_score: float = parameter(0.5, "The least score of a detection that counts.", limits=(0, 100))
+    detection_timeout: float = parameter(
+        5.0, "A target that a detector started goes when lost for this long; 0 is never.", unit="s", limits=(0, 1e6)
+    )
+    autostart: bool = parameter(True, "Whether the node configures and activates itself at start.")
     history_seconds: float = parameter(5.0, "How old a prompt's frame may be.", unit="s", limits=(0, 60))
     history_megabytes: float = parameter(256.0, "Most memory that old frames may take.", unit="MB", limits=(0, 16_000))
 
@@ -107,8 +122,8 @@ class Settings:
                 if "." in name and not siblings:
                     raise unknown("tracker", tracker, tracker_names())
                 raise unknown("parameter", name, siblings or NodeParameters.specs())
-            if name == "initial_box":
-                changed[name] = _box_text(value)
+            if name in _LISTS:
+                changed[name] = _list_text(name, value)
             elif as_text and isinstance(value, str):
                 changed[name] = specs[name].parse(name, value)
             else:
@@ -135,11 +150,13 @@ def initial_prompts(places: Sequence[Box | Point], mask_file: Path | None) -> li
     return prompts + [(place, None) for place in places]
 
 
-def _box_text(value: Any) -> str:
-    """A box parameter as X,Y,W,H; empty for none."""
+def _list_text(name: str, value: Any) -> str:
+    """Its items, joined by commas; empty for none."""
+    if value is None:  # ROS gives [] as no value
+        return ""
     if not isinstance(value, str):
-        try:
-            value = ",".join(map(str, [] if value is None else value))  # ROS gives [] as no value
-        except TypeError:
-            raise InputError(f"initial_box must be [x, y, width, height], not {value!r}") from None
-    return str(parse_box(value)) if value.strip("[] ") else ""
+        value = ",".join(map(str, value if isinstance(value, Iterable) else [value]))
+    try:
+        return str(_LISTS[name](value)) if value.strip("[] ") else ""
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None

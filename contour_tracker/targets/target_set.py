@@ -1,23 +1,24 @@
 """Several targets in one stream of images: their ids and labels, and how they come and go."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-from contour_tracker.arrays import Array
+from contour_tracker.arrays import Array, Vector
 from contour_tracker.errors import InputError
 from contour_tracker.io.intensity import IntensityScale
 from contour_tracker.io.stamps import SECOND, to_text
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.recognition.model import Model
 from contour_tracker.targets.estimate import Estimate, State
-from contour_tracker.targets.history import History
+from contour_tracker.targets.history import History, Moment
 from contour_tracker.targets.ownership import share_out
 from contour_tracker.targets.prompts import Prompt, checked
 from contour_tracker.targets.scheduling import Scheduler
 from contour_tracker.targets.snapshot import Snapshot, Tracked
 from contour_tracker.targets.target import Target
+from contour_tracker.targets.trail import Trail
 from contour_tracker.trackers.base import TrackerParameters
 
 MAX_TARGETS = 64
@@ -25,15 +26,27 @@ MAX_ID_LENGTH = 100
 _LONGEST_WAIT = SECOND  # for a prompt's frame that has not come yet
 
 
-@dataclass
-class _Entry:
+@dataclass(eq=False)
+class Entry:
     """A target that waits for its frame (it has a `prompt`), runs (a `target`), or has failed (neither)."""
 
-    label: int
-    prompt: Prompt | None = None
+    prompt: Prompt | None
     stamp_ns: int = 0
+    label: int = 0
     target: Target | None = None
     estimate: Estimate | None = None
+    trail: Trail | None = None
+    lag: float = 0.0  # seconds by which its last frame is older than the newest
+
+    def start(self, tracker: str, parameters: TrackerParameters, model: Model, moment: Moment) -> None:
+        assert self.prompt is not None
+        self.target = Target(tracker, parameters, model, Frame(moment.image), self.prompt)
+        self.prompt, self.trail = None, Trail(moment, self.target.estimate)
+
+    def catch_up(self, moment: Moment) -> None:
+        """Follows it into a frame that the others have had already."""
+        assert self.target and self.trail
+        self.trail.note(moment, self.target.update(Frame(moment.image), moment.clock - self.trail.newest.clock))
 
 
 class TargetSet:
@@ -42,11 +55,22 @@ class TargetSet:
     def __init__(self, tracker: str, parameters: TrackerParameters, model: Model | None = None) -> None:
         self.history, self.scheduler = History(), Scheduler(model or Model())
         self._choice = (tracker, parameters)
-        self._entries: dict[str, _Entry] = {}
+        self._entries: dict[str, Entry] = {}
         self._scale = IntensityScale()
         self._new_ids = (f"target_{n}" for n in itertools.count(1))
         self._last_label = 0
         self._problems: list[str] = []
+        self._paused = False
+
+    @property
+    def newest(self) -> Moment | None:
+        """The present frame, if there is one."""
+        return None if self._paused else self.history.newest
+
+    @property
+    def room(self) -> int:
+        """How many more targets there may be."""
+        return MAX_TARGETS - len(self._entries)
 
     def states(self) -> dict[str, State | None]:
         """Each target's state by id; None for one that waits for its first frame."""
@@ -62,26 +86,13 @@ class TargetSet:
                 the next to come.
             label: Its value in the label image, if that is free.
         """
-        if len(name) > MAX_ID_LENGTH or not name.isprintable():
-            raise InputError(f"an id must be at most {MAX_ID_LENGTH} printable characters: choose another")
-        if name not in self._entries and len(self._entries) >= MAX_TARGETS:
-            raise InputError(f"there are already {MAX_TARGETS} targets, which is the limit: remove one first")
-        entry, newest = _Entry(0, checked(prompt), stamp_ns or 0), self.history.newest
-        if stamp_ns and (newest is None or stamp_ns > newest.stamp_ns + _LONGEST_WAIT):
-            latest = f"the newest is {to_text(newest.stamp_ns)}" if newest else "none has come yet"
-            raise InputError(
-                f"no image has the stamp {to_text(stamp_ns)}, and {latest}: give an image's stamp, or zero"
-            )
-        if newest and stamp_ns is not None and (not stamp_ns or stamp_ns <= newest.stamp_ns):
+        entry = self._new_entry(prompt, name, stamp_ns or 0)
+        if stamp_ns is not None and (moments := self._frames_for(stamp_ns)):
             try:
-                self._start(entry, stamp_ns or newest.stamp_ns)
+                self._start(entry, moments)
             except Exception as error:
-                raise InputError(_cause(error)) from error
-
-        name = name or next(new for new in self._new_ids if new not in self._entries)
-        entry.label = self._entries[name].label if name in self._entries else self._free_label(label)
-        self._entries[name] = entry
-        return name
+                raise InputError(cause_of(error)) from error
+        return self._enter(entry, name, label)
 
     def substitute(self, old: Iterable[str], prompts: Iterable[tuple[Prompt, int | None]]) -> list[str]:
         """Replaces some targets by new ones, each with a label or None, and returns the new ids."""
@@ -133,17 +144,33 @@ class TargetSet:
                 with self._contained(name):
                     entry.target.use(model)
 
-    def update(self, pixels: Array, stamp_ns: int) -> Snapshot:
-        """Follows every target into the next image. The caller must not change its pixels afterwards."""
+    def pause(self) -> None:
+        """Says that no frames will come for a while, so that a prompt for the newest waits for the next."""
+        self._paused = True
+
+    def update(
+        self, pixels: Array, stamp_ns: int, time_ns: int | None = None, places: Mapping[str, Vector] | None = None
+    ) -> Snapshot:
+        """Follows every target into the next image.
+
+        Args:
+            pixels: The caller must not change them afterwards.
+            stamp_ns: Names the frame, for prompts.
+            time_ns: Its time, where the stamp is no good for that.
+            places: By id, the pixels at which still objects' places in the world appear.
+        """
         frame, before = Frame(self._scale(pixels)), self.history.newest
-        self.history.append(frame.image, stamp_ns)
-        time_advanced = before is not None and stamp_ns > before.stamp_ns
+        self.history.append(frame.image, stamp_ns, time_ns)
+        self._paused, time_advanced = False, before is not None and stamp_ns > before.stamp_ns
         for name, entry in list(self._entries.items()):
             with self._contained(name):
                 if entry.target:
-                    entry.estimate = entry.target.update(frame, self.history.dt, self._visible(besides=entry))
+                    dt, entry.lag = self.history.dt + entry.lag, 0.0
+                    entry.target.expect((places or {}).get(name))
+                    entry.estimate = entry.target.update(frame, dt, self._visible(besides=entry))
                 elif entry.prompt is not None and not (time_advanced and stamp_ns < entry.stamp_ns):
-                    self._start(entry, entry.stamp_ns if time_advanced and entry.stamp_ns else stamp_ns)
+                    own_stamp_ns = entry.stamp_ns if time_advanced and entry.stamp_ns else stamp_ns
+                    self._start_waiting(name, entry, self.history.since(own_stamp_ns))
         self.scheduler.serve([entry.target for entry in self._entries.values() if entry.target], self.history.dt)
         return self.snapshot()
 
@@ -156,16 +183,48 @@ class TargetSet:
         problems, self._problems = self._problems, []
         return Snapshot(self.history.newest.image, targets, problems)
 
-    def _start(self, entry: _Entry, stamp_ns: int) -> None:
-        """Starts on the prompt's own frame, and catches up with the newest."""
-        assert entry.prompt is not None
-        moments = self.history.since(stamp_ns)
-        target = Target(*self._choice, self.scheduler.model, Frame(moments[0].image), entry.prompt)
-        for before, now in itertools.pairwise(moments):
-            target.update(Frame(now.image), now.clock - before.clock)
-        entry.prompt, entry.target, entry.estimate = None, target, target.estimate
+    @property
+    def _setup(self) -> tuple[str, TrackerParameters, Model]:
+        return *self._choice, self.scheduler.model
 
-    def _visible(self, besides: _Entry) -> list[Estimate]:
+    def _new_entry(self, prompt: Prompt, name: str, stamp_ns: int) -> Entry:
+        if len(name) > MAX_ID_LENGTH or not name.isprintable():
+            raise InputError(f"an id must be at most {MAX_ID_LENGTH} printable characters: choose another")
+        if name not in self._entries and self.room <= 0:
+            raise InputError(f"there are already {MAX_TARGETS} targets, which is the limit: remove one first")
+        return Entry(checked(prompt), stamp_ns)
+
+    def _frames_for(self, stamp_ns: int) -> list[Moment]:
+        """From a prompt's own frame to the newest; none if its frame is still to come."""
+        newest = self.history.newest
+        if stamp_ns and (newest is None or stamp_ns > newest.stamp_ns + _LONGEST_WAIT):
+            latest = f"the newest is {to_text(newest.stamp_ns)}" if newest else "none has come yet"
+            raise InputError(
+                f"no image has the stamp {to_text(stamp_ns)}, and {latest}: give an image's stamp, or zero"
+            )
+        if newest is None or (stamp_ns > newest.stamp_ns if stamp_ns else self._paused):
+            return []
+        return self.history.since(stamp_ns or newest.stamp_ns)
+
+    def _start(self, entry: Entry, moments: list[Moment]) -> None:
+        """Starts on the prompt's own frame, and catches up with the newest."""
+        entry.start(*self._setup, moments[0])
+        for moment in moments[1:]:
+            entry.catch_up(moment)
+        assert entry.target
+        entry.estimate = entry.target.estimate
+
+    def _start_waiting(self, name: str, entry: Entry, moments: list[Moment]) -> None:
+        """Starts a target whose frame has now come."""
+        self._start(entry, moments)
+
+    def _enter(self, entry: Entry, name: str, label: int | None = None) -> str:
+        name = name or next(new for new in self._new_ids if new not in self._entries)
+        entry.label = self._entries[name].label if name in self._entries else self._free_label(label)
+        self._entries[name] = entry
+        return name
+
+    def _visible(self, besides: Entry) -> list[Estimate]:
         estimates = (entry.estimate for entry in self._entries.values() if entry is not besides)
         return [estimate for estimate in estimates if estimate and estimate.state == State.TRACKING]
 
@@ -182,7 +241,7 @@ class TargetSet:
         try:
             yield
         except Exception as error:
-            entry, cause = self._entries[name], _cause(error)
+            entry, cause = self._entries[name], cause_of(error)
             if entry.estimate is None:
                 del self._entries[name]
                 self._problems.append(f"cannot start {name}: {cause}")
@@ -192,5 +251,5 @@ class TargetSet:
                 self._problems.append(f"{name} is lost until it is added again: {cause}")
 
 
-def _cause(error: Exception) -> str:
+def cause_of(error: Exception) -> str:
     return str(error) if isinstance(error, InputError) else f"the tracker failed with {error!r}; please report this"

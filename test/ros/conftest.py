@@ -18,5 +18,5 @@ def harness():
 
 @pytest.fixture
 def start(harness):
-    """Starts a tracker node, and returns the `Rig` around it."""
-    return lambda *arguments, **options: Rig(harness, *arguments, **options)
+    """Starts a tracker node, and returns the `Rig` around it. It has no model, whose answers come when they are ready."""
+    return lambda parameters=(), *rest, **options: Rig(harness, {"model": "none", **dict(parameters)}, *rest, **options)

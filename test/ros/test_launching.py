@@ -20,6 +20,14 @@ def test_arguments_become_parameters_and_remappings(tmp_path, monkeypatch):
     assert node.remappings == [("image", "/cam/image_raw"), ("camera_info", "/cam/camera_info")]
 
 
+def test_the_arguments_for_a_robots_graph(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path.parent)
+    arguments = {"point": "(4, 5.5)", "model": tmp_path.name, "target_frame": "odom", "autostart": "false"}
+    (node,) = describe_nodes({**arguments, "detections": "/yolo/boxes", "depth_camera_info": "/tof/info"})
+    assert node.values == {"initial_point": "4,5.5", "model": str(tmp_path), "target_frame": "odom", "autostart": False}
+    assert node.remappings == [("detections", "/yolo/boxes"), ("depth/camera_info", "/tof/info")]
+
+
 def test_the_player_publishes_where_and_how_the_tracker_listens(tmp_path):
     (tmp_path / "p.yaml").write_text("/**: {ros__parameters: {image_transport: compressed}}")
     arguments = {"input": "clutter", "image": "cam", "namespace": "arm", "params_file": str(tmp_path / "p.yaml")}
@@ -30,7 +38,16 @@ def test_the_player_publishes_where_and_how_the_tracker_listens(tmp_path):
 
 @pytest.mark.parametrize(
     "arguments",
-    [{"box": "1,2"}, {"tracker": "magic"}, {"mask": "no.png"}, {"params_file": "no.yaml"}, {"use_sim_time": "maybe"}],
+    [
+        {"box": "1,2"},
+        {"tracker": "magic"},
+        {"mask": "no.png"},
+        {"params_file": "no.yaml"},
+        {"use_sim_time": "maybe"},
+        {"point": "1"},
+        {"model": "nowhere"},
+        {"autostart": "soon"},
+    ],
 )
 def test_a_bad_argument_is_refused_by_name(arguments):
     with pytest.raises(InputError, match=next(iter(arguments))):

@@ -41,12 +41,12 @@ def value_of(rig, name):
 def test_a_davis_sequence_played_to_the_node_gives_the_librarys_masks(harness, davis):
     folder, first = davis / "JPEGImages" / "rollerblade", image_files(davis / "Annotations" / "rollerblade")[0]
     answers = harness.listen(TrackedObjectArray, "contour_tracker/objects")
-    node = harness.start("tracker_node", {"initial_mask": str(first)})
+    node = harness.start("tracker_node", {"initial_mask": str(first), "model": "none"})
     harness.greet()
     player = harness.start("player", {"input": str(folder), "lockstep": True})
     images = [read_image(path) for path in image_files(folder)]
     harness.wait(lambda: len(answers) == len(images) and not player.running, "every frame")
-    tracker = create_tracker()
+    tracker = create_tracker(model="none")
     expected = [tracker.start(images[0], read_labels(first)), *(tracker.update(image) for image in images[1:])]
     for answer, estimate in zip(answers, expected, strict=True):
         assert np.array_equal(message_mask(answer), estimate.mask)
@@ -68,7 +68,7 @@ def test_a_signal_ends_both_nodes_quietly_in_mid_stream(harness, number):
 def test_the_outputs_carry_the_images_header_and_agree_with_the_library(start):
     rig = start({"initial_box": list(BOX)})
     labels, overlays = (rig.listen(Image, f"contour_tracker/{name}") for name in ("labels", "overlay"))
-    tracker = create_tracker()
+    tracker = create_tracker(model="none")
     for number, rendering in enumerate(SCENE[:5]):
         answer = rig.show(rendering.image, 10**9 + number * 100_000_000)
         estimate = tracker.update(rendering.image, 0.1) if number else tracker.start(rendering.image, BOX)

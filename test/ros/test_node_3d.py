@@ -1,14 +1,22 @@
 """The 3D pose, over real DDS."""
 
+import importlib.util
+import struct
+from types import SimpleNamespace
+
 import numpy as np
+import pytest
 from geometry_msgs.msg import PoseStamped
+from kitchen import Kitchen
 from messages import K, compressed, raw, rendered_plate
 from scipy.spatial.transform import Rotation
-from sensor_msgs.msg import CameraInfo, CompressedImage, Image
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image, PointCloud2
+from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
 from contour_tracker import Box, State
+from contour_tracker.geometry.transforms import moved
 from tools.rig import TICK
 
 CENTRE = np.array([0.3, -0.2, 2.0])
@@ -17,10 +25,10 @@ IMAGE, DEPTH, MASK = rendered_plate(CENTRE, TILT.as_matrix(), K, (480, 640))
 TRACKING = {"initial_box": list(Box.bounding(MASK).grown(4))}
 
 
-def calibrate(rig):
+def calibrate(rig, matrix=K):
     """Sends one CameraInfo, with a stamp that matches no image."""
     rig.connect(rig.harness.node.create_publisher(CameraInfo, "camera_info", 1)).publish(
-        CameraInfo(width=640, height=480, k=K.ravel())
+        CameraInfo(width=640, height=480, k=matrix.ravel())
     )
     rig.harness.settle()
 
@@ -32,9 +40,12 @@ def show_with_depth(rig, publisher, plain, lag_ns=0):
     return rig.show(IMAGE, rig.stamp_ns + lag_ns)
 
 
+def vector(point):
+    return np.array([point.x, point.y, point.z])
+
+
 def error(pose):
-    position = pose.pose_3d.pose.position
-    return np.linalg.norm((position.x, position.y, position.z) - CENTRE) / np.linalg.norm(CENTRE)
+    return np.linalg.norm(vector(pose.pose_3d.pose.position) - CENTRE) / np.linalg.norm(CENTRE)
 
 
 def test_a_rendered_scene_gives_its_position_within_two_percent_on_every_output(start):
@@ -94,12 +105,84 @@ def test_a_known_size_gives_a_position_and_nothing_is_broadcast_once_lost(start)
     ]
 
 
-def test_compressed_depth_is_read_and_rvl_is_refused_by_name(start):
+def test_compressed_depth_is_read_as_png_and_as_rvl(start):
     rig = start({**TRACKING, "depth_transport": "compressedDepth"})
     depth = rig.connect(rig.harness.node.create_publisher(CompressedImage, "depth/compressedDepth", 5))
     calibrate(rig)
     plain = compressed(np.uint16(1000 * DEPTH), "16UC1; compressedDepth png", header=bytes(12))
     assert error(show_with_depth(rig, depth, plain).objects[0].pose) < 0.02
-    plain.format = "16UC1; compressedDepth rvl"
-    assert not show_with_depth(rig, depth, plain).objects[0].pose.has_3d
-    rig.wait_for_log("RVL")
+    flat = struct.pack("<12x5I", 4, 3, 0x0C18CE70, 0, 0)  # no zeros, then twelve pixels: +2000, and no change
+    plain = SimpleNamespace(format="16UC1; compressedDepth rvl", data=flat)
+    assert error(show_with_depth(rig, depth, plain).objects[0].pose) < 0.02
+
+
+def test_depth_from_another_camera_is_doubted_until_its_camera_info_and_tf_register_it(start):
+    rig = start(TRACKING, ["-r", "depth:=tof/image_raw"])
+    depth = rig.connect(rig.harness.node.create_publisher(Image, "tof/image_raw", 5))
+    calibrate(rig)
+    into_tof, wide = np.eye(4), np.array([[160.0, 0, 160], [0, 160, 120], [0, 0, 1]])
+    into_tof[:3, 3] = (0.1, 0.05, -0.2)
+    pixels = rendered_plate(CENTRE + into_tof[:3, 3], TILT.as_matrix(), wide, (240, 320))[1]
+
+    def pose():
+        message = rig.as_message(raw(pixels, "32FC1"))
+        message.header.frame_id = "tof"
+        depth.publish(message)
+        return rig.show(IMAGE, rig.stamp_ns).objects[0].pose
+
+    rig.harness.wait(lambda: pose().has_3d, "a pose")
+    warning = rig.wait_for_log("in the frame tof and the image in eye")
+    assert f"no CameraInfo has come on {rig.harness.namespace}/tof/camera_info" in warning
+    info = CameraInfo(header=Header(frame_id="tof"), width=320, height=240, k=wide.ravel())
+    rig.connect(rig.harness.node.create_publisher(CameraInfo, "tof/camera_info", 1)).publish(info)
+    rig.harness.wait(lambda: not pose().has_3d, "the depth to be refused")
+    rig.wait_for_log("not aligned with the image")
+    rig.place_camera(into_tof, "tof", static=True)
+    rig.harness.wait(lambda: pose().has_3d, "the depth to be registered")
+    assert error(pose()) < 0.02
+
+
+def test_in_a_real_kitchen_the_poses_are_in_the_world_and_the_points_in_the_images_frame(start):
+    """It goes through /tf where there is tf2_ros. Each transform comes after its image, as from a localiser."""
+    kitchen = Kitchen()
+    first, box, place = kitchen.objects["mug"]
+    rig = start({"initial_box": list(box), "target_frame": "world"})
+    node, is_static = rig.harness.node, not importlib.util.find_spec("tf2_ros")
+    poses, clouds = rig.listen(PoseStamped, "contour_tracker/pose"), rig.listen(PointCloud2, "contour_tracker/points")
+    markers, links = rig.listen(MarkerArray, "contour_tracker/markers"), rig.listen(TFMessage, "/tf")
+    depth = rig.connect(node.create_publisher(Image, "depth", 5))
+    calibrate(rig, kitchen.matrix)
+    for count, number in enumerate(range(first, first + 12, 2), 1):
+        image, millimetres, into_world = kitchen.frame(number)
+        depth.publish(rig.as_message(raw(millimetres, "16UC1")))
+        if is_static:  # which has no time, and so must come first
+            rig.place_camera(into_world, "world", static=True)
+        rig.harness.settle()
+        (target,) = rig.show(image, rig.stamp_ns).objects
+        if not is_static:
+            assert len(poses) < count
+            rig.place_camera(into_world, "world")
+        rig.harness.wait(lambda n=count: len(poses) == len(clouds) == len(markers) == n, "the 3D outputs")
+
+        own = vector(target.pose.pose_3d.pose.position)
+        assert (poses[-1].header.frame_id, poses[-1].header.stamp) == ("world", clouds[-1].header.stamp)
+        assert vector(poses[-1].pose.position) == pytest.approx(moved(own, into_world), abs=1e-3)
+        assert np.linalg.norm(vector(poses[-1].pose.position) - place) < 0.05
+        cloud = clouds[-1]
+        assert (cloud.header.frame_id, [field.name for field in cloud.fields]) == ("eye", ["x", "y", "z", "label"])
+        points = np.frombuffer(cloud.data, [("xyz", "<f4", 3), ("label", "<u4")])
+        assert len(points) == cloud.width > 0.5 * target.pose.area
+        assert (points["label"] == target.label).all()
+        assert np.linalg.norm(points["xyz"] - own, axis=1).max() < 0.15
+
+    body, _, outline = markers[-1].markers[1:]
+    assert (body.header, body.pose) == (poses[-1].header, poses[-1].pose)
+    assert np.linalg.norm([vector(point) - place for point in outline.points], axis=1).max() < 0.15
+    name = f"{rig.harness.namespace[1:]}/contour_tracker/target_1"
+    link = [t for message in links for t in message.transforms if t.child_frame_id == name][-1]
+    assert (link.header, link.transform.translation.x) == (poses[-1].header, poses[-1].pose.position.x)
+
+    assert rig.set({"target_frame": "moon"}).successful
+    assert rig.show(image, rig.stamp_ns + 1_000_000).objects[0].pose.has_3d
+    rig.wait_for_log("No pose in the target_frame moon")
+    assert len(poses) == count

@@ -3,6 +3,7 @@
 import array
 import signal
 import sys
+import time
 from types import SimpleNamespace
 
 import cv2
@@ -20,6 +21,7 @@ from contour_tracker import Box, State
 from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.io.raw import decode_raw
+from contour_tracker.io.stamps import from_time
 from contour_tracker.ros.conversion import image_message
 
 SCENE = list(Scene("crossing", frames=120, shape=(180, 240)))[:30]
@@ -29,18 +31,6 @@ TRACKING = {"initial_box": list(Box.bounding(SCENE[0].labels == 1))}
 def overlap(answer, number):
     mask = message_mask(answer)
     return jaccard(mask, cv2.resize(np.float32(SCENE[number].labels == 1), mask.shape[::-1]) > 0.5)
-
-
-def next_report(rig):
-    """The values of the node's next diagnostic report."""
-    reports = rig.listen(DiagnosticArray, "/diagnostics")
-    reports.clear()
-
-    def ours():
-        return [s for report in reports for s in report.status if s.name.startswith(rig.harness.namespace[1:])]
-
-    rig.harness.wait(ours, "a diagnostic report")
-    return {item.key: item.value for item in ours()[0].values}
 
 
 def test_silence_is_explained(start):
@@ -103,17 +93,63 @@ def test_bad_frames_are_skipped_with_one_warning_and_the_target_survives(start):
         rig.harness.settle()
         assert overlap(rig.show(SCENE[number].image), number) > 0.85
     assert rig.process.log.count("Skipped a frame") == 1
-    report = next_report(rig)
+    report = rig.report()
     assert int(report["rejected frames"]) + int(report["skipped frames"]) == len(faults)
 
 
 def test_time_that_loops_stands_still_or_is_zero_is_survived(start):
     rig = start({**TRACKING, "use_sim_time": True})
     for number, seconds in enumerate([50, 50.03, 50.06, 2, 2.03, 2.03, 2.03, 0, 0, 0, 10**9, 10**9 + 0.03]):
+        time.sleep(1 / 30)  # as a camera would: the time of arrival stands in for such stamps
         answer = rig.show(SCENE[number].image, round(seconds * 1e9))
         assert overlap(answer, number) > 0.85
         assert abs(answer.objects[0].pose.vx) < 200
-    assert next_report(rig)["target target_1"] == "TRACKING"
+    assert rig.report()["target target_1"] == "TRACKING"
+
+
+def test_velocity_goes_by_arrival_where_the_stamps_are_stuck_and_that_is_said_once(start):
+    rig, speed, began, speeds = start({"initial_box": "20,40,41,41"}), 12.0, time.monotonic(), []
+    for number in range(12):
+        # The disc is where the wall clock puts it, so a slow machine changes nothing.
+        x = 40 + speed * (time.monotonic() - began) if number else 40
+        began = began if number else time.monotonic()
+        image = cv2.circle(np.full((120, 400, 3), 90, np.uint8), (round(16 * x), 960), 320, (40, 60, 220), -1, 16, 4)
+        speeds.append(rig.show(image, 7 * 10**9).objects[0].pose.vx)
+        time.sleep(0.12)
+    assert np.median(speeds[4:]) == pytest.approx(speed, rel=0.3)  # by a nominal 30 Hz it would be four times that
+    assert rig.process.log.count("stamps repeat or stand still") == 1
+
+
+def test_video_is_joined_at_a_key_frame_on_a_transports_topic_and_on_one_of_any_name(start):
+    packets = pytest.importorskip("footage").packets
+    ffmpeg, foxglove = (pytest.importorskip(f"{name}_msgs.msg") for name in ("ffmpeg_image_transport", "foxglove"))
+    rig = start({"image_transport": "ffmpeg"}, topic="image/ffmpeg", message_type=ffmpeg.FFMPEGPacket)
+    images, sent = [rendering.image for rendering in SCENE[:20]], {}
+    rig.add(mask=SCENE[6].labels == 1)
+
+    def play(messages):
+        rig.answers.clear()
+        for number, message, header in messages:
+            sent[from_time(header.stamp)] = number
+            rig.camera.publish(message)
+            if number == 6:
+                rig.harness.wait(lambda: rig.answers, "an answer to the key frame")
+        rig.harness.wait(lambda: rig.answers and rig.answers[-1].header == header, "an answer to the last frame")
+        return [sent[from_time(answer.header.stamp)] for answer in rig.answers]
+
+    h264 = [rig.as_message(packet, ffmpeg.FFMPEGPacket) for packet in packets(images[:12])[2:]]
+    assert play((packet.pts, packet, packet.header) for packet in h264)[0] == 6
+    assert overlap(rig.answers[-1], 11) > 0.8
+
+    assert rig.set({"image_transport": "raw"}).successful
+    rig.camera = rig.connect(rig.harness.node.create_publisher(foxglove.CompressedVideo, "image", 20))
+    h265 = []
+    for number, packet in enumerate(packets(images[12:], "libx265"), 12):
+        header, data = rig.header(), array.array("B", packet.data)
+        video = foxglove.CompressedVideo(timestamp=header.stamp, frame_id=header.frame_id, format="h265", data=data)
+        h265.append((number, video, header))
+    assert play(h265)[-1] == 19
+    assert overlap(rig.answers[-1], 19) > 0.8
 
 
 def test_a_busy_node_takes_the_newest_frame_and_counts_the_rest(start):
@@ -126,7 +162,7 @@ def test_a_busy_node_takes_the_newest_frame_and_counts_the_rest(start):
         rig.camera.publish(last := image_message(rendering.image, rig.header()))
     rig.process.popen.send_signal(signal.SIGCONT)
     rig.harness.wait(lambda: rig.answers and rig.answers[-1].header == last.header, "the newest frame")
-    report = next_report(rig)
+    report = rig.report()
     assert len(rig.answers) < 8
     assert (int(report["received frames"]), int(report["skipped frames"])) == (9, 8 - len(rig.answers))
     assert float(report["last frame age (s)"]) > 0
@@ -143,7 +179,7 @@ def test_a_lost_target_is_admitted_and_the_rates_are_reported(start):
     assert (held.state, lost.state) == (State.TRACKING, State.LOST)
     assert held.confidence > 0.6 > 0.2 > lost.confidence
     assert (list(lost.contours), len(lost.mask.probability)) == ([], 0)
-    assert next_report(rig)["target target_1"] == "LOST"
+    assert rig.report()["target target_1"] == "LOST"
     values = [{item.key: item.value for item in report.status[0].values} for report in reports]
     for key in ("input rate (Hz)", "output rate (Hz)", "processing time (ms)", "latency (ms)"):
         assert any(float(report[key]) > 0 for report in values)

@@ -1,0 +1,79 @@
+"""The tracker node's parameters, and what they do to its targets."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+
+from contour_tracker.errors import InputError
+from contour_tracker.recognition.model import open_model
+from contour_tracker.ros import parameters
+from contour_tracker.ros.conversion import IMAGE_TYPES, message_type
+from contour_tracker.ros.log import Log
+from contour_tracker.targets.prompts import Prompt, parse_box, parse_point
+from contour_tracker.targets.settings import NodeParameters, Settings, all_specs, initial_prompts
+from contour_tracker.targets.target_set import TargetSet
+
+_INITIAL: dict[str, Callable[[str], list[tuple[Prompt, int | None]]]] = {
+    "initial_mask": lambda text: initial_prompts([], Path(text).expanduser()),
+    "initial_box": lambda text: initial_prompts([parse_box(text)], None),
+    "initial_point": lambda text: initial_prompts([parse_point(text)], None),
+}
+
+
+class Configuration:
+    """Makes each change whole or not at all, and then calls `changed`."""
+
+    def __init__(self, node: Node, log: Log, targets: TargetSet, changed: Callable[[NodeParameters], None]) -> None:
+        self.settings = Settings()
+        self._node, self._log, self._targets, self._changed = node, log, targets, changed
+        self._initial_ids: dict[str, list[str]] = {name: [] for name in _INITIAL}
+
+    def take_given(self) -> None:
+        """Applies the values given at start one by one, so that a bad one costs no other."""
+        given = parameters.declare(self._node, all_specs())
+        parameters.on_change(self._node, self._apply)
+        for name, value in given.items():
+            try:
+                self.settings.with_values({name: value})
+                if value is None:  # an empty list
+                    continue
+                result = self._node.set_parameters_atomically([Parameter(name, value=value)])
+                if not result.successful:
+                    raise InputError(result.reason)
+            except InputError as error:
+                self._log.error(f"Ignored the parameter {name}: {error}")
+        self._apply({} if "model" in self.settings.changed else {"model": self.settings.node.model})
+
+    def start_over(self) -> None:
+        """Leaves only the targets of a node that has just started."""
+        self._targets.remove()
+        self._initial_ids = {name: [] for name in _INITIAL}
+        for name in _INITIAL:
+            try:
+                self._apply({name: getattr(self.settings.node, name)})
+            except InputError as error:
+                self._log.error(f"Ignored the parameter {name}: {error}")
+
+    def _apply(self, values: dict[str, Any]) -> None:
+        settings, targets = self.settings.with_values(values), self._targets
+        node = settings.node
+        message_type(IMAGE_TYPES[node.image_transport])
+        model = open_model(node.model, live=True) if "model" in values else None
+        prompts = {
+            name: read(text) for name, read in _INITIAL.items() if name in values and (text := getattr(node, name))
+        }
+        with targets.all_or_nothing():
+            ids = {name: targets.substitute(self._initial_ids[name], new) for name, new in prompts.items()}
+
+        self.settings, self._initial_ids = settings, self._initial_ids | ids
+        for name, started in ids.items():
+            self._log.info(f"Starting {', '.join(started)} from {name}")
+        if model and model.network is not targets.scheduler.model.network:
+            targets.use(model)
+        targets.configure(node.tracker, settings.parameters(node.tracker))
+        targets.scheduler.budget = node.model_budget
+        targets.history.seconds, targets.history.megabytes = node.history_seconds, node.history_megabytes
+        self._changed(node)

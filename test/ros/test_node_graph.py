@@ -1,0 +1,177 @@
+"""The node among others: a detector, a lifecycle manager and a viewer, over real DDS."""
+
+import os
+import shutil
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from contour_tracker.srv import AddTarget
+from discs import GREEN, RED, box_at, discs
+from geometry_msgs.msg import Point, Point32, PointStamped, Polygon
+from lifecycle_msgs.srv import GetState
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image
+from vision_msgs.msg import Detection2D, Detection2DArray
+
+from contour_tracker.io.compressed import decode_compressed
+from contour_tracker.io.raw import decode_raw
+from contour_tracker.recognition.model import open_model
+from contour_tracker.ros.conversion import filled
+from contour_tracker.ros.middleware import use_large_image_profile
+
+BOTH = discs((RED, 40, 40), (GREEN, 180, 80))
+
+
+def places(answer):
+    return [(target.pose.x, target.pose.y) for target in answer.objects]
+
+
+def near(*points):
+    return [pytest.approx(point, abs=3) for point in points]
+
+
+def test_a_slow_detector_starts_one_target_which_comes_out_with_its_class_and_pose_and_expires(start):
+    rig = start({"detection_classes": ["red", "cup"], "detection_timeout": 0.3, "target_depth": 2.0})
+    node, out = rig.harness.node, rig.listen(Detection2DArray, "contour_tracker/detections")
+    info = CameraInfo(k=[100.0, 0.0, 120.0, 0.0, 100.0, 60.0, 0.0, 0.0, 1.0])
+    rig.connect(node.create_publisher(CameraInfo, "camera_info", 1)).publish(info)
+    rig.harness.start([sys.executable, str(Path(__file__).with_name("detector.py"))])
+    rig.harness.wait(lambda: rig.camera.get_subscription_count() == 2, "the detector")
+    for x in range(30, 170, 7):  # in the detector's delay it moves by its own width
+        answer = rig.show(discs((RED, x, 40), (GREEN, 200, 90)))
+    rig.harness.wait(lambda: rig.show(discs((RED, x, 40), (GREEN, 200, 90))).objects, "a target")
+    for _ in range(8):
+        answer = rig.show(discs((RED, x, 40), (GREEN, 200, 90)))
+    assert places(answer) == near((x, 40))
+    assert rig.process.log.count("from a detection of red") == 1
+
+    rig.harness.wait(lambda: out and out[-1].header == answer.header, "the detections")
+    ((detection,), (target,)) = out[-1].detections, answer.objects
+    (result,), box = detection.results, detection.bbox
+    assert (detection.id, result.hypothesis.class_id) == (target.id, "red")
+    assert result.hypothesis.score == pytest.approx(target.confidence)
+    assert (result.pose, result.pose.pose.position.z) == (target.pose.pose_3d, 2.0)
+    sides = (box.center.position.x, box.center.position.y, box.size_x, box.size_y)
+    assert sides == pytest.approx((x + 0.5, 40.5, 29, 29), abs=2)
+
+    fractions = filled(Detection2D(), {"bbox": {"size_x": 0.2, "size_y": 0.3}})
+    rig.connect(node.create_publisher(Detection2DArray, "detections", 1)).publish(
+        Detection2DArray(detections=[fractions])
+    )
+    rig.wait_for_log("fractions of the image")
+    rig.harness.wait(lambda: not rig.show(discs()).objects, "the target to expire")
+    rig.wait_for_log(f"removed {target.id}")
+
+
+def test_images_are_answered_while_a_target_starts_and_the_service_answers_once_it_has_caught_up(start, tmp_path):
+    gate = tmp_path / "gate"
+    script = (  # a node in which no target can start while that file is there
+        "import os, sys, time; from contour_tracker.ros import run; from contour_tracker.targets.target import Target\n"
+        "build = Target.__init__\n"
+        "def slowly(*arguments):\n"
+        f"    while os.path.exists({str(gate)!r}): time.sleep(0.01)\n"
+        "    build(*arguments)\n"
+        "Target.__init__ = slowly; sys.exit(run('tracker_node'))"
+    )
+    rig = start(executable=[sys.executable, "-c", script])
+    stamp = rig.show(BOTH).header.stamp
+    assert rig.add(box_at(180, 80), id="green").message == "started green"
+    gate.touch()
+    client = next(client for client in rig.harness.node.clients if client.srv_type is AddTarget)
+    box = dict(zip(("x_offset", "y_offset", "width", "height"), box_at(40, 40), strict=True))
+    call = client.call_async(filled(AddTarget.Request(id="red", stamp=stamp), {"box": box}))
+    rig.harness.settle()
+    for step in range(1, 11):
+        answer = rig.show(discs((RED, 40 + 5 * step, 40), (GREEN, 180 - 2 * step, 80)))
+    assert (places(answer), call.done()) == (near((160, 80)), False)
+    gate.unlink()
+    rig.harness.wait(call.done, "the service's answer")
+    assert (call.result().success, call.result().id, call.result().message) == (True, "red", "started red")
+    assert places(rig.show(discs((RED, 95, 40), (GREEN, 158, 80)))) == near((158, 80), (95, 40))
+
+
+def test_an_inactive_node_listens_to_nothing_and_keeps_its_targets(start):
+    rig = start({"initial_box": list(box_at(40, 40))})
+    node = rig.harness.node
+
+    def subscriptions():
+        return node.get_subscriber_names_and_types_by_node("contour_tracker", rig.harness.namespace)
+
+    rig.show(BOTH)
+    assert rig.transition("deactivate")
+    rig.harness.wait(lambda: not subscriptions(), "the node to unsubscribe")
+    assert rig.add(box_at(150, 80), id="green").message == "green starts when its image comes"
+    report = rig.report()
+    assert (report["message"], report["target target_1"], report["target green"]) == ("inactive", "TRACKING", "WAITING")
+
+    assert rig.transition("activate")
+    rig.connect(rig.camera)
+    moved = discs((RED, 44, 40), (GREEN, 150, 80))
+    rig.harness.wait(lambda: len(rig.show(moved).objects) == 2, "both targets")
+    assert places(rig.answers[-1]) == near((44, 40), (150, 80))
+
+    assert all(map(rig.transition, ("deactivate", "cleanup", "configure")))
+    rig.harness.wait(lambda: not rig.camera.get_subscription_count(), "the node to unsubscribe")
+    assert rig.transition("activate")
+    rig.connect(rig.camera)
+    assert places(rig.show(BOTH)) == near((40, 40))
+    assert rig.transition("shutdown")
+    assert (rig.process.stop(), "fault" in rig.process.log) == (0, False)
+
+
+def test_without_autostart_it_waits_and_a_missing_model_is_said_once(harness, monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    process = harness.start("tracker_node", {"autostart": False, "model": str(tmp_path / "nowhere")})
+    assert harness.call(GetState, "contour_tracker/get_state", GetState.Request()).current_state.label == "unconfigured"
+    assert not harness.node.count_subscribers(f"{harness.namespace}/image")
+    (error,), (warning,) = ([line for line in process.log.splitlines() if kind in line] for kind in ("ERROR", "WARN"))
+    assert "nowhere does not exist" in error
+    assert "contour_tracker]: recognising by colour alone" in warning
+
+
+def test_one_click_starts_a_target_in_three_ways_and_a_viewer_gets_jpeg(start):
+    rig = start({"initial_point": [40, 40]})
+    jpegs = rig.listen(CompressedImage, "contour_tracker/overlay/compressed")
+    clicks = rig.connect(rig.harness.node.create_publisher(PointStamped, "contour_tracker/click", 10))
+    old = rig.show(discs((RED, 40, 40), (GREEN, 120, 80), (RED, 200, 30))).header
+    for step in range(1, 9):
+        rig.show(image := discs((RED, 40, 40), (GREEN, 120 + 5 * step, 80), (RED, 200, 30)))
+    clicks.publish(PointStamped(header=old, point=Point(x=120.0, y=80.0)))
+    rig.wait_for_log("started target_2")
+    assert rig.add(polygon=Polygon(points=[Point32(x=200.0, y=30.0)])).success
+    clicks.publish(PointStamped(point=Point(x=999.0, y=80.0)))
+    assert "outside the 240 x 120 image" in rig.wait_for_log("Refused the click")
+    overlays = rig.listen(Image, "contour_tracker/overlay")
+    answer = rig.show(image)
+    assert places(answer) == near((40, 40), (160, 80), (200, 30))
+    rig.harness.wait(lambda: overlays and jpegs[-1].header == answer.header, "the overlays")
+    jpeg = decode_compressed(jpegs[-1]).astype(int)
+    assert np.abs(jpeg - decode_raw(overlays[-1])).mean() < np.abs(jpeg - image).mean() / 1.5
+
+
+def test_the_model_changes_live_and_a_damaged_one_is_refused(start, tmp_path):
+    rig = start({"initial_box": list(box_at(40, 40))})
+    rig.show(BOTH)
+    (tmp_path / "model.safetensors").write_bytes(b"half a download")
+    assert "is damaged" in rig.set({"model": str(tmp_path)}).reason
+    assert rig.report()["recogniser"] == "colour"
+    assert rig.set({"model": "auto", "model_budget": 2}).successful
+    assert places(rig.show(BOTH)) == near((40, 40))
+    assert rig.report()["recogniser"] == open_model("auto").name
+
+
+@pytest.mark.parametrize("obstacle", ["", "transports", "own file", "small shared memory"])
+def test_our_dds_profile_applies_only_where_it_fits_and_nothing_was_chosen(obstacle, monkeypatch, tmp_path):
+    environment = {"AMENT_PREFIX_PATH": os.environ["AMENT_PREFIX_PATH"]}
+    if obstacle == "transports":
+        environment["FASTDDS_BUILTIN_TRANSPORTS"] = "UDPv4"
+    if obstacle == "own file":
+        (tmp_path / "DEFAULT_FASTDDS_PROFILES.xml").touch()
+    free = 64 << 20 if obstacle == "small shared memory" else 1 << 30
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=free))
+    monkeypatch.setattr(os, "environ", environment)
+    monkeypatch.chdir(tmp_path)
+    use_large_image_profile()
+    assert any(value.endswith("fastdds.xml") for value in environment.values()) == (not obstacle)
