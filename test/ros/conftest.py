@@ -18,5 +18,5 @@ def harness():
 
 @pytest.fixture
 def start(harness):
-    """Starts a tracker node, and returns the `Rig` around it. It has no model, whose answers come when they are ready."""
+    """Starts a tracker node, and returns the `Rig` around it. It has no model, so that its results repeat."""
     return lambda parameters=(), *rest, **options: Rig(harness, {"model": "none", **dict(parameters)}, *rest, **options)
