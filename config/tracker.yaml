@@ -80,10 +80,14 @@
       # How strongly the prior favours the target's expected ellipse and area; 0 is the paper's uniform prior. A
       # number from 0 to 20 log-odds.
       position_prior: 2.0
+      # The most that one pixel of one frame may say; 0 sets no limit. A number from 0 to 100 log-odds.
+      evidence_limit: 6.0
       # Q: variance that a log-likelihood gains per frame. More follows deformation sooner. A number from 0 to 100.
       process_noise: 0.3
       # Standard deviation of the image noise; 0 estimates it from the image. A number from 0 to 255 grey levels.
       image_noise: 0.0
+      # How often the noise is estimated; 0 is once, at the start. A whole number from 0 to 1000 frames.
+      noise_interval: 10
       # Added to R for what the mixtures fail to describe; 0 is the paper's R. A number from 0 to 100.
       model_noise: 0.4
       # Neighbours in the distributed filter; 0 filters pixels alone. One of 0, 4, 8.
@@ -112,6 +116,8 @@
       # How strongly the prior favours the target's expected ellipse and area; 0 is the paper's uniform prior. A
       # number from 0 to 20 log-odds.
       position_prior: 2.0
+      # The most that one pixel of one frame may say; 0 sets no limit. A number from 0 to 100 log-odds.
+      evidence_limit: 6.0
 
     observer:
       # Size of the window that the target is resampled to. More gives finer contours and takes longer. A whole number
@@ -137,6 +143,10 @@
       flow_gain: 1.0
       # K22: the measured velocity's weight. A number from 0 to 1.
       velocity_gain: 0.5
+      # Raise K11 where the flow fails to explain the image, as behind a fast limb.
+      adaptive: true
+      # Bounds both shapes, or the surer would outvote the gain. A number from 0.5 to 6 log-odds.
+      evidence_limit: 3.0
 
     local_ekf:
       # Size of the window that the target is resampled to. More gives finer contours and takes longer. A whole number
@@ -164,6 +174,8 @@
       tension: 0.01
       # Enlarge the variances where prediction and measurement differ beyond them.
       adaptive: true
+      # Add to sigma the errors that the filter cannot see; false reports its P alone.
+      widen: true
       # A fixed gain in place of the Kalman gain; 0 keeps the Kalman gain. A number from 0 to 1.
       gain: 0.0
 
@@ -188,11 +200,11 @@
       polynomial_order: 1
       # Spread of the particles' noise per unit of the fits' residual. A number from 0 to 10.
       noise_gain: 0.5
-      # k in the weights exp(-d^2 / (k A)). More trusts each observed contour less. A number from 1e-05 to 1.
+      # k in the likelihood exp(-d^2 / (k A)). More trusts each observed contour less. A number from 1e-05 to 1.
       tolerance: 0.002
-      # The Hausdorff distance d; one_sided is the paper's. One of symmetric, one_sided.
+      # The Hausdorff distance d, unless guided; one_sided is the paper's. One of symmetric, one_sided.
       distance: "symmetric"
-      # Draw the particles toward the observed contour; false is the paper's proposal.
+      # Draw the particles near the observed contour; false is the paper's proposal.
       guided: true
 
     affine_particle:
@@ -210,6 +222,10 @@
       segmentation: "learned"
       # What the energy works on: the segmentation's log-odds, or the pixels. One of log_odds, grey, colour.
       values: "log_odds"
+      # Add the shift that the segmentation finds to every translation.
+      localise: true
+      # Descend on the last frame, before the affine map, and not on the new one.
+      descend_first: false
       # How many affine maps, each with its curve, the filter keeps. A whole number from 1 to 1000.
       particles: 40
       # -B2, and B1 - 1: the share of the last change that is repeated. A number from 0 to 1.
@@ -243,6 +259,14 @@
       motion_noise: 0.04
       # Move the particles with the optical flow; false keeps a constant velocity.
       optical_flow: true
+      # The last step's share of a particle's velocity. A number from 0 to 1.
+      velocity_gain: 0.5
+      # Shift the particles to the most confidence, and ignore confidence far from it.
+      detection: true
+      # How far the confidence pushes the snake along its normal. A number from 0 to 5 cells a step.
+      pressure: 1.5
+      # Weigh each forest by its recent skill, and rarely learn the object's rim.
+      guarded_learning: true
       # Trees in each of the two forests. A whole number from 1 to 100.
       trees: 30
       # T: how long the forests keep a sample. A whole number from 1 to 200 frames.
@@ -289,6 +313,8 @@
       reach: 0.15
       # Narrow the window and stiffen the template as the fit improves; false is the paper's fixed window.
       narrowing: true
+      # Take the first centroids where a search finds the shape, if that fits better.
+      localise: true
       # Pull toward the affine template at full reach, where 1 is that of a fully seen edge; 0 frees the shape. A
       # number from 0 to 100.
       stiffness: 0.08

@@ -15,7 +15,6 @@ from contour_tracker.measurement.localisation import align, search_window
 from contour_tracker.measurement.mixture import MixtureSegmenter
 
 _VELOCITY_GAIN = 0.5
-_OUTLIER_RANGE = 6.0  # log-odds: the most that one pixel of one frame may say
 _AREA_RATE = 0.03  # per frame: the usual area follows an approach, but is too slow to follow a leak
 _LEAST_AREA = 0.5  # of the usual one: shrinking further raises the prior no more, so a hidden target is not made up
 _ANCHORED = 0.1  # the share of a piece that must lie on the expected shape
@@ -40,10 +39,13 @@ class BayesianMeasurement:
         region: Where the target is.
         cells: The size of the window.
         prior_strength: The prior log-odds at the target's centre; 0 makes the prior uniform.
+        limit: The most log-odds that one pixel of one frame may give.
     """
 
-    def __init__(self, classes: MixtureSegmenter, region: Region, cells: int, prior_strength: float) -> None:
-        self.classes, self._cells, self._prior_strength = classes, cells, prior_strength
+    def __init__(
+        self, classes: MixtureSegmenter, region: Region, cells: int, prior_strength: float, limit: float
+    ) -> None:
+        self.classes, self._cells, self._prior_strength, self._limit = classes, cells, prior_strength, limit
         self._view: View
         self.relocate(region)
 
@@ -58,18 +60,16 @@ class BayesianMeasurement:
         predicted = self._region.shifted(motion)
         window = search_window(predicted, self._cells)
         self._view = frame.view(window)
-        values = self.classes.values(self._view)
-        (on, on_shares), (off, off_shares) = (
-            mixture.evaluate(values) for mixture in (self.classes.foreground, self.classes.background)
-        )
-        # Real pixels have heavier tails than Gaussians. Unbounded, one odd value would outvote many frames.
-        floor = np.maximum(on, off) - np.float32(_OUTLIER_RANGE)
-        on, off = (np.maximum(side, floor).reshape(window.shape) for side in (on, off))
-
+        on, off, shares = self._evaluate(self._view)
         motion = motion + window.step * align(predicted.on(window).mask, (on - off) * self._view.valid)
         self._velocity += _VELOCITY_GAIN * (motion / dt - self._velocity)
         self._region = self._region.shifted(motion)
-        return Likelihoods(window, motion, on, off, (on_shares, off_shares))
+        return Likelihoods(window, motion, on, off, shares)
+
+    def measure_in_place(self, frame: Frame) -> Likelihoods:
+        """Evaluates both classes on the frame on which the target's place was given."""
+        window = search_window(self._region, self._cells)
+        return Likelihoods(window, np.zeros(2), *self._evaluate(frame.view(window)))
 
     def classify(self, log_ratio: Field) -> Region:
         """Bayes' rule on a log-likelihood ratio, keeping what is connected to the target."""
@@ -86,6 +86,16 @@ class BayesianMeasurement:
 
     def learn(self) -> None:
         self.classes.learn(self._view, self._region.on(self._view.window).mask)
+
+    def _evaluate(self, view: View) -> tuple[Field, Field, tuple[Array, Array]]:
+        values = self.classes.values(view)
+        (on, on_shares), (off, off_shares) = (
+            mixture.evaluate(values) for mixture in (self.classes.foreground, self.classes.background)
+        )
+        # Real pixels have heavier tails than Gaussians. Unbounded, one odd value would outvote many frames.
+        floor = np.maximum(on, off) - np.float32(self._limit)
+        on, off = (np.maximum(side, floor).reshape(view.window.shape) for side in (on, off))
+        return on, off, (on_shares, off_shares)
 
     def _prior(self, expected: Ellipse, window: Window) -> Field:
         """Prior log-odds: a dome that is zero on the expected ellipse, lowered while the target is unusually large."""

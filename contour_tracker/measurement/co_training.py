@@ -21,9 +21,18 @@ class CoTrainedForests:
     """Tells a target's patches from the background's. On each frame, call `confidence`, and then perhaps `learn`."""
 
     def __init__(
-        self, view: View, region: Region, rng: np.random.Generator, *, colour: bool, trees: int, memory: int
+        self,
+        view: View,
+        region: Region,
+        rng: np.random.Generator,
+        *,
+        colour: bool,
+        trees: int,
+        memory: int,
+        guarded: bool = True,
     ) -> None:
-        self._colour, self._rng = colour, rng
+        """Unless `guarded`, the forests count equally and learn the object's rim like the rest, as in the paper."""
+        self._colour, self._rng, self._guarded = colour, rng, guarded
         self._describe(view)
         self._forests = [IncrementalForest(len(features), trees, memory, rng) for features in self._features]
         inside = region.on(self._patches).mask.ravel()
@@ -38,7 +47,7 @@ class CoTrainedForests:
         """The confidence map, from -1 (background) to 1 (object): the sum of both margins, each by its recent skill."""
         self._describe(view)
         self._margins = np.array([f.margin(x) for f, x in zip(self._forests, self._features, strict=True)])
-        weights = self._skills**2
+        weights = self._skills**2 if self._guarded else np.ones(2)
         combined = (weights / weights.sum()).astype(np.float32) @ self._margins
         return np.where(view.valid, view.window.take(combined.reshape(self._patches.shape), self._patches), -1)
 
@@ -47,7 +56,7 @@ class CoTrainedForests:
         inside = region.on(self._patches).mask.ravel()
         self._skills += _SKILL_RATE * (self._measure_skills(inside) - self._skills)
         depth = signed_distance(inside.reshape(self._patches.shape)).ravel()
-        clear = np.where(inside & (depth < 1), _RIM_ODDS, 1)
+        clear = np.where(inside & (depth < 1) & self._guarded, _RIM_ODDS, 1)
         for forest, features, peer in zip(self._forests, self._features, self._margins[::-1], strict=True):
             chosen = self._draw(inside, clear * np.exp(np.where(inside, peer, -peer)), _SAMPLES)
             forest.learn(features[:, chosen].T, inside[chosen])

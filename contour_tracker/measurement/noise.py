@@ -31,6 +31,12 @@ def estimate_noise(image: Image, grey: bool = False) -> Array:
     return MEDIAN_TO_SIGMA * np.sort(np.abs(residuals.T))[:, len(residuals) // 2].astype(float)
 
 
+def clean_covariances(sigma: Array, covariances: Array, least: float) -> Array:
+    """What Gaussians that were fitted to noisy pixels would be without the noise: no narrower than `least`, any way."""
+    variances, axes = np.linalg.eigh(covariances - np.diag(sigma**2))
+    return axes * np.maximum(variances, least**2)[..., None, :] @ axes.swapaxes(-1, -2)
+
+
 def log_likelihood_noise(sigma: Array, covariances: Array, limit: float = math.inf) -> tuple[Array, Array]:
     """The bias b and the variance R that image noise gives to the logarithm of a Gaussian likelihood.
 

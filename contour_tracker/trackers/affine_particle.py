@@ -8,11 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contour_tracker.arrays import Array, Field, Points
+from contour_tracker.arrays import Array, Points
 from contour_tracker.geometry.box import Box
+from contour_tracker.geometry.outlines import Outline
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.chan_vese import ChanVese
-from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.frame import Frame, View
+from contour_tracker.measurement.localisation import search_window
 from contour_tracker.measurement.sensor import Observation, Sensor
 from contour_tracker.parameters import parameter
 from contour_tracker.trackers.base import Belief, Method, TrackerParameters, segmentation
@@ -29,6 +31,8 @@ class AffineParameters(TrackerParameters):
         "What the energy works on: the segmentation's log-odds, or the pixels.",
         choices=("log_odds", "grey", "colour"),
     )
+    localise: bool = parameter(True, "Add the shift that the segmentation finds to every translation.")
+    descend_first: bool = parameter(False, "Descend on the last frame, before the affine map, and not on the new one.")
     particles: int = parameter(40, "How many affine maps, each with its curve, the filter keeps.", limits=(1, 1000))
     momentum: float = parameter(0.7, "-B2, and B1 - 1: the share of the last change that is repeated.", limits=(0, 1))
     translation_noise: float = parameter(
@@ -51,7 +55,8 @@ class AffineParticle(Method[AffineParameters]):
 
     def start(self, frame: Frame, region: Region, box: Box | None = None) -> None:
         p = self.parameters
-        self._sensor = Sensor(p.segmentation, frame, region, p.window_cells, self.rng, box)
+        is_needed = p.localise or p.values == "log_odds"
+        self._sensor = Sensor(p.segmentation, frame, region, p.window_cells, self.rng, box) if is_needed else None
         self._restart(region)
 
     def update(self, frame: Frame, dt: float) -> Belief:
@@ -61,40 +66,54 @@ class AffineParticle(Method[AffineParameters]):
         changes = autoregress(stride * self._changes[cloud.resample(self.rng)], p.momentum, B0, self.rng)
 
         motion = cloud.weights.mean(changes[:, :, 2])
-        seen = self._sensor.observe(frame, cloud.region.shifted(motion), motion)
-        if seen.region.empty and p.values == "log_odds":
+        expected = cloud.region.shifted(motion)
+        seen = self._sensor.observe(frame, expected, motion) if self._sensor else None
+        if seen and seen.region.empty and p.values == "log_odds":
             self._restart(cloud.region)
             return Belief(seen.region)
-        changes[:, :, 2] += seen.shift
-        window = seen.view.window
+        if seen and p.localise:
+            changes[:, :, 2] += seen.shift
+        view = seen.view if seen else frame.view(search_window(expected, p.window_cells))
+        window = view.window
         curves = cloud.particles.at(window.from_image(transform(cloud.particles.points, changes)))
 
-        reference = curves.at(cloud.weights.mean(curves.points))
-        chan_vese = ChanVese(*self._values(seen), reference, p.length_weight)
-        curves = chan_vese.descend(curves, p.descent_steps)
-        E = chan_vese.energy(curves) / (p.temperature * max(float(reference.area), 1.0))
+        area = max(float(curves.at(cloud.weights.mean(curves.points)).area), 1.0)
+        chan_vese = self._energy(view, seen, curves)
+        if not p.descend_first:
+            curves = chan_vese.descend(curves, p.descent_steps)
+        E = chan_vese.energy(curves) / (p.temperature * area)
         cloud.weights.multiply(-E)  # equation 15
 
         self._changes = changes
         cloud.move_to(window.to_image(curves.points))
-        return cloud.estimate(frame.shape)
+        belief = cloud.estimate(frame.shape)
+        if p.descend_first:  # the next prediction's first step, taken while this frame is at hand
+            curves = cloud.particles.at(window.from_image(cloud.particles.points))
+            curves = self._energy(view, seen, curves).descend(curves, p.descent_steps)
+            cloud.move_to(window.to_image(curves.points))
+        return belief
 
     def learn(self) -> None:
-        self._sensor.learn(self._cloud.region)
+        if self._sensor:
+            self._sensor.learn(self._cloud.region)
 
     def relocate(self, frame: Frame, region: Region) -> None:
-        self._sensor.relocate(frame, region)
+        if self._sensor:
+            self._sensor.relocate(frame, region)
         self._restart(region)
 
     def _restart(self, region: Region) -> None:
         self._cloud = ContourCloud(region, self.parameters.particles, self.parameters.window_cells)
         self._changes, self._dt = np.zeros((self.parameters.particles, 2, 3)), 0.0
 
-    def _values(self, seen: Observation) -> tuple[Field, Array]:
-        if self.parameters.values == "log_odds":
-            return np.tanh(seen.region.log_odds / 2)[..., None], np.ones_like(seen.view.valid)
-        pixels = seen.view.bgr if self.parameters.values == "colour" else seen.view.grey[..., None]
-        return pixels.astype(np.float32), seen.view.valid
+    def _energy(self, view: View, seen: Observation | None, curves: Outline) -> ChanVese:
+        """The energy on this frame, for curves in the view's cells."""
+        p, reference = self.parameters, curves.at(self._cloud.weights.mean(curves.points))
+        if seen and p.values == "log_odds":
+            values, valid = np.tanh(seen.region.log_odds / 2)[..., None], np.ones_like(view.valid)
+        else:
+            values, valid = view.bgr if p.values == "colour" else view.grey[..., None], view.valid
+        return ChanVese(values.astype(np.float32), valid, reference, p.length_weight)
 
 
 def autoregress(changes: Array, momentum: float, B0: Array, rng: np.random.Generator) -> Array:

@@ -31,6 +31,9 @@ class BayesParameters(TrackerParameters):
         unit="log-odds",
         limits=(0, 20),
     )
+    evidence_limit: float = parameter(
+        6.0, "The most that one pixel of one frame may say; 0 sets no limit.", unit="log-odds", limits=(0, 100)
+    )
 
 
 def start_measurement(
@@ -47,7 +50,7 @@ def start_measurement(
         rate=p.learning_rate,
         background_rate=p.background_learning_rate,
     )
-    return BayesianMeasurement(classes, region, p.window_cells, p.position_prior)
+    return BayesianMeasurement(classes, region, p.window_cells, p.position_prior, p.evidence_limit or np.inf)
 
 
 class Bayes(Method[BayesParameters]):

@@ -5,26 +5,28 @@ are filtered in logarithms, where the Kalman gain is optimal and follows from th
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from contour_tracker.arrays import Array, Vector
+from contour_tracker.arrays import Array, Field, Vector
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
+from contour_tracker.measurement.bayesian import Likelihoods
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.measurement.noise import estimate_noise, log_likelihood_noise
+from contour_tracker.measurement.noise import clean_covariances, estimate_noise, log_likelihood_noise
 from contour_tracker.parameters import parameter
 from contour_tracker.trackers.base import Belief, Method
 from contour_tracker.trackers.bayes import BayesParameters, start_measurement
 from contour_tracker.trackers.geometric_averaging import GeometricAveragingFilter
 
-# The Gaussians are fitted to noisy pixels, so noise explains at most all of one's variance. A narrower one describes
-# clipped pixels, or a slice of a wider class, and would get a bias of hundreds.
-_NOISE_SHARE_LIMIT = 1.0
+# A noisy frame cannot show a spread that is much less than its noise. So sigma_F counts as at least these shares of the
+# distance between the classes, which is just under the least in the paper's own models, and of the noise.
+_LEAST_SPREAD = 0.25, 0.25
+_FIRST_VARIANCE = 1.0  # P of the log-likelihoods that the given shape stands for
 _NOISE_REACH = 128  # pixels to each side of the window's centre, in which the noise is estimated
-_NOISE_INTERVAL = 10  # frames between estimates of the noise, which follows the camera's gain and so changes slowly
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,9 @@ class PixelwiseParameters(BayesParameters):
         "Standard deviation of the image noise; 0 estimates it from the image.",
         unit="grey levels",
         limits=(0, 255),
+    )
+    noise_interval: int = parameter(
+        10, "How often the noise is estimated; 0 is once, at the start.", unit="frames", limits=(0, 1000)
     )
     model_noise: float = parameter(
         0.4, "Added to R for what the mixtures fail to describe; 0 is the paper's R.", limits=(0, 100)
@@ -52,41 +57,49 @@ class Pixelwise(Method[PixelwiseParameters]):
 
     def start(self, frame: Frame, region: Region, box: Box | None = None) -> None:
         self._measurement = start_measurement(self.parameters, frame, region, self.rng)
+        self._sigma_nu, self._age = self._image_noise(frame, region), 0
         self.relocate(frame, region)
 
     def update(self, frame: Frame, dt: float) -> Belief:
         measured = self._measurement.measure(frame, dt)
         self._align(measured.window, measured.motion)
-        if self._age % _NOISE_INTERVAL == 0:
-            self._sigma_nu = self._image_noise(frame, measured.window)
+        on, off = (f.update_log(z, R) for f, (z, R) in zip(self._filters, self._centred(measured), strict=True))
+        region = self._measurement.classify(on - off)
         self._age += 1
-        # Neighbours share the model's error, so it is given the size that is left whole when they are averaged.
-        model_noise = np.float32(self.parameters.model_noise * (1 + self.parameters.neighbours))
-        classes = self._measurement.classes
-
-        estimates = []
-        for estimator, mixture, log_zeta, shares in zip(
-            self._filters,
-            (classes.foreground, classes.background),
-            (measured.foreground, measured.background),
-            measured.responsibilities,
-            strict=True,
-        ):
-            # A pixel takes the noise statistics of the Gaussians that explain it.
-            statistics = log_likelihood_noise(self._sigma_nu, mixture.covariances, _NOISE_SHARE_LIMIT)
-            bias, R = (np.array(statistics, np.float32) @ shares).reshape(2, *log_zeta.shape)
-            estimates.append(estimator.update_log(log_zeta - bias, R + model_noise))
-        return Belief(self._measurement.classify(estimates[0] - estimates[1]))
+        if self.parameters.noise_interval and self._age % self.parameters.noise_interval == 0 and not region.empty:
+            self._sigma_nu = self._image_noise(frame, region)
+        return Belief(region)
 
     def learn(self) -> None:
         self._measurement.learn()
 
     def relocate(self, frame: Frame, region: Region) -> None:
+        """The filters start from the given shape: each side of it has its own mean log-likelihood."""
         self._measurement.relocate(region)
-        p = self.parameters
+        p, measured = self.parameters, self._measurement.measure_in_place(frame)
         self._filters = [GeometricAveragingFilter(p.process_noise, p.neighbours, p.gain or None) for _ in range(2)]
-        self._window = region.window
-        self._age: int = 0
+        self._window, sides = measured.window, region.on(measured.window).mask.astype(np.intp)
+        for estimator, (z, _) in zip(self._filters, self._centred(measured), strict=True):
+            means = np.bincount(sides.ravel(), z.ravel()) / np.maximum(np.bincount(sides.ravel()), 1)
+            estimator.log_estimate = means.astype(np.float32)[sides]
+            estimator.variance = np.full(z.shape, _FIRST_VARIANCE, np.float32)
+
+    def _centred(self, measured: Likelihoods) -> Iterator[tuple[Field, Field]]:
+        """Section III-C, for each class: its log-likelihood less the noise's bias, and the variance R."""
+        classes, sigma_nu = self._measurement.classes, self._sigma_nu * math.sqrt(measured.window.noise_gain)
+        mixtures = classes.foreground, classes.background
+        contrast = np.linalg.norm(np.subtract(*(mixture.weights @ mixture.means for mixture in mixtures)))
+        least = max(*np.multiply(_LEAST_SPREAD, (contrast / math.sqrt(len(sigma_nu)), sigma_nu.max())), 1)
+        # Neighbours share the model's error, so it is given the size that is left whole when they are averaged.
+        model_noise = self.parameters.model_noise * (1 + self.parameters.neighbours)
+        log_zetas = measured.foreground, measured.background
+        for mixture, log_zeta, shares in zip(mixtures, log_zetas, measured.responsibilities, strict=True):
+            # The bias is that of the Gaussians as fitted, of whose variance the noise makes up at most all.
+            bias, _ = log_likelihood_noise(sigma_nu, mixture.covariances, limit=1)
+            _, R = log_likelihood_noise(sigma_nu, clean_covariances(sigma_nu, mixture.covariances, least))
+            # A pixel takes the statistics of the Gaussians that explain it.
+            bias, R = (np.array([bias, R + model_noise], np.float32) @ shares).reshape(2, *log_zeta.shape)
+            yield log_zeta - bias, R
 
     def _align(self, window: Window, motion: Vector) -> None:
         """Moves the filters' states with the target, onto the new window. Nothing is known of cells new to it."""
@@ -97,12 +110,12 @@ class Pixelwise(Method[PixelwiseParameters]):
                 estimator.log_estimate = window.take(estimator.log_estimate, moved)
                 estimator.variance = np.where(new, np.float32(np.inf), window.take(estimator.variance, moved))
 
-    def _image_noise(self, frame: Frame, window: Window) -> Array:
-        """sigma_nu for each channel: what is left of the image noise in the window's cells."""
+    def _image_noise(self, frame: Frame, region: Region) -> Array:
+        """sigma_nu for each channel, around the target."""
         colour = self._measurement.classes.colour
         sigma = np.full(3 if colour else 1, self.parameters.image_noise)
         if not self.parameters.image_noise:
-            x, y = map(round, window.to_image(np.array([window.width, window.height]) / 2))
+            x, y = map(round, region.centre)
             box = Box(x, y, 1, 1).grown(_NOISE_REACH).clipped(frame.shape)
             sigma[:] = estimate_noise(frame.view(Window.of_box(box)).pixels, grey=not colour) if box.area else 0
-        return sigma * math.sqrt(window.noise_gain)
+        return sigma

@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import multivariate_normal
 
 from contour_tracker.evaluation.scenes import Scene
-from contour_tracker.measurement.noise import estimate_noise, log_likelihood_noise
+from contour_tracker.measurement.noise import clean_covariances, estimate_noise, log_likelihood_noise
 
 COLOUR = [[900, 500, 300], [500, 1200, -200], [300, -200, 700]]
 
@@ -32,6 +32,12 @@ def test_the_limit_bounds_a_gaussian_narrower_than_the_noise():
     bias, R = log_likelihood_noise(np.array([100.0]), np.array([[[9.0]], [[40_000.0]]]), limit=1)
     assert bias == pytest.approx([-0.5, -0.125])
     assert pytest.approx([1.5, 0.28125]) == R
+
+
+def test_the_clean_covariance_is_the_fit_less_the_noise_down_to_a_floor():
+    sigma = np.array([5.0, 30, 12])
+    fitted = np.array([COLOUR + np.diag(sigma**2), 100 * np.eye(3)])
+    assert clean_covariances(sigma, fitted, 4) == pytest.approx(np.array([COLOUR, np.diag([75, 16, 16])]))
 
 
 @pytest.mark.parametrize("noise", [3, 10, 25])

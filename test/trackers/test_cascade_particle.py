@@ -11,7 +11,9 @@ from contour_tracker.measurement.co_training import CoTrainedForests
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.trackers.cascade_particle.method import CascadeParameters, CascadeParticle, inter_frame_energy
 from contour_tracker.trackers.cascade_particle.snake import Snake
-from tools.experiments.cascade_particle import jerky_clutter, overlap
+from tools.experiments.affine_particle import opening
+from tools.experiments.cascade_particle import ONE_PARTICLE, jerky_clip, score
+from tools.experiments.running import overlap, published
 
 SHAPE, ANGLES = (100, 100), -np.linspace(0, 2 * np.pi, 96, endpoint=False)
 CONFIDENCE = np.where(disc(SHAPE, (50, 50), 25), 1, -1).astype(np.float32)
@@ -25,7 +27,7 @@ def circle(radius):
 def snake(gamma, lambda_):
     """On an image whose edge, at radius 32, is not the object's, at radius 25."""
     view = Frame(disc(SHAPE, (50, 50), 32).astype(np.uint8) * 100).view(Window(0, 0, 1.0, 100, 100))
-    return Snake(view, CONFIDENCE, circle(30), alpha=0.4, beta=0.2, gamma=gamma, lambda_=lambda_)
+    return Snake(view, CONFIDENCE, circle(30), alpha=0.4, beta=0.2, gamma=gamma, lambda_=lambda_, pressure=1.5)
 
 
 def test_a_regular_polygon_has_the_internal_energy_of_equation_1():
@@ -53,10 +55,14 @@ def test_a_dent_costs_bending_energy_and_renumbering_the_snaxels_does_not():
     assert dented > 0.08**2
 
 
-def test_the_confidence_term_holds_the_contour_in_clutter():
-    clip = list(Scene("clutter", frames=40))[:25]
-    whole, ordinary = (overlap("cascade_particle", clip, confidence_weight=weight) for weight in (0.8, 0))
-    assert whole > max(0.9, ordinary + 0.05)
+def test_as_published_the_confidence_term_holds_the_contour_in_clutter():
+    clip = opening("clutter", frames=20)
+    assert score(clip) > max(0.9, score(clip, confidence_weight=0) + 0.05)
+
+
+def test_as_published_the_particles_find_the_motion_that_no_flow_gives():
+    clip = opening("clutter", frames=20)
+    assert score(clip, optical_flow=False) > max(0.9, score(clip, optical_flow=False, **ONE_PARTICLE) + 0.2)
 
 
 def test_the_flow_alone_turns_and_deforms_the_contour():
@@ -68,8 +74,25 @@ def test_the_flow_alone_turns_and_deforms_the_contour():
     assert flowing > max(0.8, rigid + 0.05)
 
 
-def test_jerky_motion_is_followed():
-    assert overlap("cascade_particle", jerky_clutter(0)) > 0.9
+def test_as_published_jerky_motion_is_followed_only_with_the_flow():
+    clip = jerky_clip(6)
+    assert score(clip) > 0.9
+    assert score(clip, optical_flow=False) < 0.75
+
+
+def test_the_detection_follows_jerky_motion_with_no_flow():
+    assert score(jerky_clip(6), optical_flow=False, detection=True) > 0.9
+
+
+def test_each_particle_keeps_its_own_velocity():
+    silent = {"classifier_gain": 0, "snake_sigma": 100, "bending_sigma": 100, "snake_steps": 0, "motion_noise": 0}
+    method = CascadeParticle(CascadeParameters(**published("cascade_particle", optical_flow=False, trees=1, **silent)))
+    frame = Frame(np.uint8(100 * (CONFIDENCE > 0)))
+    method.start(frame, Region.from_mask(CONFIDENCE > 0))
+    method._velocities[:, 0] = [-3, 3] * 10
+    belief = method.update(frame, 1.0)
+    assert np.sort(method._velocities[:, 0]) == pytest.approx([-3] * 10 + [3] * 10, abs=1e-3)
+    assert np.sqrt(belief.pose_covariance[0, 0]) == pytest.approx(3, abs=0.3)
 
 
 @pytest.mark.parametrize(

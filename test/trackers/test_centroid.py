@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from support import disc, follow, mean_overlap
+from support import disc
 
 from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.evaluation.rendering import blob, random_harmonics
@@ -11,11 +11,12 @@ from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.splines import fit_spline, spline_basis
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.trackers import centroid
+from contour_tracker.trackers.centroid import method as centroid
 from contour_tracker.trackers.centroid.kalman import SplineState
 from contour_tracker.trackers.centroid.template import AffineTemplate
 from contour_tracker.trackers.centroid.weights import WEIGHTINGS, centroids
-from tools.experiments.centroid import PLAIN, rigid_scene, sliding, track, whole, whole_overlap
+from tools.experiments.centroid import PUBLISHED, rigid_scene, sliding, whole, whole_overlap
+from tools.experiments.running import follow, overlap
 
 N = 12
 B = spline_basis(N, 3 * N)
@@ -134,7 +135,7 @@ def test_the_template_is_scaled_and_turned_onto_a_region():
 def test_the_loop_ends_when_the_centroids_settle_or_after_five_passes(monkeypatch):
     passes = []
     monkeypatch.setattr(centroid, "centroids", lambda *arguments: passes.append(1) or centroids(*arguments))
-    method = started(ball(60), **PLAIN)
+    method = started(ball(60), **PUBLISHED)
     for _ in range(10):
         passes.clear()
         method.update(picture(ball(60)), 1 / 30)
@@ -146,16 +147,21 @@ def test_the_loop_ends_when_the_centroids_settle_or_after_five_passes(monkeypatc
 
 @pytest.mark.parametrize("weighting", WEIGHTINGS)
 def test_every_weighting_follows_the_object_on_image_edges(weighting, in_the_open):
-    assert mean_overlap(follow("centroid", in_the_open[:20], edges="image", weighting=weighting)) > 0.95
+    assert overlap("centroid", in_the_open[:20], edges="image", weighting=weighting) > 0.95
 
 
 @both_sources
 def test_it_catches_an_object_that_is_fast_from_the_first_frame(edges, in_the_open):
-    assert mean_overlap(follow("centroid", in_the_open[:24:3], edges=edges)) > 0.9
+    assert overlap("centroid", in_the_open[:24:3], edges=edges) > 0.9
+
+
+def test_the_papers_loop_alone_does_not_catch_it(in_the_open):
+    clip = in_the_open[::6]
+    assert overlap("centroid", clip, **PUBLISHED) < overlap("centroid", clip, **PUBLISHED | {"localise": True}) - 0.1
 
 
 def test_fuzzy_c_means_slides_less_than_the_snake(in_the_open):
-    assert sliding(in_the_open, **PLAIN) < 0.5 * sliding(in_the_open, **PLAIN, weighting="snake")
+    assert sliding(in_the_open, **PUBLISHED) < 0.5 * sliding(in_the_open, **PUBLISHED, weighting="snake")
 
 
 @both_sources
@@ -169,9 +175,12 @@ def test_it_holds_a_rigid_object_with_a_third_of_its_outline_hidden(edges, behin
 
 
 def test_sigma_is_larger_where_the_outline_is_hidden(behind_a_wall):
-    (contour,) = track(behind_a_wall)[-1].contours
-    depth = contour.points[:, 1] - np.nonzero(behind_a_wall[-1].labels)[0].max()
-    assert contour.sigma[depth > 4].mean() > 1.3 * contour.sigma[depth < -10].mean()
+    ratios = []
+    for outcome, frame in follow("centroid", behind_a_wall)[-15:]:
+        (contour,) = outcome.contours
+        depth = contour.points[:, 1] - np.nonzero(frame.labels)[0].max()
+        ratios.append(contour.sigma[depth > 4].mean() / contour.sigma[depth < -10].mean())
+    assert np.mean(ratios) > 1.3
     assert np.mean(((contour.points - contour.points.mean(axis=0)) * contour.normals).sum(axis=1) > 0) > 0.95
 
 

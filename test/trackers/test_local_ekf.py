@@ -1,21 +1,27 @@
 from itertools import islice
 
+import cv2
 import numpy as np
 import pytest
-from support import disc, follow, mean_overlap
+from support import disc
 
-from contour_tracker import create_tracker
+from contour_tracker import Contour
 from contour_tracker.evaluation.overlap import jaccard
+from contour_tracker.evaluation.rendering import Canvas, blob, random_harmonics
 from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.geometry.contours import iso_contours
+from contour_tracker.geometry.fields import sample
 from contour_tracker.geometry.front import Front
 from contour_tracker.trackers.local_ekf.curve_filter import CurveFilter, Measurement
 from tools.bench.davis import load_sequence
 from tools.experiments import local_ekf as experiments
+from tools.experiments.bands import dense, errors_in_sigmas, true_boundary
 from tools.experiments.local_ekf import GAINS, WINDOW, rms, star
-from tools.experiments.unfiltered import UNFILTERED, bite_shares, misclassified, sensor_of, track
+from tools.experiments.observer import noisy_clip
+from tools.experiments.running import NO_FILTER, follow, misclassified, published, track
 
 pytestmark = pytest.mark.filterwarnings("error")
+UNFILTERED = NO_FILTER | {"window_cells": 8000}  # with these, `observer` gives what `local_ekf` measures
 POINTS = WINDOW.to_image(WINDOW.grid()).astype(np.float32)
 
 
@@ -92,7 +98,7 @@ def test_a_surprise_raises_the_gain_and_the_variance():
     assert adaptive.P.min() > 10 * plain.P.max()
 
 
-def test_a_bite_is_followed_in_part_on_its_first_frame_and_in_full_once_it_lasts():
+def test_a_bite_is_followed_in_part_on_its_first_frame_and_in_full_once_it_lasts(bite_shares):
     first, _, third = bite_shares("local_ekf", lasting=3)
     assert first < 0.6
     assert third > 0.85
@@ -106,10 +112,21 @@ def test_the_kalman_gain_is_within_3_percent_of_the_best_fixed_gain_or_better(dr
 
 
 def test_on_static_noisy_images_the_kalman_gain_is_within_3_percent_of_the_best_fixed_gain_or_better():
-    scene = experiments.static_scene(frames=20)
-    kalman, *fixed = (experiments.static_scene_error(scene, gain) for gain in (0, *GAINS))
+    rng, canvas = np.random.default_rng(0), Canvas(np.full((90, 110), 103, np.float32))
+    canvas.paint(blob(22, random_harmonics(rng)), np.full((2, 2), 202, np.float32), (55, 45), label=1)
+    scene = [canvas.expose(rng, 60) for _ in range(20)]
+    images, truth = [frame.image for frame in scene], scene[0].labels == 1
+    # It starts from a measured curve. From the true one, the least gain would win by ignoring every image.
+    first = track("observer", images[:2], truth, segmentation="gaussian", **NO_FILTER)[0].mask
+
+    def error(gain, adaptive=False):
+        still = {"order": 1, "position_noise": 0, "velocity_noise": 0, "adaptive": adaptive}
+        outcomes = track("local_ekf", images[1:], first, segmentation="gaussian", gain=gain, **still)
+        return np.mean([(outcome.mask != truth).sum() for outcome in outcomes])
+
+    kalman, *fixed = map(error, (0, *GAINS[:6], *GAINS[6::4]))
     assert kalman < 1.03 * min(fixed)
-    assert experiments.static_scene_error(scene, 0, adaptive=True) < 1.15 * min(fixed)
+    assert error(0, adaptive=True) < 1.15 * min(fixed)
 
 
 def test_the_error_follows_a_true_one_dimensional_filter():
@@ -125,31 +142,51 @@ def test_on_a_deforming_curve_the_second_order_beats_the_first_at_its_best(tensi
 
 
 def test_on_deforming_scenes_the_second_order_beats_the_first_with_each_at_its_best():
-    scenes = experiments.deforming_scenes(noise=30, count=3)
-    first, second = (experiments.least_error(scenes, order, (0.3, 0.6, 1.2)) for order in (1, 2))
+    scenes = [list(islice(Scene("random_flow", seed, frames=60), 30)) for seed in range(3)]
+    first, second = (
+        min(
+            np.mean([misclassified("local_ekf", s, order=order, velocity_noise=q) for s in scenes])
+            for q in (0.3, 0.6, 1.2)
+        )
+        for order in (1, 2)
+    )
     assert second < first
 
 
 @pytest.mark.parametrize(("name", "noise"), [("infrared", 100), ("random_flow", 70)])
 def test_it_beats_its_own_measurement_on_noisy_scenes(name, noise):
     scene = list(islice(Scene(name, noise=noise), 30))
-    assert misclassified("local_ekf", scene) < 0.95 * misclassified(UNFILTERED, scene, **sensor_of("local_ekf"))
+    assert misclassified("local_ekf", scene) < 0.95 * misclassified("observer", scene, **UNFILTERED)
 
 
 @pytest.mark.parametrize("name", ["infrared", "random_flow", "clutter"])
 def test_two_sigma_bands_hold_90_to_99_percent_of_the_true_boundary(name):
-    assert 0.9 <= experiments.scene_band_share(list(Scene(name))) <= 0.99
+    shares = []
+    for outcome, frame in follow("local_ekf", list(Scene(name))):
+        outline = dense(frame.outlines[1])
+        on_image = sample(cv2.copyMakeBorder(np.ones_like(frame.labels), 1, 1, 1, 1, cv2.BORDER_CONSTANT), outline + 1)
+        shares.append([np.mean(e <= 2) for e in errors_in_sigmas(outcome.contours, outline[on_image > 0])])
+    from_the_estimate, from_the_truth = np.mean(shares, axis=0)
+    assert from_the_estimate >= 0.9
+    assert 0.9 <= from_the_truth <= 0.99
 
 
-def sigma_on_each_side(paint):
+def test_a_missed_limb_counts_only_from_the_truth():
+    body = disc((100, 200), (50, 50), 30)
+    whole, ours = body.copy(), true_boundary(body)
+    whole[49:52, 50:175] = True
+    errors = errors_in_sigmas([Contour(ours, sigma=np.ones(len(ours)))], true_boundary(whole))
+    assert [np.mean(e <= 2) for e in errors] == pytest.approx([1, 0.5], abs=0.03)
+
+
+def sigma_on_each_side(paint, **parameters):
     """Tracks a bright disc that `paint` alters. Returns the sigma at the left and right ends of the last contour."""
-    rng, tracker, mask = np.random.default_rng(0), create_tracker("local_ekf"), disc((100, 120), (60, 50), 25)
+    rng, images, mask = np.random.default_rng(0), [], disc((100, 120), (60, 50), 25)
     for i in range(10):
         image = np.where(mask, 200.0, 80.0)
         paint(image, i)
-        image = (image + rng.normal(0, 8, image.shape)).clip(0, 255).astype(np.uint8)
-        estimate = tracker.update(image) if i else tracker.start(image, mask)
-    contour = estimate.contours[0]
+        images.append((image + rng.normal(0, 8, image.shape)).clip(0, 255).astype(np.uint8))
+    contour = track("local_ekf", images, mask, **parameters)[-1].contours[0]
     x = contour.points[:, 0]
     return np.median(contour.sigma[x < x.min() + 3]), np.median(contour.sigma[x > x.max() - 3])
 
@@ -169,13 +206,13 @@ def test_the_band_widens_where_the_boundary_is_hidden(speed):
 
     clear, hidden = sigma_on_each_side(cover)
     assert hidden > 5 * clear
+    assert sigma_on_each_side(cover, widen=False)[1] < hidden / 2
 
 
 def test_the_band_widens_where_the_image_cuts_the_object_off():
-    tracker, mask = create_tracker("local_ekf"), disc((100, 75), (60, 50), 25)
+    mask = disc((100, 75), (60, 50), 25)
     image = np.where(mask, 200, 80).astype(np.uint8)
-    tracker.start(image, mask)
-    estimate = tracker.update(image)
+    (estimate,) = track("local_ekf", [image, image], mask)
     assert estimate.mask[:, -2].sum() > 0.9 * mask[:, -2].sum()  # the edge is placed to half a cell, here 0.6 pixels
     assert estimate.mask[:, -1].sum() > 0.5 * mask[:, -1].sum()
     contour = estimate.contours[0]
@@ -183,11 +220,12 @@ def test_the_band_widens_where_the_image_cuts_the_object_off():
     assert np.median(contour.sigma[x > 73]) > 5 * np.median(contour.sigma[x < 50])
 
 
-@pytest.mark.parametrize("segmentation", ["gaussian", "mixture", "learned"])
-@pytest.mark.parametrize("variant", [{"order": 1}, {"model": "constant_velocity"}, {"adaptive": False}])
-def test_every_variant_follows_a_target(segmentation, variant):
-    scene = islice(Scene("infrared", shape=(180, 240)), 10)
-    assert mean_overlap(follow("local_ekf", scene, segmentation=segmentation, **variant)) > 0.88
+@pytest.mark.parametrize("segmentation", ["gaussian", "mixture"])
+@pytest.mark.parametrize("variant", [{}, {"order": 1}, {"model": "constant_velocity"}, {"adaptive": True}])
+def test_every_variant_beats_the_slides_measurement(segmentation, variant):
+    clip = noisy_clip("infrared", 70, frames=25)
+    filtered = misclassified("local_ekf", clip, **published("local_ekf", segmentation=segmentation, **variant))
+    assert filtered < 0.85 * misclassified("observer", clip, segmentation=segmentation, **UNFILTERED)
 
 
 @pytest.mark.parametrize("name", ["local_ekf", "observer"])

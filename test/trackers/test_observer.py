@@ -2,12 +2,15 @@ from itertools import islice
 
 import numpy as np
 import pytest
-from support import follow, mean_overlap
 
 from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.geometry.contours import iso_contours
+from contour_tracker.geometry.region import Region
+from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.sensor import Sensor
 from contour_tracker.trackers.observer.shape import CORRECTIONS, PREDICTIONS, error_flow, geometric_average, predict
-from tools.experiments.unfiltered import UNFILTERED, bite_shares, misclassified
+from tools.experiments.observer import error, noisy_clip
+from tools.experiments.running import NO_FILTER, misclassified, overlap, track
 
 pytestmark = pytest.mark.filterwarnings("error")
 Y, X = np.mgrid[:80, :80].astype(np.float32)
@@ -63,8 +66,8 @@ def test_the_error_flow_moves_a_shape_that_averaging_would_shrink():
 @pytest.mark.parametrize("prediction", PREDICTIONS)
 @pytest.mark.parametrize("correction", CORRECTIONS)
 def test_every_variant_follows_a_target(prediction, correction):
-    scene = islice(Scene("clutter", shape=(180, 240)), 12)
-    assert mean_overlap(follow("observer", scene, prediction=prediction, correction=correction)) > 0.88
+    scene = list(islice(Scene("clutter", shape=(180, 240)), 12))
+    assert overlap("observer", scene, prediction=prediction, correction=correction) > 0.88
 
 
 @pytest.mark.parametrize("prediction", PREDICTIONS[1:])
@@ -83,11 +86,11 @@ def test_the_velocity_error_moves_the_shape_toward_the_target():
 
 @pytest.mark.parametrize("prediction", PREDICTIONS)
 @pytest.mark.parametrize("correction", CORRECTIONS)
-def test_a_low_shape_gain_rejects_a_bite_that_lasts_one_frame(prediction, correction):
+def test_a_low_shape_gain_rejects_a_bite_that_lasts_one_frame(bite_shares, prediction, correction):
     assert bite_shares("observer", shape_gain=0.1, prediction=prediction, correction=correction).max() < 0.25
 
 
-def test_a_high_shape_gain_follows_the_bite_at_once_and_the_default_once_it_lasts():
+def test_a_high_shape_gain_follows_the_bite_at_once_and_the_default_once_it_lasts(bite_shares):
     assert bite_shares("observer", shape_gain=0.9)[0] > 0.9
     assert bite_shares("observer", lasting=3)[2] > 0.9
 
@@ -95,4 +98,19 @@ def test_a_high_shape_gain_follows_the_bite_at_once_and_the_default_once_it_last
 @pytest.mark.parametrize(("name", "noise"), [("infrared", 100), ("random_flow", 70)])
 def test_it_beats_its_own_measurement_on_noisy_scenes(name, noise):
     scene = list(islice(Scene(name, noise=noise), 30))
-    assert misclassified("observer", scene) < 0.95 * misclassified(UNFILTERED, scene)
+    assert misclassified("observer", scene) < 0.95 * misclassified("observer", scene, **NO_FILTER)
+
+
+@pytest.mark.parametrize(("name", "noise"), [("infrared", 100), ("random_flow", 70)])
+def test_as_published_it_beats_the_slides_measurement(name, noise):
+    clip = noisy_clip(name, noise, frames=25)
+    assert error("observer", clip) < 0.85 * error("observer", clip, **NO_FILTER)
+
+
+def test_with_no_filter_it_reports_its_segmentation():
+    first, second = noisy_clip("infrared", 100, frames=2)
+    region = Region.from_mask(first.labels == 1)
+    sensor = Sensor("mixture", Frame(first.image), region, 16_000, np.random.default_rng(0))
+    measured = sensor.observe(Frame(second.image), region, np.zeros(2)).region
+    (outcome,) = track("observer", [first.image, second.image], first.labels == 1, segmentation="mixture", **NO_FILTER)
+    assert outcome.belief.region.log_odds == pytest.approx(measured.log_odds.clip(-6, 6))

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 from scipy.spatial.distance import directed_hausdorff
-from support import follow, mean_overlap
 
 from contour_tracker.evaluation.rendering import blob, random_harmonics
 from contour_tracker.evaluation.scenes import Scene
@@ -9,7 +8,9 @@ from contour_tracker.geometry.contours import Contour
 from contour_tracker.geometry.outlines import Outline
 from contour_tracker.trackers.particle.method import hausdorff
 from contour_tracker.trackers.particle.motion import MotionModel, SplineField
+from contour_tracker.trackers.particle.proposal import MODES, GuidedProposal
 from tools.experiments.particle import filter_errors, true_outlines, with_contour_noise
+from tools.experiments.running import overlap, published
 
 BODY = Outline.of_contours([Contour(blob(40, random_harmonics(np.random.default_rng(0))))], 160)
 
@@ -68,12 +69,34 @@ def test_the_contour_noise_has_the_stated_size():
     assert np.std([with_contour_noise(np.zeros((160, 2)), 3.0, rng) for _ in range(300)]) == pytest.approx(3, rel=0.03)
 
 
-@pytest.mark.parametrize(
-    ("sigma", "distance"), [(1, "symmetric"), (2, "symmetric"), (4, "symmetric"), (2, "one_sided")]
-)
-def test_the_filter_has_less_error_than_its_observations_on_the_random_flow(truths, sigma, distance):
-    errors = filter_errors(truths, sigma, distance=distance)
+def test_guided_draws_and_weights_make_up_equation_14():
+    """The proposal's density is measured from its draws, and the ratio is worked out from that."""
+    rng, Q, R = np.random.default_rng(0), 3.0, 2.0
+    proposal = GuidedProposal(BODY.points, BODY.normals, Q, R)
+    predictions = np.array([with_contour_noise(BODY.points, 1.5, rng) for _ in range(4)])
+    ratios = []
+    for predicted in predictions:
+        draws = proposal.coefficients(proposal.draw(np.tile(predicted, (4000, 1, 1)), rng) - BODY.points)
+        likelihood = -MODES * (draws**2).sum(axis=1) / (2 * R)
+        dynamics = -MODES * ((draws - proposal.coefficients(predicted - BODY.points)) ** 2).sum(axis=1) / (2 * Q)
+        density = -((draws - draws.mean(axis=0)) ** 2).sum(axis=1) / (2 * draws.var(axis=0).mean())
+        assert np.std(likelihood + dynamics - density) < 0.15
+        ratios.append(np.mean(likelihood + dynamics - density))
+    assert np.ptp(ratios) > 1
+    assert np.diff(proposal.log_weights(predictions)) == pytest.approx(np.diff(ratios), abs=0.2)
+
+
+@pytest.mark.parametrize("sigma", [1, 2, 4])
+def test_guided_particles_have_less_error_than_their_observations_and_than_one_particle(truths, sigma):
+    errors = filter_errors(truths, sigma)
     assert errors.filtered < 0.95 * errors.observed
+    assert errors.filtered < 0.9 * filter_errors(truths, sigma, particles=1).filtered
+
+
+def test_the_papers_filter_beats_heavy_noise_and_keeps_its_shape_under_light_noise(truths):
+    light, heavy = (filter_errors(truths, sigma, **published("particle")) for sigma in (1, 6))
+    assert heavy.filtered < 0.9 * heavy.observed
+    assert light.filtered < 3
 
 
 def test_the_weights_alone_hold_unguided_particles_to_the_contour(truths):
@@ -88,4 +111,4 @@ def test_the_weights_alone_hold_unguided_particles_to_the_contour(truths):
 @pytest.mark.parametrize("segmentation", ["learned", "mixture", "gaussian"])
 def test_it_follows_the_random_flow_through_any_segmentation(segmentation):
     scene = list(Scene("random_flow", shape=(180, 240)))[:20]
-    assert mean_overlap(follow("particle", scene, segmentation=segmentation)) > 0.9
+    assert overlap("particle", scene, segmentation=segmentation) > 0.9

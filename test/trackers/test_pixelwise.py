@@ -2,15 +2,17 @@
 
 import numpy as np
 import pytest
-from support import disc, follow, mean_overlap, misclassified
+from support import disc
 
 from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.trackers import method_class
-from tools.experiments.pixelwise import PLAIN_BAYES, PLAIN_PIXELWISE, SHAPE
+from tools.experiments.pixelwise import SHAPE, noisy_clip, settled_gain
+from tools.experiments.running import misclassified, overlap, published
 
+PLAIN_BAYES, PLAIN_PIXELWISE = published("bayes"), published("pixelwise")
 BOTH = pytest.mark.parametrize("name", ["pixelwise", "bayes"])
 BALL = disc(SHAPE, (60, 60), 20)
 
@@ -34,11 +36,27 @@ def found(method, frame, dt=1 / 30):
     ("filtered", "unfiltered"), [({}, {}), (PLAIN_PIXELWISE, PLAIN_BAYES)], ids=["default", "plain"]
 )
 def test_the_filter_misclassifies_fewer_pixels_than_bayes(noise, filtered, unfiltered):
-    clip = list(Scene("infrared", 5, 60, noise, SHAPE))
-    run = follow("pixelwise", clip, **filtered)
-    assert misclassified(run) < misclassified(follow("bayes", clip, **unfiltered))
-    assert misclassified(run) < misclassified(follow("pixelwise", clip, **filtered, gain=1)), "memory must help"
-    assert mean_overlap(run) > 0.6
+    clip = noisy_clip(noise, 5)
+    errors = misclassified("pixelwise", clip, **filtered)
+    assert errors < misclassified("bayes", clip, **unfiltered)
+    assert errors < misclassified("pixelwise", clip, **filtered, gain=1), "memory must help"
+    assert overlap("pixelwise", clip, **filtered) > 0.85
+
+
+def test_the_optimal_gain_falls_with_the_noise_and_stays_within_15_percent_of_the_best_fixed_gain():
+    clips = [noisy_clip(noise, 4) for noise in (25, 50, 100)]
+    light, medium, heavy = (settled_gain(clip, **PLAIN_PIXELWISE) for clip in clips)
+    assert light > 1.8 * medium > 1.8**2 * heavy
+    optimal, *fixed = np.array(
+        [[misclassified("pixelwise", c, **PLAIN_PIXELWISE, gain=gain) for c in clips] for gain in (0, 0.05, 0.15, 0.35)]
+    )
+    assert (optimal < 1.15 * np.min(fixed, axis=0)).all()
+
+
+def test_the_noise_is_estimated_again_unless_the_interval_is_zero():
+    clip = noisy_clip(10, 0)[:5] + noisy_clip(60, 0)[5:40]
+    once, often = (settled_gain(clip, **PLAIN_PIXELWISE | {"noise_interval": interval}) for interval in (0, 10))
+    assert often < once / 3
 
 
 def test_centring_takes_the_noises_bias_out_of_the_filtered_likelihoods():
@@ -59,13 +77,13 @@ def test_centring_takes_the_noises_bias_out_of_the_filtered_likelihoods():
 
 @BOTH
 def test_it_follows_a_textured_object_through_clutter(name):
-    assert mean_overlap(follow(name, Scene("clutter", frames=30, shape=(180, 240)))) > 0.85
+    assert overlap(name, list(Scene("clutter", frames=30, shape=(180, 240)))) > 0.85
 
 
 def test_the_estimated_noise_serves_as_the_true_one_does():
     clip = list(Scene("infrared", 0, 30, 40, SHAPE))
     estimated, true, wrong = (
-        misclassified(follow("pixelwise", clip, **PLAIN_PIXELWISE, image_noise=sigma)) for sigma in (0, 40, 1)
+        misclassified("pixelwise", clip, **PLAIN_PIXELWISE, image_noise=sigma) for sigma in (0, 40, 1)
     )
     assert abs(estimated - true) < 0.25 * (wrong - true)
 

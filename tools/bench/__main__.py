@@ -18,9 +18,10 @@ from contour_tracker.trackers import DEFAULT_TRACKER, method_class
 from tools.bench.contenders import PEERS, Entry
 from tools.bench.davis import DAVIS, bench_davis, load_sequence, sequence_names
 from tools.bench.long import LONG, bench_long
+from tools.bench.papers import bench_papers
 from tools.bench.resolution import bench_resolution
 
-PARTS = ("davis", "long", "resolution", "latency")
+PARTS = ("davis", "long", "papers", "resolution", "latency")
 HEADLINE_SEEDS = 3
 
 
@@ -96,6 +97,8 @@ def bench_trackers(arguments: argparse.Namespace) -> None:
         bench_davis(entries, arguments.data, short, arguments.per_sequence)
     if long:
         bench_long(long_entries(arguments), long, arguments.per_sequence)
+    if short and "papers" in arguments.parts:
+        bench_papers(arguments.trackers or tracker_names(), arguments.data, short, arguments.seeds or 1)
     if short and "resolution" in arguments.parts:
         clips = [load_sequence(arguments.data, name) for name in short[1::5] or short]
         plain = [entry for entry in entries if entry.start == "mask" and not entry.grey]

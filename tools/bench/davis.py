@@ -26,9 +26,14 @@ def load_sequence(root: Path, name: str) -> tuple[list[Image], list[Mask]]:
     return images, [read_labels(path) > 0 for path in image_files(root / "Annotations" / name)]
 
 
-def bench_davis(entries: Sequence[Entry], root: Path, names: Sequence[str], per_sequence: bool) -> None:
-    """The entries take turns on each sequence, so that a machine that slows down slows them all."""
-    runs: list[list[Array]] = [[] for _ in entries]  # for each entry and run, frames x (J, F, confidence, seconds)
+def run_davis(
+    entries: Sequence[Entry], root: Path, names: Sequence[str]
+) -> tuple[list[list[Array]], list[list[float]]]:
+    """For each entry and run, frames x (J, F, confidence, seconds), and the seconds that starting took.
+
+    The entries take turns on each sequence, so that a machine that slows down slows them all.
+    """
+    runs: list[list[Array]] = [[] for _ in entries]
     starts: list[list[float]] = [[] for _ in entries]
     for name in tqdm(names, unit="sequence", disable=None, leave=False):
         images, truths = load_sequence(root, name)
@@ -39,7 +44,11 @@ def bench_davis(entries: Sequence[Entry], root: Path, names: Sequence[str], per_
                 rows = [(jaccard(r.mask, t), boundary_f(r.mask, t), r.confidence, r.seconds) for r, t in pairs]
                 own_runs.append(np.array(rows))
                 own_starts.append(first.seconds)
+    return runs, starts
 
+
+def bench_davis(entries: Sequence[Entry], root: Path, names: Sequence[str], per_sequence: bool) -> None:
+    runs, starts = run_davis(entries, root, names)
     means = [np.mean([run.mean(axis=0) for run in own], axis=0) for own in runs]
     unit = next((mean[3] for entry, mean in zip(entries, means, strict=True) if entry.tracker == "CSRT"), np.nan)
     table = []

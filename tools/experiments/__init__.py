@@ -1,4 +1,4 @@
-"""The experiments that the trackers' pages report. Run one with `python -m tools.experiments.NAME`."""
+"""What regenerates the figures in the docs. Run one with `python -m tools.experiments.NAME`."""
 
 from contour_tracker.threads import use_one_thread
 

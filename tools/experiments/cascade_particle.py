@@ -1,53 +1,55 @@
-"""Wang's two ablations (sections 5.1 and 5.2) on scenes with exact truth. Whole-image recovery is off."""
+"""Wang's two ablations (sections 5.1 and 5.2), and what the particles add."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from contour_tracker.evaluation.overlap import jaccard
-from contour_tracker.evaluation.rendering import Rendering
-from contour_tracker.evaluation.scenes import Scene
-from tools.bench.table import print_table
-from tools.experiments.unfiltered import track
+from contour_tracker.evaluation.rendering import Canvas, Rendering, blob, random_harmonics, texture
+from tools.experiments.affine_particle import opening
+from tools.experiments.figures import Plot, Results, Table
+from tools.experiments.running import SEEDS, overlap, published
 
-SEEDS = range(3)
-CELLS = 16_000
-VARIANTS: dict[str, dict[str, Any]] = {
-    "the whole method": {},
-    "ordinary snake (5.1)": {"confidence_weight": 0.0},
-    "no optical flow (5.2)": {"optical_flow": False},
-    "neither": {"confidence_weight": 0.0, "optical_flow": False},
+SPEEDS = (1, 2, 4, 6, 9, 12)  # pixels a frame
+GROUND = [(95, 125, 100), (120, 140, 150), (140, 120, 100), (80, 95, 90)]
+PAINT = [(40, 70, 205), (60, 170, 235), (45, 45, 150)]
+ONE_PARTICLE = {"particles": 1, "second_stage_particles": 1, "motion_noise": 0.0}
+ABLATIONS: dict[str, dict[str, Any]] = {
+    "as published": {},
+    "ordinary snake": {"confidence_weight": 0.0},
+    "no optical flow": {"optical_flow": False},
 }
 
 
-def overlap(name: str, clip: Sequence[Rendering], **parameters: Any) -> float:
-    """Mean J after the first frame, with no recovery to make up for the method."""
-    estimates = track(name, [r.image for r in clip], clip[0].labels == 1, recover=False, **parameters)
-    return float(np.mean([jaccard(e.mask, truth.labels == 1) for e, truth in zip(estimates, clip[1:], strict=True)]))
+def jerky_clip(speed: float, seed: int = 0, frames: int = 20) -> list[Rendering]:
+    """A textured object on a textured ground, which steps this far in a new direction on every frame."""
+    rng, clip = np.random.default_rng(seed), []
+    ground, skin = texture(rng, (240, 280), GROUND, 18), texture(rng, (120, 120), PAINT, 9)
+    body, steps = blob(24, random_harmonics(rng)), speed * np.exp(2j * np.pi * rng.random(frames))
+    for centre in 140 + 120j + steps.cumsum():
+        canvas = Canvas(ground)
+        canvas.paint(body, skin, (centre.real, centre.imag), label=1)
+        clip.append(canvas.expose(rng, 4))
+    return clip
 
 
-def jerky_clutter(seed: int) -> list[Rendering]:
-    """The clutter scene, jumping up to eight frames forward or back at each step."""
-    scene = list(Scene("clutter", seed, frames=60))
-    jumps = np.random.default_rng(seed).integers(-8, 9, 24)
-    return [scene[i] for i in np.abs(np.cumsum(np.r_[20, jumps])).clip(0, len(scene) - 1)]
+def score(clip: list[Rendering], **changes: Any) -> float:
+    return overlap("cascade_particle", clip, **published("cascade_particle", **changes))
 
 
-def main() -> None:
-    clips = {
-        "clutter": [list(Scene("clutter", seed, frames=60)) for seed in SEEDS],
-        "clutter, four times as fast": [list(Scene("clutter", seed, frames=15)) for seed in SEEDS],
-        "clutter, jerky": [jerky_clutter(seed) for seed in SEEDS],
+def results() -> Results:
+    scenes = [[jerky_clip(speed, seed) for seed in SEEDS] for speed in SPEEDS]
+    lines = {
+        title: [float(np.mean([score(clip, **changes) for clip in clips])) for clips in scenes]
+        for title, changes in ABLATIONS.items()
     }
-    rows = []
-    for title, own in clips.items():
-        scores = [
-            [overlap("cascade_particle", clip, window_cells=CELLS, **v) for clip in own] for v in VARIANTS.values()
+    clutter = [opening("clutter", seed) for seed in SEEDS]
+    rows = {
+        title: [
+            float(np.mean([overlap("cascade_particle", c, **own | n) for c in clutter])) for n in ({}, ONE_PARTICLE)
         ]
-        rows.append([title, *(f"{j:.3f}" for j in np.mean(scores, axis=1))])
-    print_table(["J", *VARIANTS], rows)
-
-
-if __name__ == "__main__":
-    main()
+        for title, own in {"as published": published("cascade_particle"), "with our aids": {}}.items()
+    }
+    return {
+        "cascade_ablations": Plot("pixels a frame", "J", SPEEDS, lines),
+        "cascade_particles": Table("J on clutter", ["20 particles", "one noiseless particle"], rows, 2),
+    }

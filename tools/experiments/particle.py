@@ -15,19 +15,12 @@ from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.trackers.contour_cloud import POINTS
 from contour_tracker.trackers.particle.method import ContourFilter, ParticleParameters
-from tools.bench.table import print_table
+from contour_tracker.trackers.particle.proposal import MODES
+from tools.experiments.figures import Plot, Results
+from tools.experiments.running import SEEDS, published
 
 SHAPE = (360, 480)
-MODES = 15  # K of equation 11
-SEEDS = range(3)
-NOISES = (1.0, 2.0, 4.0, 6.0)  # pixels
-VARIANTS: dict[str, dict[str, Any]] = {
-    "defaults": {},
-    "one particle": {"particles": 1, "noise_gain": 0},
-    "one-sided": {"distance": "one_sided"},
-    "unguided": {"guided": False},
-    "the paper's: both": {"distance": "one_sided", "guided": False},
-}
+NOISES = (1.0, 2.0, 3.0, 4.0, 6.0, 8.0)  # pixels
 
 
 class Errors(NamedTuple):
@@ -66,14 +59,13 @@ def filter_errors(truths: Sequence[Points], sigma: float, seed: int = 0, **param
     return Errors(*np.mean(errors, axis=0))
 
 
-def main() -> None:
-    scenes, rows = [true_outlines(seed) for seed in SEEDS], []
-    for sigma in NOISES:
-        runs = [[filter_errors(scenes[seed], sigma, seed, **own) for seed in SEEDS] for own in VARIANTS.values()]
-        observed, filtered = np.mean(runs, axis=1).T
-        rows.append([f"{sigma:g}", *(f"{error:.2f}" for error in (observed[0], *filtered))])
-    print_table(["noise", "observed", *VARIANTS], rows)
+def results() -> Results:
+    scenes = [true_outlines(seed) for seed in SEEDS]
 
+    def errors(**parameters: Any) -> Any:
+        runs = [[filter_errors(scenes[seed], sigma, seed, **parameters) for seed in SEEDS] for sigma in NOISES]
+        return np.mean(runs, axis=1).T
 
-if __name__ == "__main__":
-    main()
+    observed, blind = errors(**published("particle"))
+    lines = {"observed": observed, "as published": blind, "with our guided proposal": errors()[1]}
+    return {"particle": Plot("noise, pixels", "mean error, pixels", NOISES, lines)}

@@ -26,7 +26,6 @@ _LANDMARKS = 24  # snaxels that are matched between frames
 _DISTURBANCE = 0.3  # the spread of g, the second stage's Gaussian, as a share of the first stage's noise
 _FLOW_SIGMA = 3.0  # cells over which the flow is averaged
 _STRAY = 0.01  # a snaxel with less of the object than this around it takes the average flow
-_VELOCITY_GAIN = 0.5  # per frame: halves the jitter, and follows a turn within a few frames
 _SECOND_STEPS = 3  # of the snake in the second stage, which starts near its rest
 _SCRAP = 0.2  # of the largest piece's area
 _REACH = 0.3  # target sizes
@@ -42,6 +41,14 @@ class CascadeParameters(TrackerParameters):
         0.04, "B: spread of a particle's position and scale per frame.", unit="target sizes", limits=(0, 0.5)
     )
     optical_flow: bool = parameter(True, "Move the particles with the optical flow; false keeps a constant velocity.")
+    velocity_gain: float = parameter(0.5, "The last step's share of a particle's velocity.", limits=(0, 1))
+    detection: bool = parameter(True, "Shift the particles to the most confidence, and ignore confidence far from it.")
+    pressure: float = parameter(
+        1.5, "How far the confidence pushes the snake along its normal.", unit="cells a step", limits=(0, 5)
+    )
+    guarded_learning: bool = parameter(
+        True, "Weigh each forest by its recent skill, and rarely learn the object's rim."
+    )
     trees: int = parameter(30, "Trees in each of the two forests.", limits=(1, 100))
     memory: int = parameter(40, "T: how long the forests keep a sample.", unit="frames", limits=(1, 200))
     snake_steps: int = parameter(12, "Descent steps per frame. More follows faster deformation.", limits=(0, 100))
@@ -61,40 +68,48 @@ class CascadeParticle(Method[CascadeParameters]):
 
     Parameters = CascadeParameters
     _view: View
-    _velocity: Vector
+    _velocities: Points  # of each particle's centre
 
     def start(self, frame: Frame, region: Region, box: Box | None = None) -> None:
         p = self.parameters
         self.relocate(frame, region)
         self._forests = CoTrainedForests(
-            self._view, region, self.rng, colour=frame.is_colour, trees=p.trees, memory=p.memory
+            self._view,
+            region,
+            self.rng,
+            colour=frame.is_colour,
+            trees=p.trees,
+            memory=p.memory,
+            guarded=p.guarded_learning,
         )
 
     def update(self, frame: Frame, dt: float) -> Belief:
         p, cloud = self.parameters, self._cloud
-        cloud.resample(self.rng, p.particles)
+        velocities = self._velocities[cloud.resample(self.rng, p.particles)]
         before, region = cloud.particles.points, cloud.region
 
-        # Equations 13 to 15: the velocity and the flow. The noise follows the detection.
-        motion = (self._velocity * dt).clip(-max(frame.shape), max(frame.shape))
-        carried = before + motion
+        # Equations 13 to 15: each particle's own velocity, and the flow. The noise follows the detection.
+        steps = (velocities * dt).clip(-max(frame.shape), max(frame.shape))
+        carried, motion = before + steps[:, None], steps.mean(axis=0)
         if p.optical_flow:
             flow, average = self._flow(frame, motion)
             carried, motion = carried + flow, motion + average
 
-        # The forests detect the target, and the particles go to the region of most confidence.
         view = self._view = frame.view(search_window(region.shifted(motion), p.window_cells))
         confidence = self._forests.confidence(view)
-        expected = region.shifted(motion).on(view.window)
-        detection = view.window.step * align(expected.mask, _LOG_ODDS * confidence)
-        confidence[~_within_reach(expected.shifted(detection).on(view.window))] = -1
-        self._velocity += _VELOCITY_GAIN * ((motion + detection) / dt - self._velocity)
-        predicted = self._disturb(carried + detection, p.motion_noise)
+        if p.detection:
+            expected = region.shifted(motion).on(view.window)
+            shift = view.window.step * align(expected.mask, _LOG_ODDS * confidence)
+            confidence[~_within_reach(expected.shifted(shift).on(view.window))] = -1
+            carried = carried + shift
+        predicted = self._disturb(carried, p.motion_noise)
 
-        self._mixed_cascade(view, confidence, view.window.from_image(before), view.window.from_image(predicted))
+        parents = self._mixed_cascade(view, confidence, *map(view.window.from_image, (before, predicted)))
+        travelled = (cloud.particles.points - before[parents]).mean(axis=1)
+        self._velocities = velocities[parents] + p.velocity_gain * (travelled / dt - velocities[parents])
         belief = cloud.estimate(frame.shape, resolution=STRIDE * view.window.step)
         if belief.region.empty:
-            self._velocity = np.zeros(2)
+            self._velocities[:] = 0
         return belief
 
     def learn(self) -> None:
@@ -103,7 +118,7 @@ class CascadeParticle(Method[CascadeParameters]):
     def relocate(self, frame: Frame, region: Region) -> None:
         self._cloud = ContourCloud(region, self.parameters.particles, self.parameters.window_cells)
         self._view = frame.view(search_window(region, self.parameters.window_cells))
-        self._velocity = np.zeros(2)
+        self._velocities = np.zeros((self.parameters.particles, 2))
 
     def _flow(self, frame: Frame, motion: Vector) -> tuple[Points, Vector]:
         """Equations 14 and 15: the object's average flow around each snaxel and as a whole, beyond `motion`."""
@@ -124,8 +139,8 @@ class CascadeParticle(Method[CascadeParameters]):
         size = np.sqrt(np.abs(self._cloud.particles.at(points).area).mean())
         return centres + size * noise[..., :2] + np.exp(noise[..., 2:]) * (points - centres)
 
-    def _mixed_cascade(self, view: View, confidence: Field, before: Points, predicted: Points) -> None:
-        """Moves and weighs the particles, given in the view's cells as they were and as they are predicted."""
+    def _mixed_cascade(self, view: View, confidence: Field, before: Points, predicted: Points) -> Array:
+        """Moves and weighs the particles, given in cells as they were and as predicted. Returns each one's parent."""
         p, cloud = self.parameters, self._cloud
         snakes = cloud.particles.at(predicted)
         snake = Snake(
@@ -136,6 +151,7 @@ class CascadeParticle(Method[CascadeParameters]):
             beta=p.rigidity,
             gamma=p.edge_weight,
             lambda_=p.confidence_weight,
+            pressure=p.pressure,
         )
 
         def log_intra(snakes: Outline) -> Array:
@@ -153,6 +169,7 @@ class CascadeParticle(Method[CascadeParameters]):
         bending = inter_frame_energy(before[parents], predicted[parents], snakes.points)
         cloud.weights.multiply(log_intra(snakes) - bending / p.bending_sigma**2)
         cloud.move_to(view.window.to_image(snakes.points))
+        return parents
 
     def _log_classifier(self, snakes: Outline, confidence: Field) -> Array:
         """Equation 5. H_F is the confidence that a particle encloses, over the particles' mean area."""

@@ -12,7 +12,6 @@ from contour_tracker.measurement.patch_features import image_gradient
 _IMAGE_SIGMA, _CONFIDENCE_SIGMA = 0.5, 0.3  # cells: the paper's sigma and sigma'
 _IMAGE_EDGE, _CONFIDENCE_EDGE = 15.0, 0.3  # per cell: the gradients that count as half an edge
 _BRAKING = 4  # the last steps get ever shorter, or a snaxel would hop to and fro over a sharp edge
-_PRESSURE = 1.5  # cells per step, at full confidence and lambda = 1
 
 
 class Snake:
@@ -23,15 +22,27 @@ class Snake:
     """
 
     def __init__(
-        self, view: View, confidence: Field, shape: Outline, *, alpha: float, beta: float, gamma: float, lambda_: float
+        self,
+        view: View,
+        confidence: Field,
+        shape: Outline,
+        *,
+        alpha: float,
+        beta: float,
+        gamma: float,
+        lambda_: float,
+        pressure: float,
     ) -> None:
-        """`shape` has the connections and about the spacing of the snakes to come."""
+        """`shape` has the connections and about the spacing of the snakes to come.
+
+        `pressure` is in cells a step, at full confidence and lambda = 1. The paper has none.
+        """
         self._alpha, self._beta = alpha, beta
         image_edges = _edge_strength(view.grey.astype(np.float32), _IMAGE_SIGMA, _IMAGE_EDGE)
         confidence_edges = _edge_strength(confidence, _CONFIDENCE_SIGMA, _CONFIDENCE_EDGE)
         self._external = -gamma * image_edges - lambda_ * confidence_edges
         slope_x, slope_y = image_gradient(self._external)
-        self._forces = cv2.merge([-slope_x, -slope_y, _PRESSURE * lambda_ * confidence])
+        self._forces = cv2.merge([-slope_x, -slope_y, pressure * lambda_ * confidence])
         self._smoother = shape.smoother(alpha, beta)
 
     def evolve(self, snakes: Outline, steps: int) -> Outline:

@@ -14,8 +14,9 @@ from contour_tracker.parameters import parameter
 from contour_tracker.trackers.base import Belief, Method, TrackerParameters, segmentation, window_cells
 from contour_tracker.trackers.contour_cloud import POINTS, ContourCloud
 from contour_tracker.trackers.particle.motion import MotionModel, SplineField, displacements
+from contour_tracker.trackers.particle.proposal import GuidedProposal
 
-_LEAST_NOISE = 0.005  # target sizes per frame: keeps the particles apart when the fits are perfect
+_LEAST_NOISE = 0.03  # target sizes per frame: with less, the particles vary too little to correct their shape
 _MOST_NOISE = 0.25  # target sizes per frame
 _REGISTRATION_STEPS = 3
 _FLICKER_VARIANCE = 6.0  # of Y, per squared residual: the fit and the closest points both hide most of the noise
@@ -30,12 +31,14 @@ class ParticleParameters(TrackerParameters):
     polynomial_order: int = parameter(1, "L: order of the polynomial for the rigid velocity.", limits=(0, 5))
     noise_gain: float = parameter(0.5, "Spread of the particles' noise per unit of the fits' residual.", limits=(0, 10))
     tolerance: float = parameter(
-        0.002, "k in the weights exp(-d^2 / (k A)). More trusts each observed contour less.", limits=(1e-5, 1)
+        0.002, "k in the likelihood exp(-d^2 / (k A)). More trusts each observed contour less.", limits=(1e-5, 1)
     )
     distance: str = parameter(
-        "symmetric", "The Hausdorff distance d; one_sided is the paper's.", choices=("symmetric", "one_sided")
+        "symmetric",
+        "The Hausdorff distance d, unless guided; one_sided is the paper's.",
+        choices=("symmetric", "one_sided"),
     )
-    guided: bool = parameter(True, "Draw the particles toward the observed contour; false is the paper's proposal.")
+    guided: bool = parameter(True, "Draw the particles near the observed contour; false is the paper's proposal.")
 
 
 class ContourFilter:
@@ -53,42 +56,48 @@ class ContourFilter:
         """Takes the contour Y seen `elapsed` seconds after the last one."""
         p, cloud = self._parameters, self.cloud
         kA = p.tolerance * max(float(observed.area), 1.0)
-        flicker = self._evolve(elapsed)
+        residuals = self._predict(elapsed)
         if p.guided:
-            self._guide(observed, min(kA / 2, _FLICKER_VARIANCE * flicker**2))
-        d = hausdorff(observed, cloud.particles, symmetric=p.distance == "symmetric")
-        cloud.weights.multiply(-(d**2) / kA)
+            self._sample_guided(observed, p.noise_gain * residuals, min(kA / 2, _FLICKER_VARIANCE * residuals[1] ** 2))
+        else:
+            self._sample_blind(p.noise_gain * residuals)
+            d = hausdorff(observed, cloud.particles, symmetric=p.distance == "symmetric")
+            cloud.weights.multiply(-(d**2) / kA)
         belief = cloud.estimate(image_shape)
         cloud.resample(self._rng)
         self._motion.observe(observed, elapsed)
         return belief
 
-    def _evolve(self, elapsed: float) -> float:
-        """Equation 6: every point moves by (w + v) dt, and each particle has its own noise on both.
-
-        Returns the residual of v's fit, as a distance: how much the observed contours flicker.
-        """
-        mean, size, points = self.cloud.mean, self.cloud.region.size, self.cloud.particles.points
+    def _predict(self, elapsed: float) -> Array:
+        """Equation 6: every point moves by (w + v) dt. Returns the residuals of the two fits, as distances."""
+        mean = self.cloud.mean
         w, w_residual = self._motion.rigid(elapsed)
         v, v_residual = self._motion.deformation(mean.points - mean.pose[:2])
-        spreads = self._parameters.noise_gain * elapsed * np.array([w_residual, v_residual])
+        self.cloud.move_to(self.cloud.particles.points + elapsed * (w + v))
+        return elapsed * np.array([w_residual, v_residual])
+
+    def _sample_blind(self, spreads: Array) -> None:
+        """The paper's proposal, which is the dynamics: each particle has its own noise on w and on v."""
+        size, mean, points = self.cloud.region.size, self.cloud.mean, self.cloud.particles.points
         w_spread, v_spread = spreads.clip(_LEAST_NOISE * size, _MOST_NOISE * size)
         basis = SplineField(mean.points).basis(mean.points)
         w_noise = w_spread * self._rng.standard_normal((len(points), 1, 2))
         v_noise = v_spread * basis @ self._rng.standard_normal((len(points), basis.shape[1], 2))
-        self.cloud.move_to(points + elapsed * (w + v) + w_noise + v_noise)
-        return elapsed * v_residual
+        self.cloud.move_to(points + w_noise + v_noise)
 
-    def _guide(self, observed: Outline, R: float) -> None:
-        """The proposal of equation 14, which knows Y: the particles go part of the way to it.
+    def _sample_guided(self, observed: Outline, spreads: Array, R: float) -> None:
+        """A proposal that knows Y, with the ratio of equation 14, which is all that Y does to the weights.
 
-        The share is Q / (Q + R), where Q is the prediction's mean square error and R the variance of Y: the
-        likelihood's, or less if the observed contours have been steadier than that.
+        The dynamics may stray as far as this prediction has. R is the likelihood's variance, or less if the observed
+        contours have been steadier than that.
         """
-        mean = self.cloud.mean
+        cloud, mean = self.cloud, self.cloud.mean
         goal = _registered(mean, observed)
-        Q = np.mean(((goal - mean.points) ** 2).sum(axis=1))
-        self.cloud.move_to(self.cloud.particles.points + Q / (Q + R + 1e-12) * (goal - mean.points))
+        Q = np.mean(((goal - mean.points) ** 2).sum(axis=1)) + (spreads**2).sum()
+        proposal = GuidedProposal(goal, mean.normals, Q, R)
+        cloud.weights.multiply(proposal.log_weights(cloud.particles.points))
+        cloud.resample(self._rng)  # those weights do not depend on the draw, which is better spent on the survivors
+        cloud.move_to(proposal.draw(cloud.particles.points, self._rng))
 
 
 def _registered(source: Outline, target: Outline) -> Array:

@@ -1,0 +1,126 @@
+"""The tracker: a filter on the pose, one on the curve, and the band that they give."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from contour_tracker.arrays import Array
+from contour_tracker.geometry.box import Box
+from contour_tracker.geometry.front import Front
+from contour_tracker.geometry.region import Region
+from contour_tracker.measurement.boundary import cut_off, normal_travel, position_variance
+from contour_tracker.measurement.frame import Frame, View
+from contour_tracker.measurement.localisation import search_window
+from contour_tracker.measurement.sensor import Sensor
+from contour_tracker.parameters import parameter
+from contour_tracker.trackers.base import Belief, Method, TrackerParameters, segmentation, window_cells
+from contour_tracker.trackers.group import Group, Sighting
+from contour_tracker.trackers.local_ekf.curve_filter import CurveFilter, Measurement
+from contour_tracker.trackers.local_ekf.hidden import ShapeMemory
+
+_FIRST_SIGMA = 0.3  # cells, of a curve that was given: that of rounding to whole ones
+_FIRST_VELOCITY_SIGMA = 0.3  # target sizes per second
+_UNTRACKED_VELOCITY = 0.3  # seconds for which the velocity moves a curve of first order, to which it is all noise
+_UNSEEN_SIGMA = 0.1  # target sizes, of a curve that is a guess inside a box or is cut off by the image's edge
+# The part of a segmentation's error that repeats on every frame, which no filter removes: the larger of these two.
+_BIAS_PIXELS, _BIAS_CELLS = 0.33, 0.12
+_STEEPNESS = 2.0  # log-odds per cell, at which the mask's probability rises across the curve
+
+
+@dataclass(frozen=True)
+class LocalEkfParameters(TrackerParameters):
+    window_cells: int = window_cells(8000)
+    segmentation: str = segmentation()
+    order: int = parameter(2, "1 filters the curve's position; 2 also its normal velocity.", choices=(1, 2))
+    model: str = parameter(
+        "curvature", "How the second order predicts the velocity.", choices=("constant_velocity", "curvature")
+    )
+    position_noise: float = parameter(
+        0.025,
+        "How far the curve strays from its prediction in a second. More follows deformation sooner.",
+        unit="target sizes",
+        limits=(0, 10),
+    )
+    velocity_noise: float = parameter(
+        0.3, "How much the normal velocity changes in a second.", unit="target sizes / s", limits=(0, 100)
+    )
+    tension: float = parameter(
+        0.01, "a / mu of the curvature model: how hard bends straighten.", unit="(target sizes / s)^2", limits=(0, 10)
+    )
+    adaptive: bool = parameter(True, "Enlarge the variances where prediction and measurement differ beyond them.")
+    widen: bool = parameter(True, "Add to sigma the errors that the filter cannot see; false reports its P alone.")
+    gain: float = parameter(0.0, "A fixed gain in place of the Kalman gain; 0 keeps the Kalman gain.", limits=(0, 1))
+
+
+class LocalEkf(Method[LocalEkfParameters]):
+    """A Kalman filter on the pose, and one on each point of the curve."""
+
+    Parameters = LocalEkfParameters
+    _group: Group
+    _curve: CurveFilter
+    _memory: ShapeMemory
+    _region: Region  # the part of the curve that was last seen on the image
+
+    def start(self, frame: Frame, region: Region, box: Box | None = None) -> None:
+        p = self.parameters
+        self._sensor = Sensor(p.segmentation, frame, region, p.window_cells, self.rng, box)
+        self._begin(region, guessed=box is not None)
+
+    def update(self, frame: Frame, dt: float) -> Belief:
+        p, curve = self.parameters, self._curve
+        sighting = self._group.update(frame, self._region, dt)
+        self._region = self._region.shifted(sighting.motion)
+        curve.shift(sighting.motion)
+        self._memory.shift(sighting.motion)
+        if sighting.observation.region.empty:
+            return Belief(sighting.observation.region)
+
+        view, tension = sighting.observation.view, p.tension * self._region.size**2
+        curve.predict(view.window, dt, self._process_noise(dt), tension if p.model == "curvature" else None)
+        curve.update(self._measure(sighting, dt), p.gain or None, p.adaptive)
+        return self._publish(view, self._memory.update(view.window, curve.front, dt))
+
+    def learn(self) -> None:
+        self._sensor.learn(self._region)
+
+    def relocate(self, frame: Frame, region: Region) -> None:
+        self._sensor.relocate(frame, region)
+        self._begin(region, guessed=True)
+
+    def _begin(self, region: Region, guessed: bool) -> None:
+        window, order = search_window(region, self.parameters.window_cells), self.parameters.order
+        sigma = max(_FIRST_SIGMA * window.step, guessed * _UNSEEN_SIGMA * region.size)
+        P = np.diag([sigma, _FIRST_VELOCITY_SIGMA * region.size]) ** 2
+        self._region, self._group = region, Group(self._sensor, region)
+        self._curve = CurveFilter(window, region.on(window).log_odds, P[:order, :order])
+        self._memory = ShapeMemory(window, self._curve.front)
+
+    def _process_noise(self, dt: float) -> Array:
+        """Q, per second. Flow measures the mean velocity over a step, so a change of it moves the curve for all dt."""
+        p = self.parameters
+        lever = dt if p.order == 2 else _UNTRACKED_VELOCITY
+        Q = np.diag([p.position_noise**2, 0]) + p.velocity_noise**2 * np.outer([lever, 1], [lever, 1])
+        return self._region.size**2 * Q[: p.order, : p.order]
+
+    def _measure(self, sighting: Sighting, dt: float) -> Measurement:
+        observation, step = sighting.observation, sighting.observation.view.window.step
+        front = Front(cut_off(observation.region.log_odds, observation.view.valid))
+        R_x = position_variance(observation, front) * step**2
+        if self.parameters.order == 1:
+            return Measurement(front, np.array([R_x], float))
+        travel, variance = normal_travel(observation, front, sighting.deformation())
+        return Measurement(front, np.array([R_x, variance * (step / dt) ** 2], float), travel * step / dt)
+
+    def _publish(self, view: View, hidden: Array) -> Belief:
+        """The part of the curve that lies on the image, with a two-sigma band that reaches as far as may be hidden."""
+        front, P = self._curve.front, self._curve.P
+        if (
+            self.parameters.widen and not view.valid.all()
+        ):  # where the image ends, the target's own boundary was not seen
+            P[0, 0] += front.average(~view.valid.take(front.cells), 1.0) * (_UNSEEN_SIGMA * self._region.size) ** 2
+        region = Region(view.window, cut_off(_STEEPNESS * front.distance, view.valid))
+        if not region.empty:
+            self._region = region
+        bias = max(_BIAS_PIXELS, _BIAS_CELLS * view.window.step)
+        sigma = np.sqrt(P[0, 0] + self.parameters.widen * (bias**2 + (hidden / 2) ** 2))
+        return Belief(region, front.spread(sigma.astype(np.float32)))

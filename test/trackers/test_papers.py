@@ -1,0 +1,45 @@
+"""config/papers.yaml, and the benchmark that sets it beside the defaults."""
+
+import json
+
+import pytest
+
+from contour_tracker import tracker_names
+from contour_tracker.cli import main
+from contour_tracker.trackers import DEFAULT_TRACKER
+from tools.bench.papers import bench_papers
+from tools.experiments.running import PAPERS
+
+PAPER_TRACKERS = [name for name in tracker_names() if name != DEFAULT_TRACKER]
+
+
+@pytest.fixture(scope="module")
+def dataset(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("infrared")
+    assert (
+        main(["simulate", "infrared", "--noise", "15", "--width", "200", "--height", "150", "--out", str(folder)]) == 0
+    )
+    for file in folder.glob("*/infrared/*.png"):
+        if int(file.stem) > 9:
+            file.unlink()
+    return folder
+
+
+def test_every_paper_runs_as_published_with_no_learned_segmentation(dataset, tmp_path, monkeypatch):
+    monkeypatch.setattr("contour_tracker.measurement.sensor._Learned", None)
+    trackers = [word for name in PAPER_TRACKERS for word in ("--tracker", name)]
+    assert main(["evaluate", str(dataset), "--params", str(PAPERS), *trackers, "--out", str(tmp_path)]) == 0
+    results = json.loads((tmp_path / "results.json").read_text())
+    assert list(results["trackers"]) == PAPER_TRACKERS
+    for name, own in results["trackers"].items():
+        assert own["parameters"]["supervise"] is False, name
+        assert own["summary"]["J"] > 0.8, name
+
+
+def test_the_benchmark_sets_a_filter_beside_its_own_measurement(dataset, capfd):
+    bench_papers(["bayes", "pixelwise", "centroid"], dataset, ["infrared"], 1)
+    lines = [line.replace("|", " ").split() for line in capfd.readouterr().out.strip().splitlines()]
+    bayes, pixelwise, centroid = lines[-3:]
+    assert pixelwise[2::2] == bayes[1::2]
+    assert centroid[2] == "-"
+    assert float(centroid[4]) > 0.8
