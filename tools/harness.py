@@ -97,7 +97,8 @@ class Harness(ExitStack):
 
     def spin(self, seconds: float) -> None:
         deadline = time.monotonic() + seconds
-        self.wait(lambda: time.monotonic() > deadline, "time to pass", seconds + PATIENCE)
+        while (left := deadline - time.monotonic()) > 0:
+            self._executor.spin_once(timeout_sec=left)
 
     def settle(self) -> None:
         """Gives messages that are on their way the time to arrive."""

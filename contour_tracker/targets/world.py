@@ -7,9 +7,10 @@ import numpy as np
 from contour_tracker.arrays import Vector
 from contour_tracker.targets.spatial import SpatialPose
 
-_SPAN, _SHORTEST_SPAN = 2.0, 0.2  # seconds of sightings that are judged: at most, and at least
+_SPAN, _SHORTEST_SPAN = 2.0, 0.4  # seconds of sightings that are judged: at most, and at least
+_LATELY = 0.3  # seconds
 _STILL = 0.03  # of the distance from the camera: how far a still object may seem to move, by errors of depth and TF
-_SLIP = 0.25  # of its length, likewise: its visible part changes with the view
+_SLIP = 0.4  # of its length, likewise: its visible part changes with the view
 
 
 class Whereabouts:
@@ -31,6 +32,7 @@ class Whereabouts:
         if len(self._sightings) < 3 or self._sightings[-1][0] - self._sightings[0][0] < _SHORTEST_SPAN:
             return None
         sightings = np.array(self._sightings)
-        first, middle, last = (np.median(third, axis=0) for third in np.array_split(sightings[:, 2:], 3))
-        travel = np.linalg.norm([last - first, last - middle], axis=1).max()
-        return np.median(sightings[:, 2:], axis=0) if travel <= np.median(sightings[:, 1]) else None
+        clocks, leeways, positions = sightings[:, 0], sightings[:, 1], sightings[:, 2:]
+        first, last = (np.median(positions[np.abs(clocks - end) <= _LATELY], axis=0) for end in clocks[[0, -1]])
+        usual = np.median(positions, axis=0)
+        return usual if np.linalg.norm([last - first, last - usual], axis=1).max() <= np.median(leeways) else None
