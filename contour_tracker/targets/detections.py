@@ -74,6 +74,7 @@ class DetectionIntake:
         """Call it after each frame, and after targets have been collected."""
         if (newest := self._targets.newest) is None:
             return
+        self._expire(newest.clock)
         while self._waiting and not self._targets.starting:
             stamp_ns, detections = self._waiting[0]
             if newest.stamp_ns and 0 < stamp_ns - newest.stamp_ns <= SECOND:
@@ -83,7 +84,6 @@ class DetectionIntake:
                 self._apply(detections, self._frame_of(stamp_ns, newest))
             except InputError as error:
                 self._warn(str(error))
-        self._expire(newest.clock)
 
     def _frame_of(self, stamp_ns: int, newest: Moment) -> Moment:
         if not (stamp_ns and newest.stamp_ns):

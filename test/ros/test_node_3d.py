@@ -2,12 +2,13 @@
 
 import importlib.util
 import struct
+import sys
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped
-from kitchen import Kitchen
+from kitchen import RATE, Kitchen
 from messages import K, compressed, raw, rendered_plate
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image, PointCloud2
@@ -146,7 +147,12 @@ def test_in_a_real_kitchen_the_poses_are_in_the_world_and_the_points_in_the_imag
     """It goes through /tf where there is tf2_ros. Each transform comes after its image, as from a localiser."""
     kitchen = Kitchen()
     first, box, place = kitchen.objects["mug"]
-    rig = start({"initial_box": list(box), "target_frame": "world"})
+    script = (  # a node that also says where it tells the target to expect its object
+        "import sys; from contour_tracker.ros import run; from contour_tracker.targets.target import Target;"
+        "Target.expect = lambda _, place: place is None or print('expect', *place, flush=True);"
+        "sys.exit(run('tracker_node'))"
+    )
+    rig = start({"initial_box": list(box), "target_frame": "world"}, executable=[sys.executable, "-c", script])
     node, is_static = rig.harness.node, not importlib.util.find_spec("tf2_ros")
     poses, clouds = rig.listen(PoseStamped, "contour_tracker/pose"), rig.listen(PointCloud2, "contour_tracker/points")
     markers, links = rig.listen(MarkerArray, "contour_tracker/markers"), rig.listen(TFMessage, "/tf")
@@ -154,6 +160,7 @@ def test_in_a_real_kitchen_the_poses_are_in_the_world_and_the_points_in_the_imag
     calibrate(rig, kitchen.matrix)
     for count, number in enumerate(range(first, first + 12, 2), 1):
         image, millimetres, into_world = kitchen.frame(number)
+        rig.stamp_ns = (1000 + number) * 10**9 // RATE
         depth.publish(rig.as_message(raw(millimetres, "16UC1")))
         if is_static:  # which has no time, and so must come first
             rig.place_camera(into_world, "world", static=True)
@@ -174,6 +181,11 @@ def test_in_a_real_kitchen_the_poses_are_in_the_world_and_the_points_in_the_imag
         assert len(points) == cloud.width > 0.5 * target.pose.area
         assert (points["label"] == target.label).all()
         assert np.linalg.norm(points["xyz"] - own, axis=1).max() < 0.15
+
+    latest = kitchen.into_world[number if is_static else number - 2]
+    u, v, w = kitchen.matrix @ moved(vector(poses[-1].pose.position), np.linalg.inv(latest))
+    expected = rig.process.log.rpartition("expect")[2].split()[:2]
+    assert list(map(float, expected)) == pytest.approx((u / w, v / w), abs=6)
 
     body, _, outline = markers[-1].markers[1:]
     assert (body.header, body.pose) == (poses[-1].header, poses[-1].pose)

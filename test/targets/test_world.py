@@ -1,12 +1,13 @@
 """Still objects' places in a fixed frame, while the camera moves."""
 
+import cv2
 import numpy as np
 import pytest
 from kitchen import RATE, Kitchen
 from messages import camera_info
 from scipy.spatial.transform import Rotation
 
-from contour_tracker import State
+from contour_tracker import Box, State
 from contour_tracker.geometry.camera import Camera
 from contour_tracker.geometry.transforms import moved
 from contour_tracker.targets.settings import Settings
@@ -64,3 +65,25 @@ def test_in_a_real_kitchen_each_object_stays_within_five_centimetres_and_is_expe
     assert np.percentile(strays, 95) < 0.05
     assert np.linalg.norm(np.median(positions, axis=0) - labelled) < 0.05
     assert np.median(misses) < 10
+
+
+def test_its_place_in_the_world_tells_a_target_from_a_twin_that_was_never_seen_beside_it():
+    """The camera slides along a wall on which a patch of 200 px, with a disc in it, comes twice."""
+    wall = cv2.resize(np.random.default_rng(0).integers(80, 150, (15, 110, 3), np.uint8), (880, 120))
+    cv2.circle(wall, (120, 60), 16, (40, 60, 220), -1)
+    wall[:, 620:820] = wall[:, 20:220]
+    matrix = np.array([[200.0, 0, 120], [0, 200, 60], [0, 0, 1]])
+    camera = Camera.from_info(camera_info(width=240, height=120, k=matrix.ravel()), (120, 240), rectified=False)
+    targets, locator, whereabouts = TargetSet("fusion", Settings().parameters("fusion")), Locator(), Whereabouts()
+    targets.add(Box(104, 44, 33, 33))
+    path, states = [*[0] * 15, *range(0, 600, 15), *[600] * 25, *range(600, 0, -15), *[0] * 25], []
+    for number, left in enumerate(path):
+        shift, place = np.array([left / 200, 0, 0]), whereabouts.place
+        places = {} if place is None else {"target_1": camera.pixel(place - shift)}
+        (target,) = targets.update(wall[:, left : left + 240].copy(), number * 10**9 // RATE, places=places).targets
+        pose = locator.locate(target.estimate, 1 / RATE, camera, None, 1.0, 0)
+        if target.estimate.state == State.TRACKING:
+            whereabouts.add(number / RATE, pose.position + shift, pose)
+        states.append(target.estimate.state)
+    assert {state for state, left in zip(states, path, strict=True) if left > 400} == {State.LOST}
+    assert (states[-1], target.estimate.pose.x) == (State.TRACKING, pytest.approx(120, abs=3))
