@@ -3,12 +3,11 @@
 import importlib.util
 import logging
 import os
-import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from contour_tracker.errors import InputError
 from contour_tracker.recognition.dinov2 import Dinov2
@@ -32,18 +31,17 @@ class Model:
         self.network = network
         self.name = "dinov2-small" if network else "colour"
         self._worker = ThreadPoolExecutor(1, "model") if live and network else None
-        self._free = threading.Event()
-        self._free.set()
+        self._unfinished: set[Future[Any]] = set()
 
     @property
     def busy(self) -> bool:
-        return not self._free.is_set()
+        """Whether any job is running or waiting."""
+        return any(not future.done() for future in self._unfinished.copy())
 
     def submit(self, job: Callable[[], T]) -> "Future[T]":
         if self._worker:
-            self._free.clear()
-            future = self._worker.submit(job)
-            future.add_done_callback(lambda _: self._free.set())
+            self._unfinished.add(future := self._worker.submit(job))
+            future.add_done_callback(self._unfinished.discard)
         else:
             future = Future()
             future.set_result(job())
@@ -52,9 +50,10 @@ class Model:
 
 def open_model(setting: str | os.PathLike[str], live: bool = False) -> Model:
     """The model for a value of the parameter `model`: auto, none or a folder. Only a folder can be refused."""
-    if not isinstance(setting, str | os.PathLike) or not os.fspath(setting).strip():
+    if not isinstance(setting, str | os.PathLike) or not os.fspath(setting).strip() or "\0" in str(setting):
         raise InputError(f"model must be auto, none or a folder, not {setting!r}")
-    if (word := str(setting).strip().lower()) == "none":
+    word = setting.strip().lower() if isinstance(setting, str) else None  # a path is a folder, whatever its name
+    if word == "none":
         return Model()
     if word != "auto":
         return Model(_network(Path(os.path.expanduser(setting))), live)  # noqa: PTH111, which never raises
@@ -83,7 +82,14 @@ def _load(folder: Path, version: tuple[int, ...]) -> Dinov2:
     try:
         return Dinov2(weights)
     except ImportError as error:
-        raise InputError(f"{_NO_RUNTIME} ({error})") from None
+        raise InputError(f"{_NO_RUNTIME} ({_first_line(error)})") from None
+    except Exception as error:  # the runtime's errors have no other base
+        remedy = "run `pip install --upgrade onnxruntime`"
+        raise InputError(f"this ONNX Runtime cannot run the model ({_first_line(error)}): {remedy}") from None
+
+
+def _first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0]
 
 
 def _lacks_runtime() -> bool:

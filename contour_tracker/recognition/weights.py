@@ -5,6 +5,8 @@ import http.client
 import json
 import math
 import os
+import shlex
+import tempfile
 import urllib.request
 from pathlib import Path
 
@@ -30,34 +32,30 @@ def default_folder() -> Path:
 
 def fetch_weights(folder: Path) -> bool:
     """Downloads the weights into a folder, whole or not at all. False if they were there already."""
-    if (folder / FILE).is_file() and _is_whole((folder / FILE).read_bytes()):
-        return False
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file: name a folder for the model")
-    folder.mkdir(parents=True, exist_ok=True)
-    url = f"{(os.environ.get('HF_ENDPOINT') or _HUB).rstrip('/')}/{REPOSITORY}/resolve/{REVISION}/{FILE}"
-    if not _is_whole(data := _download(url)):
-        fault = f"stopped after {len(data):,} of {SIZE:,} bytes" if len(data) < SIZE else "has the wrong checksum"
-        raise InputError(f"the download from {url} {fault}: try again, and check any proxy")
-    partial = folder / f"{FILE}.{os.getpid()}.part"
     try:
-        partial.write_bytes(data)
-        partial.replace(folder / FILE)
-    finally:
-        partial.unlink(missing_ok=True)
+        if (folder / FILE).is_file() and _is_whole((folder / FILE).read_bytes()):
+            return False
+        if folder.is_file():
+            raise InputError(f"{folder} is a file: name a folder for the model")
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()  # fails now, and not after the download
+        _write_whole(folder / FILE, _download())
+    except OSError as error:
+        raise InputError(f"cannot write the model to {folder} ({error.strerror}): name another with --to") from None
     return True
 
 
 def read_weights(folder: Path) -> dict[str, Array]:
     """The tensors by name. The checksum vouches for the layout: a length, a JSON index, and then float32s."""
-    remedy = f"run `contour-tracker fetch-model{'' if folder == default_folder() else f' --to {folder}'}`"
-    if folder.is_file():
-        raise InputError(f"the model {folder} is a file: name the folder that holds {FILE}")
+    option = "" if folder == default_folder() else f" --to {shlex.quote(str(folder))}"
+    remedy = f"run `contour-tracker fetch-model{option}`"
     try:
         data = (folder / FILE).read_bytes()
     except FileNotFoundError:
         fault = f"has no {FILE}" if folder.is_dir() else "does not exist"
         raise InputError(f"the model's folder {folder} {fault}: {remedy}") from None
+    except NotADirectoryError:
+        raise InputError(f"the model {folder} is not a folder: name the one that holds {FILE}") from None
     except OSError as error:
         raise InputError(f"cannot read the model {folder / FILE}: {error.strerror}") from None
     if not _is_whole(data):
@@ -74,7 +72,17 @@ def _is_whole(data: bytes) -> bool:
     return hashlib.sha256(data).hexdigest() == SHA256
 
 
-def _download(url: str) -> bytes:
+def _write_whole(path: Path, data: bytes) -> None:
+    partial = path.with_name(f"{path.name}.{os.getpid()}.part")
+    try:
+        partial.write_bytes(data)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _download() -> bytes:
+    url = f"{(os.environ.get('HF_ENDPOINT') or _HUB).rstrip('/')}/{REPOSITORY}/resolve/{REVISION}/{FILE}"
     data = bytearray()
     try:
         with (
@@ -89,4 +97,7 @@ def _download(url: str) -> bytes:
             f"cannot download {url} ({getattr(error, 'reason', error)}): check the network, or run "
             "`contour-tracker fetch-model --to DIR` elsewhere and copy that folder"
         ) from None
-    return bytes(data)
+    if not _is_whole(received := bytes(data)):
+        fault = f"stopped after {len(data):,} of {SIZE:,} bytes" if len(data) < SIZE else "has the wrong checksum"
+        raise InputError(f"the download from {url} {fault}: try again, and check any proxy")
+    return received
