@@ -67,5 +67,5 @@ def test_the_python_examples_run_and_their_assertions_hold(example):
 def test_a_new_tracker_takes_one_file_and_one_line(tmp_path, monkeypatch):
     (tmp_path / "steady.py").write_text(python_examples("architecture.md")[0])
     monkeypatch.setattr(trackers, "__path__", [*trackers.__path__, str(tmp_path)])
-    monkeypatch.setitem(trackers._METHODS, "steady", "Steady")
+    monkeypatch.setitem(trackers.registry._METHODS, "steady", "Steady")
     assert mean_overlap(follow("steady", list(Scene("clutter"))[:10], gain=0.9)) > 0.85

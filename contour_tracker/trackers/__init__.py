@@ -1,33 +1,5 @@
-"""The tracking methods, and the table of their names."""
+"""The tracking methods: a module or a small package for each, and their names in `registry`."""
 
-import importlib
-from typing import Any
+from contour_tracker.trackers.registry import DEFAULT_TRACKER, method_class, tracker_names
 
-from contour_tracker.errors import unknown
-from contour_tracker.trackers.base import Method
-
-DEFAULT_TRACKER = "fusion"
-
-# Each name is a module or package here, and the value is its `Method` class.
-_METHODS = {
-    "fusion": "Fusion",
-    "pixelwise": "Pixelwise",
-    "bayes": "Bayes",
-    "observer": "Observer",
-    "local_ekf": "LocalEkf",
-    "particle": "Particle",
-    "affine_particle": "AffineParticle",
-    "cascade_particle": "CascadeParticle",
-    "centroid": "Centroid",
-}
-
-
-def tracker_names() -> list[str]:
-    """The names that `create_tracker` takes."""
-    return list(_METHODS)
-
-
-def method_class(name: str) -> type[Method[Any]]:
-    if not isinstance(name, str) or name not in _METHODS:
-        raise unknown("tracker", name, _METHODS)
-    return getattr(importlib.import_module(f"{__name__}.{name}"), _METHODS[name])
+__all__ = ["DEFAULT_TRACKER", "method_class", "tracker_names"]
