@@ -10,7 +10,7 @@ import pytest
 from support import follow, mean_overlap
 
 from contour_tracker import tracker_names, trackers
-from contour_tracker.cli import build_parser
+from contour_tracker.cli.program import build_parser
 from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.ros.launching import ARGUMENTS
 from tools.parameter_tables import generated_files

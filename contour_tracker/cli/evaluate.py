@@ -6,7 +6,8 @@ from contextlib import closing
 
 from tqdm import tqdm
 
-from contour_tracker.cli import options, show_warnings
+from contour_tracker.cli import options
+from contour_tracker.cli.program import show_warnings
 from contour_tracker.errors import InputError
 from contour_tracker.evaluation.box_clips import BoxClip
 from contour_tracker.evaluation.clips import Clip

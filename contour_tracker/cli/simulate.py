@@ -11,7 +11,7 @@ from contour_tracker.cli import options
 from contour_tracker.evaluation.clips import Sample, SceneClip
 from contour_tracker.evaluation.scenes import SCENES, Scene
 from contour_tracker.geometry.box import Box
-from contour_tracker.io.bags import require_rosbags
+from contour_tracker.io.bags.requirement import require_rosbags
 from contour_tracker.io.files import write_image
 from contour_tracker.io.results import OutputFolder
 from contour_tracker.io.stamps import SECOND

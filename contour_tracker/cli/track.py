@@ -14,7 +14,7 @@ from contour_tracker.cli.picker import pick_box
 from contour_tracker.cli.track_output import TrackOutput, track_folder
 from contour_tracker.errors import InputError
 from contour_tracker.evaluation.clips import open_source
-from contour_tracker.io.bags import require_rosbags
+from contour_tracker.io.bags.requirement import require_rosbags
 from contour_tracker.io.recordings import BagTopic, ImageFiles, Recording, Shot
 from contour_tracker.recognition.model import open_model
 from contour_tracker.targets.prompts import parse_box, parse_point

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from contour_tracker.arrays import Array
 from contour_tracker.errors import InputError
-from contour_tracker.io.bags import require_rosbags
+from contour_tracker.io.bags.requirement import require_rosbags
 from contour_tracker.io.files import IMAGE_SUFFIXES, TIFF_SUFFIXES, bag_files, image_files, naming_examples, read_image
 from contour_tracker.io.frames import DEFAULT_FRAME_ID, Undecoded, stamp_at
 from contour_tracker.io.intensity import IntensityScale

@@ -1,16 +1,1 @@
 """ROS 1 and ROS 2 bags, read and written with no ROS."""
-
-import re
-from importlib.metadata import PackageNotFoundError, version
-
-from contour_tracker.errors import InputError
-
-
-def require_rosbags() -> None:
-    """Call it before importing this subpackage's modules. Distributions lack `rosbags`, and all else works without."""
-    try:
-        found = tuple(map(int, re.findall(r"\d+", version("rosbags"))))
-    except PackageNotFoundError:
-        found = ()
-    if found < (0, 11, 9):
-        raise InputError("bags need the rosbags module, 0.11.9 or later: run `pip install --upgrade rosbags`")

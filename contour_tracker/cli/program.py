@@ -1,0 +1,75 @@
+"""Parses the command line, runs the command that it names, and turns its errors into an exit status."""
+
+import argparse
+import io
+import logging
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from contour_tracker.errors import InputError
+from contour_tracker.threads import use_one_thread
+
+PROGRAM = "contour-tracker"
+VERSION = "0.1.0"  # package.xml's, which a pip install does not have. A test holds the two together.
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `{self.prog} --help`")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    from contour_tracker.cli import demo, evaluate, fetch_model, simulate, track
+
+    parser = _Parser(prog=PROGRAM, description="Follows any object through a video, bag or folder of images.")
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {VERSION}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for module in (track, evaluate, simulate, demo, fetch_model):
+        summary = (module.__doc__ or "").partition(": ")[2]
+        name = module.__name__.rpartition(".")[2].replace("_", "-")
+        command = commands.add_parser(name, help=summary, description=summary)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def show_warnings() -> None:
+    logging.basicConfig(format=f"{PROGRAM}: warning: %(message)s")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        use_one_thread()
+        show_warnings()
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")  # a path may be in any encoding
+        arguments = build_parser().parse_args(_joined(sys.argv[1:] if argv is None else argv))
+        arguments.run(arguments)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except InputError as error:
+        return _refuse(str(error))
+    except OSError as error:
+        return _refuse(f"{error}: check the path, its permissions and the free space")
+    return 0
+
+
+def _refuse(message: str) -> int:
+    print(f"{PROGRAM}: error: {' '.join(message.splitlines())}", file=sys.stderr)
+    return BAD_INPUT
+
+
+def _joined(argv: Sequence[str]) -> list[str]:
+    """Makes one word of `--box` or `--point` and its numbers, which may have spaces or start with a minus sign."""
+    words: list[str] = []
+    for word in argv:
+        is_numeric = not word.strip("0123456789.,;-+()[] ") and word not in ("", "--")
+        if words and words[-1] in ("--box", "--point") and is_numeric:
+            words[-1] += f"={word}"
+        elif words and words[-1].startswith(("--box=", "--point=")) and is_numeric:
+            words[-1] += f" {word}"
+        else:
+            words.append(word)
+    return words
