@@ -47,12 +47,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     settings, (tracker,) = options.read_settings(arguments, [arguments.tracker] if arguments.tracker else [])
-    box_texts, mask_file = arguments.box, arguments.mask
-    if not (box_texts or arguments.point or mask_file):
+    box_texts, point_texts, mask_file = arguments.box, arguments.point, arguments.mask
+    if not (box_texts or point_texts or mask_file):
         node = settings.node
         box_texts = [node.initial_box] if node.initial_box else []
+        point_texts = [node.initial_point] if node.initial_point else []
         mask_file = options.path(node.initial_mask) if node.initial_mask else None
-    prompts = initial_prompts([*map(parse_box, box_texts), *map(parse_point, arguments.point)], mask_file)
+    prompts = initial_prompts([*map(parse_box, box_texts), *map(parse_point, point_texts)], mask_file)
     first, last = arguments.start_frame, arguments.end_frame
     if last is not None and last < first:
         raise InputError(f"--end-frame {last} is before --start-frame {first}: swap them")

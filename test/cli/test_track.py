@@ -100,6 +100,15 @@ def test_the_nodes_yaml_and_set_give_the_librarys_masks(run, simulated, tmp_path
     assert np.array_equal(masks(tmp_path / "masks"), expected)
 
 
+def test_a_click_starts_a_target_from_the_command_line_and_from_the_nodes_yaml(run, simulated, tmp_path):
+    truth = masks(simulated / TRUTH)[0] == 1
+    x, y = np.argwhere(truth).mean(axis=0)[::-1].astype(int)
+    (tmp_path / "p.yaml").write_text(f"/**: {{ros__parameters: {{initial_point: [{x}, {y}]}}}}")
+    for name, prompt in {"flag": ("--point", x, y), "file": ("--params", tmp_path / "p.yaml")}.items():
+        run("track", simulated / FRAMES, *prompt, "--set", "model=none", "--end-frame", 0, "--out", tmp_path / name)
+        assert jaccard(masks(tmp_path / name / "masks")[0] == 1, truth) > 0.5
+
+
 def test_an_earlier_result_goes_only_when_told_and_only_for_a_good_run(run, simulated, prompt, tmp_path):
     track = ("track", simulated / FRAMES, "--out", tmp_path, *QUICK)
     run(*track, *prompt, "--bag")
