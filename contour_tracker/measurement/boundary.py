@@ -27,6 +27,8 @@ _NOISE_POWER = 1.5  # weak noise only shifts an edge, in proportion; strong nois
 _LEAST_FLOW_SIGMA = 0.3
 _FLOW_SIGMA_PER_MISMATCH = 0.1
 
+_MEAN_DOUBTS = 0.25, 0.4  # the simulated scenes lie below the first, and most real video above the second
+
 _SHADING = 5.0  # grey levels by which surfaces vary: a boundary with less contrast is faint even with no noise
 _MOST_NOISE = 3.0  # times the contrast; beyond this the boundary is simply unseen
 
@@ -40,9 +42,9 @@ def cut_off(log_odds: Field, valid: Mask) -> Field:
     return np.where(valid, log_odds, np.where(beside > 0, -beside, np.float32(-CERTAIN)))
 
 
-def position_variance(observation: Observation, front: Front) -> Array:
-    """For each front cell, the variance of the boundary's place along its normal: from its sharpness and its noise."""
-    doubt, noise = _doubt(observation, front), _relative_noise(observation.view, front)
+def position_variance(view: View, front: Front, doubt: Array) -> Array:
+    """For each front cell, the variance of its place along the normal: from its `undecided_width` and noise."""
+    noise = _relative_noise(view, front)
     return (
         _LEAST_SIGMA**2
         + front.average(np.hypot(_SIGMA_PER_DOUBT * doubt, _SIGMA_PER_NOISE * noise**_NOISE_POWER), _ALONG) ** 2
@@ -71,11 +73,16 @@ def flow_mismatch(observation: Observation) -> Field:
     return cv2.blur(cv2.absdiff(carried, view.grey).astype(np.float32), (5, 5))
 
 
-def _doubt(observation: Observation, front: Front) -> Array:
+def undecided_width(observation: Observation, front: Front) -> Array:
     """The probability of a wrong label, summed across the boundary: the width in which the evidence is undecided."""
     agreement = np.where(observation.region.mask, observation.log_odds, -observation.log_odds)
     wrong = observation.view.valid / (1 + np.exp(agreement.clip(-CERTAIN, CERTAIN)))
     return sample(wrong, _beside(front, _ACROSS[:, None])).sum(axis=0)
+
+
+def gross_doubt(front: Front, doubt: Array) -> Array:
+    """The `undecided_width`, as far as it warns of gross errors: a boundary in doubt all round misses whole parts."""
+    return np.interp(doubt.mean(), _MEAN_DOUBTS, (0, 1)) * front.average(doubt, _ALONG)
 
 
 def _relative_noise(view: View, front: Front) -> Array:

@@ -1,5 +1,6 @@
 """An experiment's result, as a table or a plot that `reproductions` puts on its page."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -28,8 +29,11 @@ class Table:
 
     def markdown(self) -> str:
         lines = [[self.measure, *self.columns], ["---"] * (len(self.columns) + 1)]
-        lines += [[title, *(f"{value:.{self.digits}f}" for value in values)] for title, values in self.rows.items()]
+        lines += [[title, *map(self._cell, values)] for title, values in self.rows.items()]
         return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+    def _cell(self, value: float) -> str:
+        return "-" if math.isnan(value) else f"{value:.{self.digits}f}"
 
 
 @dataclass(frozen=True)

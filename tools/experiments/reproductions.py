@@ -4,13 +4,23 @@ import argparse
 import re
 from pathlib import Path
 
-from tools.experiments import affine_particle, cascade_particle, centroid, local_ekf, observer, particle, pixelwise
+from tools.experiments import (
+    affine_particle,
+    bands,
+    cascade_particle,
+    centroid,
+    davis,
+    local_ekf,
+    observer,
+    particle,
+    pixelwise,
+)
 from tools.experiments.figures import Plot, Table
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "reproductions.md"
 EXPERIMENTS = {
     module.__name__.rpartition(".")[2]: module.results
-    for module in (pixelwise, observer, local_ekf, particle, affine_particle, cascade_particle, centroid)
+    for module in (pixelwise, observer, local_ekf, particle, affine_particle, cascade_particle, centroid, davis, bands)
 }
 
 
@@ -29,8 +39,8 @@ def publish(name: str, result: Table | Plot) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trackers", nargs="+", choices=list(EXPERIMENTS), default=list(EXPERIMENTS))
-    for tracker in parser.parse_args().trackers:
-        for name, result in EXPERIMENTS[tracker]().items():
+    parser.add_argument("--only", nargs="+", choices=list(EXPERIMENTS), default=list(EXPERIMENTS))
+    for experiment in parser.parse_args().only:
+        for name, result in EXPERIMENTS[experiment]().items():
             publish(name, result)
-            print(f"{tracker}: wrote {name}", flush=True)
+            print(f"{experiment}: wrote {name}", flush=True)

@@ -8,7 +8,7 @@ from contour_tracker.arrays import Array
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.front import Front
 from contour_tracker.geometry.region import Region
-from contour_tracker.measurement.boundary import cut_off, normal_travel, position_variance
+from contour_tracker.measurement.boundary import cut_off, gross_doubt, normal_travel, position_variance, undecided_width
 from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.localisation import search_window
 from contour_tracker.measurement.sensor import Sensor
@@ -22,9 +22,11 @@ _FIRST_SIGMA = 0.3  # cells, of a curve that was given: that of rounding to whol
 _FIRST_VELOCITY_SIGMA = 0.3  # target sizes per second
 _UNTRACKED_VELOCITY = 0.3  # seconds for which the velocity moves a curve of first order, to which it is all noise
 _UNSEEN_SIGMA = 0.1  # target sizes, of a curve that is a guess inside a box or is cut off by the image's edge
-# The part of a segmentation's error that repeats on every frame, which no filter removes: the larger of these two.
-_BIAS_PIXELS, _BIAS_CELLS = 0.33, 0.12
 _STEEPNESS = 2.0  # log-odds per cell, at which the mask's probability rises across the curve
+
+# The errors that repeat on every frame, which no filter removes: a bias in pixels or in cells, whichever is larger, and
+# gross errors, in cells for each cell of doubt. `python -m tools.experiments.bands` fits the last to real video.
+_SIGMA = 0.33, 0.12, 2.9
 
 
 @dataclass(frozen=True)
@@ -77,8 +79,11 @@ class LocalEkf(Method[LocalEkfParameters]):
 
         view, tension = sighting.observation.view, p.tension * self._region.size**2
         curve.predict(view.window, dt, self._process_noise(dt), tension if p.model == "curvature" else None)
-        curve.update(self._measure(sighting, dt), p.gain or None, p.adaptive)
-        return self._publish(view, self._memory.update(view.window, curve.front, dt))
+        front = Front(cut_off(sighting.observation.region.log_odds, view.valid))
+        doubt = undecided_width(sighting.observation, front)
+        curve.update(self._measure(sighting, front, doubt, dt), p.gain or None, p.adaptive)
+        gross = gross_doubt(front, doubt)[front.nearest(curve.front.points)]
+        return self._publish(view, self._memory.update(view.window, curve.front, dt), gross)
 
     def learn(self) -> None:
         self._sensor.learn(self._region)
@@ -102,25 +107,24 @@ class LocalEkf(Method[LocalEkfParameters]):
         Q = np.diag([p.position_noise**2, 0]) + p.velocity_noise**2 * np.outer([lever, 1], [lever, 1])
         return self._region.size**2 * Q[: p.order, : p.order]
 
-    def _measure(self, sighting: Sighting, dt: float) -> Measurement:
+    def _measure(self, sighting: Sighting, front: Front, doubt: Array, dt: float) -> Measurement:
         observation, step = sighting.observation, sighting.observation.view.window.step
-        front = Front(cut_off(observation.region.log_odds, observation.view.valid))
-        R_x = position_variance(observation, front) * step**2
+        R_x = position_variance(observation.view, front, doubt) * step**2
         if self.parameters.order == 1:
             return Measurement(front, np.array([R_x], float))
         travel, variance = normal_travel(observation, front, sighting.deformation())
         return Measurement(front, np.array([R_x, variance * (step / dt) ** 2], float), travel * step / dt)
 
-    def _publish(self, view: View, hidden: Array) -> Belief:
+    def _publish(self, view: View, hidden: Array, gross: Array) -> Belief:
         """The part of the curve that lies on the image, with a two-sigma band that reaches as far as may be hidden."""
-        front, P = self._curve.front, self._curve.P
-        if (
-            self.parameters.widen and not view.valid.all()
-        ):  # where the image ends, the target's own boundary was not seen
+        front, P, widen = self._curve.front, self._curve.P, self.parameters.widen
+        if widen and not view.valid.all():  # where the image ends, the target's own boundary was not seen
             P[0, 0] += front.average(~view.valid.take(front.cells), 1.0) * (_UNSEEN_SIGMA * self._region.size) ** 2
         region = Region(view.window, cut_off(_STEEPNESS * front.distance, view.valid))
         if not region.empty:
             self._region = region
-        bias = max(_BIAS_PIXELS, _BIAS_CELLS * view.window.step)
-        sigma = np.sqrt(P[0, 0] + self.parameters.widen * (bias**2 + (hidden / 2) ** 2))
+        sigma = np.sqrt(P[0, 0])
+        if widen:
+            (pixels, cells, weight), step = _SIGMA, view.window.step
+            sigma = np.sqrt(P[0, 0] + max(pixels, cells * step) ** 2 + (hidden / 2) ** 2) + weight * step * gross
         return Belief(region, front.spread(sigma.astype(np.float32)))
