@@ -9,7 +9,8 @@ from pathlib import Path
 from contour_tracker.parameters import Spec
 from contour_tracker.ros.player_parameters import PlayerParameters
 from contour_tracker.targets.settings import NodeParameters
-from contour_tracker.trackers import method_class, tracker_names
+from contour_tracker.trackers import DEFAULT_TRACKER, method_class, tracker_names
+from contour_tracker.trackers.base import TrackerParameters
 
 ROOT = Path(__file__).resolve().parents[1]
 _TABLE = re.compile(r"^<!-- parameters: (\w+) -->.*?<!-- /parameters -->", re.DOTALL | re.MULTILINE)
@@ -36,12 +37,24 @@ def _specs(name: str) -> dict[str, Spec]:
 
 
 def _table(name: str) -> str:
-    rows = ["| parameter | default | values | meaning |", "| --- | --- | --- | --- |"]
-    for key, spec in _specs(name).items():
+    specs, rows = _specs(name), ["| parameter | default | values | meaning |", "| --- | --- | --- | --- |"]
+    if name in tracker_names() and name != DEFAULT_TRACKER:
+        note, inherited = _inheritance(name)
+        specs, rows = {key: spec for key, spec in specs.items() if key not in inherited}, [note, "", *rows]
+    for key, spec in specs.items():
         values = re.sub(r"^(one of|a (whole )?number from) ", "", spec.allowed) + (f" {spec.unit}" if spec.unit else "")
         default = spec.default if isinstance(spec.default, str) else json.dumps(spec.default)
         rows.append(f"| `{key}` | {default} | {values} | {spec.meaning} |")
     return "\n".join([f"<!-- parameters: {name} -->", *rows, "<!-- /parameters -->"])
+
+
+def _inheritance(name: str) -> tuple[str, dict[str, Spec]]:
+    """A line that points to another page, and the parameters listed there. The default's has the common ones."""
+    own, pages = method_class(name).Parameters, {method_class(n).Parameters: n for n in tracker_names()}
+    parent = next((kind for kind in own.__mro__[1:] if kind in pages), TrackerParameters)
+    title, page = (f"`{pages[parent]}`'s", pages[parent]) if parent in pages else ("the common", DEFAULT_TRACKER)
+    changed = [f"`{key}={own.specs()[key].default}`" for key in parent.specs() if own.specs()[key] != _specs(page)[key]]
+    return f"Besides [{title} parameters]({page}.md){', with ' * bool(changed)}{', '.join(changed)}:", parent.specs()
 
 
 def _yaml(specs: Mapping[str, Spec], indent: int) -> str:
