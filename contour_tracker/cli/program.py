@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from contour_tracker.errors import InputError
+from contour_tracker.io.allocator import keep_freed_memory
 from contour_tracker.threads import use_one_thread
 
 PROGRAM = "contour-tracker"
@@ -42,6 +43,7 @@ def show_warnings() -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     try:
         use_one_thread()
+        keep_freed_memory()
         show_warnings()
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")  # a path may be in any encoding

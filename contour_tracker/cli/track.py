@@ -14,8 +14,10 @@ from contour_tracker.cli.picker import pick_box
 from contour_tracker.cli.track_output import TrackOutput, track_folder
 from contour_tracker.errors import InputError
 from contour_tracker.evaluation.clips import open_source
+from contour_tracker.io.background import read_ahead
 from contour_tracker.io.bags.requirement import require_rosbags
-from contour_tracker.io.recordings import BagTopic, ImageFiles, Recording, Shot
+from contour_tracker.io.pyav import has_pyav
+from contour_tracker.io.recordings import BagTopic, ImageFiles, Recording, Shot, Video
 from contour_tracker.recognition.model import open_model
 from contour_tracker.targets.prompts import parse_box, parse_point
 from contour_tracker.targets.settings import NodeParameters, initial_prompts
@@ -68,6 +70,8 @@ def run(arguments: argparse.Namespace) -> None:
     folder = track_folder(arguments.out, arguments.overwrite, arguments.bag, inputs)
 
     shots = recording.shots(first, last)
+    if isinstance(recording, Video) and has_pyav():  # the other readers silence the whole process while they decode
+        shots = read_ahead(shots)
     shot = next(shots)
     targets = TargetSet(tracker, settings.parameters(tracker), model)
     targets.scheduler.budget = settings.node.model_budget

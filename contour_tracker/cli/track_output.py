@@ -2,16 +2,15 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, closing
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from contour_tracker.arrays import Image
+from contour_tracker.io.background import Background
 from contour_tracker.io.files import write_image
 from contour_tracker.io.recordings import Shot
 from contour_tracker.io.results import CsvWriter, OutputFolder
 from contour_tracker.io.stamps import to_text
 from contour_tracker.io.video import VideoWriter
-from contour_tracker.targets.rescaling import rescale_estimate
 from contour_tracker.targets.snapshot import POSE_FIELDS, Snapshot, pose_fields
 from contour_tracker.targets.spatial import SpatialPose
 
@@ -35,7 +34,8 @@ class TrackOutput(ExitStack):
         self._masks, self._bag = folder / "masks", None
         self._masks.mkdir(exist_ok=True)
         self._table = self.enter_context(closing(CsvWriter(folder / TABLE, COLUMNS + COLUMNS_3D)))
-        self._video = self.enter_context(closing(VideoWriter(folder / OVERLAY)))
+        self._background = self.enter_context(closing(Background()))
+        self._video = self.enter_context(closing(VideoWriter(folder / OVERLAY, self._background.run)))
         if with_bag:
             from contour_tracker.io.bags.writer import BagWriter
 
@@ -44,7 +44,7 @@ class TrackOutput(ExitStack):
     def write(self, shot: Shot, snapshot: Snapshot, spatial: Mapping[str, SpatialPose] | None = None) -> None:
         """`spatial` has the 3D poses by id."""
         labels = snapshot.labels()
-        write_image(self._masks / f"{shot.number:05d}.png", labels)
+        self._background.run(partial(write_image, self._masks / f"{shot.number:05d}.png", labels))
         for name, label, estimate in snapshot.targets:
             pose = [
                 *(getattr(estimate.pose, field) for field in POSE_FIELDS),
@@ -53,7 +53,7 @@ class TrackOutput(ExitStack):
             state = [estimate.state.name, float(estimate.confidence)]
             cells = [*map(float, pose), *_cells_3d((spatial or {}).get(name))]
             self._table.write([shot.number, to_text(shot.stamp_ns), name, label, *state, *cells])
-        self._video.write(_overlay_on(self._video.fitted(snapshot.image), snapshot), shot.stamp_ns)
+        self._video.write(snapshot.overlay(self._video.fitted(snapshot.image)), shot.stamp_ns)
         if self._bag:
             header = (shot.stamp_ns, shot.frame_id)
             self._bag.write(
@@ -61,14 +61,6 @@ class TrackOutput(ExitStack):
             )
             self._bag.write_image(f"{_NODE}/labels", labels, *header)
             self._bag.write_jpeg(f"{_NODE}/overlay/compressed", snapshot.overlay(), *header)
-
-
-def _overlay_on(image: Image, snapshot: Snapshot) -> Image:
-    """Drawing at the video's own size is quicker, and keeps the lines and captions sharp."""
-    if (shape := image.shape[:2]) == snapshot.image.shape[:2]:
-        return snapshot.overlay()
-    targets = [target._replace(estimate=rescale_estimate(target.estimate, shape)) for target in snapshot.targets]
-    return replace(snapshot, image=image, targets=targets).overlay()
 
 
 def _cells_3d(pose: SpatialPose | None) -> list[object]:

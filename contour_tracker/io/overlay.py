@@ -6,7 +6,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from contour_tracker.arrays import Array, Image, Points
+from contour_tracker.arrays import Array, Image, Points, Vector
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.contours import Contour
 
@@ -17,6 +17,8 @@ _PALETTE = [(110, 255, 60), (40, 230, 255), (255, 130, 255), (255, 220, 60), (50
 _BITS = 4  # of sub-pixel precision
 _FILL, _BAND = 0.2, 0.4  # opacities
 _BAND_SIGMAS = 2
+_FEWEST_POINTS = 50  # of an outline that is thinned out
+_STEADYING = np.arange(-3, 4)  # the neighbours over which a normal is averaged
 
 
 class Drawing(NamedTuple):
@@ -25,6 +27,16 @@ class Drawing(NamedTuple):
     colour: Colour
     caption: str
     contours: Sequence[Contour]
+
+    def scaled(self, scale: Vector) -> "Drawing":
+        """For an image resized by these factors along x and y. A smaller one needs fewer points."""
+        mean = float(np.sqrt(scale.prod()))
+        contours = []
+        for contour in self.contours:
+            kept = slice(None, None, max(min(int(1 / mean), len(contour.points) // _FEWEST_POINTS), 1))
+            sigma = None if contour.sigma is None else mean * contour.sigma[kept]
+            contours.append(Contour((contour.points[kept] + 0.5) * scale - 0.5, contour.hole, sigma))
+        return self._replace(contours=contours)
 
 
 def label_colour(label: int) -> Colour:
@@ -58,7 +70,7 @@ def draw_outline(canvas: Image, contours: Sequence[Contour], colour: Colour, thi
 
 def _steady_normals(contour: Contour) -> Points:
     """Normals averaged along the curve, so that a wide band does not fray at every step of the outline."""
-    normals = sum(np.roll(contour.normals, k, axis=0) for k in range(-3, 4))
+    normals = contour.normals.take(np.arange(len(contour.points)) + _STEADYING[:, None], axis=0, mode="wrap").sum(0)
     return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-9)
 
 
@@ -71,7 +83,7 @@ def _tint(canvas: Image, polygons: Sequence[Points], colour: Colour, opacity: fl
     if (box := bounds.grown(1).clipped((canvas.shape[0], canvas.shape[1]))).area:
         painted = canvas[box.slices].copy()
         cv2.fillPoly(painted, [_fixed_point(p - (box.x, box.y)) for p in polygons], colour, cv2.LINE_8, _BITS)
-        canvas[box.slices] = cv2.addWeighted(painted, opacity, canvas[box.slices], 1 - opacity, 0)
+        cv2.addWeighted(painted, opacity, canvas[box.slices], 1 - opacity, 0, dst=canvas[box.slices])
 
 
 def _write(canvas: Image, text: str, x: float, y: float, colour: Colour, scale: float) -> None:

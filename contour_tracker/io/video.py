@@ -1,7 +1,9 @@
 """Writes a video that a browser plays: VP8 in WebM."""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ _LONGEST_GAP, _FIRST_GAP = 5000.0, 1000 / 30  # milliseconds
 _VP8 = {
     "deadline": "realtime",
     "cpu-used": "-16",
+    "profile": "1",  # the simpler loop filter
     "lag-in-frames": "0",
     "qmin": "24",
     "qmax": "24",
@@ -30,9 +33,10 @@ _WEBM = {"cluster_time_limit": "1000", "flush_packets": "1"}
 class VideoWriter:
     """Shows frames at the pace of their stamps, with pauses cut out. A run that is killed loses its last second."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, run: Callable[[Callable[[], None]], None] = lambda job: job()) -> None:
+        """`run` may put off the encoder's jobs, as a `Background` does. The file is whole once all have run."""
         path.write_bytes(b"")  # fails now, if it is going to
-        self._path = path
+        self._path, self._run = path, run
         self._encoder: _PyAvEncoder | OpenCvEncoder | None = None
         self._held: Image | None = None  # a frame's length is known only once the next has come
         self._stamp_ns, self._time, self._gap = 0, 0.0, _FIRST_GAP
@@ -59,14 +63,14 @@ class VideoWriter:
         if self._held is not None:
             self._encode(self._held)
         if self._encoder:
-            self._encoder.close()
+            self._run(self._encoder.close)
         self._held = self._encoder = None
 
     def _encode(self, image: Image) -> None:
         if self._encoder is None:
             encoder = _PyAvEncoder if has_pyav() else OpenCvEncoder
             self._encoder = encoder(self._path, image.shape[1], image.shape[0], 1000 / self._gap)
-        self._encoder.encode(image, round(self._time))
+        self._run(partial(self._encoder.encode, image, round(self._time)))
         self._time += self._gap
 
 

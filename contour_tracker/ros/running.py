@@ -1,6 +1,5 @@
 """Sets up a process for one of our nodes, and runs it. ROS and NumPy are imported only once that is done."""
 
-import ctypes
 import importlib
 import signal
 import sys
@@ -9,17 +8,9 @@ from pathlib import Path
 from types import FrameType
 
 from contour_tracker.errors import InputError
+from contour_tracker.io.allocator import keep_freed_memory
 from contour_tracker.ros.middleware import use_large_image_profile
 from contour_tracker.threads import use_one_thread
-
-_MALLOC_OPTIONS = {-1: 64 << 20, -3: 32 << 20}  # glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes
-
-
-def keep_freed_memory() -> None:
-    """Has the allocator keep a freed image's memory for the next: fresh pages cost milliseconds a 1080p frame."""
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        for option, size in _MALLOC_OPTIONS.items():
-            mallopt(option, size)
 
 
 def _explain_parameter_files() -> None:

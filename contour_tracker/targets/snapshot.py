@@ -38,12 +38,16 @@ class Snapshot:
             np.copyto(labels[estimate.roi.slices], np.uint8(label), where=estimate.probability >= 128)
         return labels
 
-    def overlay(self) -> Image:
+    def overlay(self, resized: Image | None = None) -> Image:
+        """Drawing on a `resized` copy of the image is quicker than resizing the drawing, and keeps it sharp."""
         drawings = []
         for name, label, estimate in self.targets:
             status = f"{estimate.confidence:.0%}" if estimate.state == State.TRACKING else estimate.state.name
             drawings.append(Drawing(label_colour(label), f"{name} {status}", estimate.contours))
-        return draw_overlay(self.image, drawings)
+        if resized is None:
+            return draw_overlay(self.image, drawings)
+        scale = np.divide(resized.shape[1::-1], self.image.shape[1::-1])
+        return draw_overlay(resized, [drawing.scaled(scale) for drawing in drawings])
 
     def message_fields(self, spatial: Mapping[str, SpatialPose] | None = None) -> Fields:
         """The fields of a TrackedObjectArray, less its header. `spatial` has the 3D poses by id."""

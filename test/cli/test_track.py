@@ -231,3 +231,10 @@ def test_a_large_overlay_is_halved_with_the_target_in_its_place(run, tmp_path):
     run("track", tmp_path / "frame.png", "--mask", tmp_path / "mask.png", *QUICK, "--out", tmp_path / "out")
     (shot,) = open_recording(tmp_path / "out" / "overlay.webm").shots()
     assert jaccard(np.ptp(shot.image, axis=2)[195:] > 15, disc((360, 640), (450, 250), 50)[195:]) > 0.85
+
+
+def test_a_mask_that_cannot_be_written_ends_the_run_in_one_line(run, simulated, prompt, tmp_path):
+    (tmp_path / "masks" / ".00002.png.part").mkdir(parents=True)
+    (line,) = run("track", simulated / FRAMES, *prompt, "--out", tmp_path, status=2).err.splitlines()
+    assert "00002.png" in line
+    assert 2 < len(list(open_recording(tmp_path / "overlay.webm").shots())) < 10
