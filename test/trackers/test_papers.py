@@ -8,6 +8,7 @@ from contour_tracker import tracker_names
 from contour_tracker.cli import main
 from contour_tracker.trackers import DEFAULT_TRACKER
 from tools.bench.papers import bench_papers
+from tools.experiments import figures
 from tools.experiments.running import PAPERS
 
 PAPER_TRACKERS = [name for name in tracker_names() if name != DEFAULT_TRACKER]
@@ -37,9 +38,19 @@ def test_every_paper_runs_as_published_with_no_learned_segmentation(dataset, tmp
 
 
 def test_the_benchmark_sets_a_filter_beside_its_own_measurement(dataset, capfd):
-    bench_papers(["bayes", "pixelwise", "centroid"], dataset, ["infrared"], 1)
-    lines = [line.replace("|", " ").split() for line in capfd.readouterr().out.strip().splitlines()]
-    bayes, pixelwise, centroid = lines[-3:]
-    assert pixelwise[2::2] == bayes[1::2]
-    assert centroid[2] == "-"
-    assert float(centroid[4]) > 0.8
+    table = bench_papers(["bayes", "pixelwise", "centroid"], dataset, ["infrared"], 1)
+    bayes, pixelwise, centroid = table.rows.values()
+    assert pixelwise[1::2] == bayes[::2] != pixelwise[::2]
+    assert pixelwise[0] != pixelwise[2]
+    assert centroid[3] > 0.8
+    assert f"| `centroid` | {centroid[0]:.3f} | - | {centroid[2]:.3f} |" in capfd.readouterr().out
+
+
+def test_a_result_replaces_its_own_place_on_the_page_and_needs_one(tmp_path, monkeypatch):
+    page = "<!-- result: a -->\n{}\n<!-- /result -->\ntext\n<!-- result: ab -->\nkept\n<!-- /result -->\n"
+    monkeypatch.setattr(figures, "PAGE", tmp_path / "page.md")
+    figures.PAGE.write_text(page.format("old"))
+    figures.publish("a", table := figures.Table("J", ["x"], {"row": [0.25]}, 2))
+    assert figures.PAGE.read_text() == page.format("| J | x |\n| --- | --- |\n| row | 0.25 |")
+    with pytest.raises(SystemExit, match="one place for b"):
+        figures.publish("b", table)

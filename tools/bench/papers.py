@@ -1,50 +1,67 @@
-"""Each paper's tracker on DAVIS, as published and as shipped, beside its measurement with no filter."""
+"""Each paper's tracker on DAVIS, as published and as shipped, beside its measurement with no filter.
 
-from collections.abc import Mapping, Sequence
+`python -m tools.bench.papers` writes the table into docs/reproductions.md. `make bench` only prints it.
+"""
+
+import argparse
+import multiprocessing
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
-from contour_tracker.trackers import DEFAULT_TRACKER, method_class
+from contour_tracker.evaluation.overlap import jaccard
+from contour_tracker.trackers import DEFAULT_TRACKER, method_class, tracker_names
 from tools.bench.contenders import Entry
-from tools.bench.davis import run_davis
-from tools.bench.table import print_table
+from tools.bench.davis import DAVIS, load_sequence, sequence_names
+from tools.experiments.figures import Table, publish
 from tools.experiments.running import NO_FILTER, published
 
-CELLS = method_class(DEFAULT_TRACKER).Parameters().window_cells  # for every row
+CELLS = method_class(DEFAULT_TRACKER).Parameters().window_cells
+COLUMNS = "as published", "unfiltered", "as shipped", "unfiltered"
+
+# For every entry. A pretrained model would correct the filters that are being compared.
+_COMMON = {"window_cells": CELLS, "model": "none"}
 
 
-def bench_papers(trackers: Sequence[str], root: Path, names: Sequence[str], seeds: int) -> None:
-    """A dash stands where a method has no segmentation that could run alone, or no paper."""
-    rows = {tracker: [*as_published(tracker, seeds), *_pair(tracker, {}, {}, seeds)] for tracker in trackers}
-    print_table(
-        [f"J at {CELLS} cells", "as published", "its measurement alone", "as shipped", "its measurement alone"],
-        [[tracker, *(f"{j:.3f}" for j in row)] for tracker, row in overlaps(rows, root, names).items()],
-    )
-
-
-def overlaps(rows: Mapping[str, Sequence[Entry | None]], root: Path, names: Sequence[str]) -> dict[str, list[float]]:
-    """Each entry's mean J, and NaN for None."""
+def bench_papers(trackers: Sequence[str], root: Path, names: Sequence[str], seeds: int, jobs: int = 1) -> Table:
+    """Prints and returns mean J. It is NaN where a method has no paper, or no segmentation that could run alone."""
+    rows = {f"`{tracker}`": _row(tracker, seeds) for tracker in trackers}
     entries = {entry.title: entry for row in rows.values() for entry in row if entry}  # several share a measurement
-    runs, _ = run_davis(list(entries.values()), root, names)
-    scores = {title: np.mean([run[:, 0].mean() for run in own]) for title, own in zip(entries, runs, strict=True)}
-    return {title: [float(scores[e.title]) if e else np.nan for e in row] for title, row in rows.items()}
+    score = partial(_overlaps, list(entries.values()), root)
+    with multiprocessing.get_context("spawn").Pool(jobs) as pool:
+        runs = list(tqdm(pool.imap(score, names), total=len(names), unit="sequence", disable=None, leave=False))
+    means = dict(zip(entries, np.mean(runs, axis=0).tolist(), strict=True))
+    scores = {title: [means[entry.title] if entry else np.nan for entry in row] for title, row in rows.items()}
+    table = Table(f"J at {CELLS:,} cells", COLUMNS, scores, 3)
+    print(table.markdown(), end="\n\n", flush=True)
+    return table
 
 
-def as_published(tracker: str, seeds: int) -> list[Entry | None]:
-    values = published(tracker)
-    return _pair(tracker, values, {"supervise": False, "model": "none"}, seeds) if values else [None, None]
+def _overlaps(entries: Sequence[Entry], root: Path, name: str) -> list[float]:
+    """Each entry's mean J on one sequence, less its first and last frame."""
+    images, truths = load_sequence(root, name)
+
+    def overlap(entry: Entry, seed: int) -> float:
+        _, *results = entry.run(images[:-1], truths[0], seed)
+        return float(np.mean([jaccard(r.mask, truth) for r, truth in zip(results, truths[1:-1], strict=True)]))
+
+    return [float(np.mean([overlap(entry, seed) for seed in range(entry.seeds)])) for entry in entries]
 
 
-def _pair(tracker: str, values: dict[str, Any], context: dict[str, Any], seeds: int) -> list[Entry | None]:
-    """The tracker, and its measurement alone."""
+def _row(tracker: str, seeds: int) -> list[Entry | None]:
+    """An entry for each of the `COLUMNS`."""
 
-    def entry(name: str, own: dict[str, Any]) -> Entry:
-        return Entry(name, seeds=seeds, parameters=own | context | {"window_cells": CELLS})
+    def pair(values: dict[str, Any], supervise: bool) -> list[Entry | None]:
+        common = _COMMON | {"supervise": supervise}
+        runs = (tracker, values), _measurement(tracker, values)
+        return [Entry(run[0], seeds=seeds, parameters=run[1] | common) if run else None for run in runs]
 
-    alone = _measurement(tracker, values)
-    return [entry(tracker, values), entry(*alone) if alone else None]
+    papers = published(tracker)
+    return [*(pair(papers, papers["supervise"]) if papers else [None, None]), *pair({}, supervise=True)]
 
 
 def _measurement(tracker: str, values: dict[str, Any]) -> tuple[str, dict[str, Any]] | None:
@@ -55,3 +72,9 @@ def _measurement(tracker: str, values: dict[str, Any]) -> tuple[str, dict[str, A
     if "segmentation" not in own or own.get("edges") == "image" or own.get("values") in ("grey", "colour"):
         return None
     return "observer", NO_FILTER | {"segmentation": own["segmentation"]}
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--jobs", type=int, default=1, help="how many processes share the sequences")
+    publish("davis", bench_papers(tracker_names(), DAVIS, sequence_names(DAVIS), 1, parser.parse_args().jobs))
