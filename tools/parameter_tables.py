@@ -4,13 +4,13 @@ import json
 import re
 import textwrap
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from contour_tracker.parameters import Spec
 from contour_tracker.ros.player_parameters import PlayerParameters
 from contour_tracker.targets.settings import NodeParameters
 from contour_tracker.trackers import DEFAULT_TRACKER, method_class, tracker_names
-from contour_tracker.trackers.base import TrackerParameters
 
 ROOT = Path(__file__).resolve().parents[1]
 _TABLE = re.compile(r"^<!-- parameters: (\w+) -->.*?<!-- /parameters -->", re.DOTALL | re.MULTILINE)
@@ -26,7 +26,7 @@ _YAML_HEAD = """\
 def generated_files() -> dict[Path, str]:
     """What each file should hold."""
     pages = {path: path.read_text(encoding="utf-8") for path in sorted((ROOT / "docs").rglob("*.md"))}
-    files = {path: _TABLE.sub(lambda match: _table(match[1]), text) for path, text in pages.items()}
+    files = {path: _TABLE.sub(lambda match: _block(match[1]), text) for path, text in pages.items()}
     sections = [f"\n    {name}:\n{_yaml(_specs(name), 6)}" for name in tracker_names()]
     return files | {ROOT / "config" / "tracker.yaml": "".join([_YAML_HEAD, _yaml(_specs("node"), 4), *sections])}
 
@@ -36,25 +36,48 @@ def _specs(name: str) -> dict[str, Spec]:
     return own.get(name) or method_class(name).Parameters.specs()
 
 
-def _table(name: str) -> str:
-    specs, rows = _specs(name), ["| parameter | default | values | meaning |", "| --- | --- | --- | --- |"]
-    if name in tracker_names() and name != DEFAULT_TRACKER:
-        note, inherited = _inheritance(name)
-        specs, rows = {key: spec for key, spec in specs.items() if key not in inherited}, [note, "", *rows]
-    for key, spec in specs.items():
+def _block(name: str) -> str:
+    lines = _list(name) if name in tracker_names() and name != DEFAULT_TRACKER else _table(name)
+    return "\n".join([f"<!-- parameters: {name} -->", *lines, "<!-- /parameters -->"])
+
+
+def _table(name: str) -> list[str]:
+    rows = ["| parameter | default | values | meaning |", "| --- | --- | --- | --- |"]
+    for key, spec in _specs(name).items():
         values = re.sub(r"^(one of|a (whole )?number from) ", "", spec.allowed) + (f" {spec.unit}" if spec.unit else "")
-        default = spec.default if isinstance(spec.default, str) else json.dumps(spec.default)
-        rows.append(f"| `{key}` | {default} | {values} | {spec.meaning} |")
-    return "\n".join([f"<!-- parameters: {name} -->", *rows, "<!-- /parameters -->"])
+        rows.append(f"| `{key}` | {_default(spec)} | {values} | {spec.meaning} |")
+    return rows
 
 
-def _inheritance(name: str) -> tuple[str, dict[str, Spec]]:
-    """A line that points to another page, and the parameters listed there. The default's has the common ones."""
-    own, pages = method_class(name).Parameters, {method_class(n).Parameters: n for n in tracker_names()}
-    parent = next((kind for kind in own.__mro__[1:] if kind in pages), TrackerParameters)
-    title, page = (f"`{pages[parent]}`'s", pages[parent]) if parent in pages else ("the common", DEFAULT_TRACKER)
-    changed = [f"`{key}={own.specs()[key].default}`" for key in parent.specs() if own.specs()[key] != _specs(page)[key]]
-    return f"Besides [{title} parameters]({page}.md){', with ' * bool(changed)}{', '.join(changed)}:", parent.specs()
+def _list(name: str) -> list[str]:
+    """A tracker's own parameters. Those that an earlier tracker shares are explained on its page, and linked to."""
+    own, links, lines = _specs(name), [], []
+    pages = sorted(tracker_names(), key=lambda page: len(method_class(page).Parameters.__mro__))  # parents first
+    for page in pages[: pages.index(name)]:
+        theirs = _specs(page)
+        shared = {key: spec for key, spec in own.items() if _any_default(spec) == _any_default(theirs.get(key))}
+        own = {key: spec for key, spec in own.items() if key not in shared}
+        is_parent = issubclass(method_class(name).Parameters, method_class(page).Parameters)
+        if page == DEFAULT_TRACKER or (shared and is_parent):
+            changes = [f"`{key}={_default(spec)}`" for key, spec in shared.items() if spec != theirs[key]]
+            title = "the common ones" if page == DEFAULT_TRACKER else f"`{page}`'s"
+            links.append(f"[{title}]({page}.md)" + f" ({', '.join(changes)})" * bool(changes))
+        else:
+            links += [f"[`{key}={_default(spec)}`]({page}.md)" for key, spec in shared.items()]
+    for key, spec in own.items():
+        others = ", ".join(str(choice) for choice in spec.choices if choice != spec.default)
+        span = "{:.10g}\N{EN DASH}{:.10g}".format(*spec.limits) if spec.limits else others and f"or {others}"
+        values = f" ({f'{span} {spec.unit}'.strip()})" if span else ""
+        lines.append(f"- `{key}={_default(spec)}`{values}: {spec.meaning}")
+    return [f"**Parameters**, besides {' and '.join(links)}:", "", *lines]
+
+
+def _any_default(spec: Spec | None) -> Spec | None:
+    return spec and replace(spec, default=0)
+
+
+def _default(spec: Spec) -> str:
+    return spec.default if isinstance(spec.default, str) else json.dumps(spec.default)
 
 
 def _yaml(specs: Mapping[str, Spec], indent: int) -> str:
