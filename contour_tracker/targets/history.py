@@ -11,7 +11,7 @@ DEFAULT_DT = 1 / 30
 
 _MOST_FRAMES = 1000  # bounds the buffer when the stamps stand still
 _PAUSE, _PAUSE_FACTOR = 1.0, 5  # a gap of over a second, and over five times the one before, is a pause
-_MOST_STEPS = 60  # to catch up; the other targets wait meanwhile
+_MOST_STEPS = 60  # to catch up
 
 
 class Moment(NamedTuple):

@@ -1,15 +1,18 @@
 """Targets in a stream that does not wait: new ones start, and catch up, on a thread of their own."""
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from contour_tracker.arrays import Array, Vector
+import numpy as np
+
+from contour_tracker.arrays import Array, Shape, Vector
 from contour_tracker.errors import InputError
+from contour_tracker.geometry.box import Box
 from contour_tracker.recognition.model import Model
 from contour_tracker.targets.history import Moment
-from contour_tracker.targets.prompts import Prompt
+from contour_tracker.targets.prompts import Point, Prompt
 from contour_tracker.targets.snapshot import Snapshot
 from contour_tracker.targets.target_set import Entry, TargetSet, cause_of
 from contour_tracker.targets.trail import Trail
@@ -58,6 +61,21 @@ class LiveTargetSet(TargetSet):
     def trails(self) -> dict[str, Trail]:
         return {name: entry.trail for name, entry in self._entries.items() if entry.trail}
 
+    def add(self, prompt: Prompt, name: str = "", stamp_ns: int | None = 0, label: int | None = None) -> str:
+        """While others run, a prompt for the newest frame starts on the worker, unless it may have to be refused."""
+        if stamp_ns == 0 and self._any_runs and (newest := self.newest) and _fits(prompt, newest.image.shape[:2]):
+            stamp_ns = None
+        return super().add(prompt, name, stamp_ns, label)
+
+    def substitute(self, old: Iterable[str], prompts: Iterable[tuple[Prompt, int | None]]) -> list[str]:
+        """A target whose id is taken over runs on until the new one has caught up."""
+        before = dict(self._entries)
+        names = super().substitute(old, prompts)
+        for name in names:
+            if self.newest and (prompt := self._entries[name].prompt) is not None and name in before:
+                self._entries[name] = replace(before[name], prompt=prompt, label=self._entries[name].label)
+        return names
+
     def request(
         self, prompt: Prompt, name: str = "", stamp_ns: int = 0, wanted: Callable[[Trail], bool] = lambda _: True
     ) -> "Future[str]":
@@ -102,7 +120,10 @@ class LiveTargetSet(TargetSet):
         self, pixels: Array, stamp_ns: int, time_ns: int | None = None, places: Mapping[str, Vector] | None = None
     ) -> Snapshot:
         self.collect()
-        self._none_ran = not any(entry.target for entry in self._entries.values())
+        self._none_ran = not self._any_runs
+        for name, entry in self._entries.items():
+            if entry.target and entry.prompt is not None and self.history.newest:
+                self._start_aside(name, entry, [self.history.newest])
         earlier = list(self._starts)
         self._between_frames.clear()
         try:
@@ -123,15 +144,24 @@ class LiveTargetSet(TargetSet):
         self._abandon(lambda _: True, "was removed")
         self._worker.shutdown(cancel_futures=True)
 
+    @property
+    def _any_runs(self) -> bool:
+        return any(entry.target for entry in self._entries.values())
+
     def _start_waiting(self, name: str, entry: Entry, moments: list[Moment]) -> None:
         """With no target to hold up, it starts at once, and so appears in the answer to its own frame."""
         if self._none_ran:
             super()._start_waiting(name, entry, moments)
-            return
+        else:
+            self._start_aside(name, entry, moments)
+
+    def _start_aside(self, name: str, entry: Entry, moments: list[Moment]) -> None:
+        """Hands an entry's prompt to the worker. The entry holds the id and the label meanwhile."""
 
         def report(outcome: "Future[str]") -> None:
             if self._entries.get(name) is entry:
-                del self._entries[name]
+                if not entry.estimate:
+                    del self._entries[name]
                 self._problems.append(f"cannot start {name}: {outcome.exception()}")
 
         prompt, entry.prompt = entry.prompt, None
@@ -187,6 +217,15 @@ class LiveTargetSet(TargetSet):
         for start in [start for start in self._starts if which(start)]:
             self._starts.remove(start)
             start.outcome.set_exception(InputError(f"{start.name or 'the target'} {why} before it had started"))
+
+
+def _fits(prompt: Prompt, shape: Shape) -> bool:
+    """Whether it surely marks a part of such an image."""
+    if isinstance(prompt, Point):
+        return 0 <= prompt.x < shape[1] and 0 <= prompt.y < shape[0]
+    if isinstance(prompt, Box):
+        return bool(prompt.clipped(shape).area)
+    return isinstance(prompt, np.ndarray) and prompt.shape == shape
 
 
 def _spaced(moments: list[Moment], most: int) -> list[Moment]:

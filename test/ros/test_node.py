@@ -179,6 +179,7 @@ def test_parameters_change_live_and_bad_ones_change_nothing(start, tmp_path):
 
     for _ in range(2):
         assert rig.set({"initial_box": list(Box.bounding(SCENE[11].labels == 2))}).successful
+    rig.harness.wait(lambda: len(rig.show(SCENE[11].image).objects) > 1, "the new target")
     answer = rig.show(SCENE[12].image)
     assert len(answer.objects) == 2
     assert min(overlap(answer, 12, 1, 0), overlap(answer, 12, 2, 1)) > 0.8

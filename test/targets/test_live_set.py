@@ -119,6 +119,26 @@ def test_a_prompt_that_waits_for_its_frame_holds_up_no_other_target(stream, gate
     assert list(stream.targets.states()) == ["first", "early"]
 
 
+def test_a_parameters_target_holds_up_no_other_and_its_predecessor_runs_on_meanwhile(stream, gate):
+    things, targets = [(RED, 30, 40), (GREEN, 150, 60), (BLUE, 90, 80)], stream.targets
+    (first,) = targets.substitute([], [(box_at(30, 40), 7)])
+    targets.add(box_at(150, 60), "other")
+    stream.show(*things)
+    with pytest.raises(InputError, match="outside"), targets.all_or_nothing():
+        targets.substitute([first], [(box_at(90, 80), None), (Box(900, 900, 9, 9), None)])
+    stream.show(*things)
+    assert not targets.starting
+    gate.clear()
+    assert targets.substitute([first], [(box_at(90, 80), None)]) == [first]
+    meanwhile = stream.show((RED, 34, 40), (GREEN, 154, 60), (BLUE, 94, 80))
+    assert at(meanwhile[first], 34, 40)
+    assert at(meanwhile["other"], 154, 60)
+    gate.set()
+    stream.settle()
+    assert at(stream.show((RED, 38, 40), (GREEN, 158, 60), (BLUE, 98, 80))[first], 98, 80)
+    assert [(target.id, target.label) for target in targets.snapshot().targets] == [(first, 7), ("other", 8)]
+
+
 def test_detections_are_filtered_by_class_and_score_and_one_object_makes_one_target():
     stream = Stream(detection_classes="cup,mug")
     stream.show((RED, 30, 40), (GREEN, 100, 40), (BLUE, 170, 40))
