@@ -15,13 +15,14 @@ from contour_tracker.evaluation.box_clips import box_sequences
 from contour_tracker.evaluation.truth import STARTS
 from contour_tracker.targets.settings import NodeParameters
 from contour_tracker.trackers import DEFAULT_TRACKER, method_class
+from tools.bench.command import bench_command
 from tools.bench.contenders import PEERS, Entry
 from tools.bench.davis import DAVIS, bench_davis, load_sequence, sequence_names
 from tools.bench.long import LONG, bench_long
 from tools.bench.papers import bench_papers
 from tools.bench.resolution import bench_resolution
 
-PARTS = ("davis", "long", "papers", "resolution", "latency")
+PARTS = ("davis", "long", "papers", "resolution", "command", "latency")
 HEADLINE_SEEDS = 3
 
 
@@ -103,6 +104,8 @@ def bench_trackers(arguments: argparse.Namespace) -> None:
         clips = [load_sequence(arguments.data, name) for name in short[1::5] or short]
         plain = [entry for entry in entries if entry.start == "mask" and not entry.grey]
         bench_resolution(plain, [(images, truths[0]) for images, truths in clips])
+    if short and "command" in arguments.parts:
+        bench_command((arguments.trackers or [DEFAULT_TRACKER])[0], arguments.data, short, "CSRT" in arguments.peers)
 
 
 def available_sequences(arguments: argparse.Namespace) -> tuple[list[str], dict[str, Path]]:
