@@ -1,5 +1,6 @@
 """Reads the text files in which tracking benchmarks keep their true boxes."""
 
+import logging
 import math
 import re
 from dataclasses import dataclass
@@ -24,6 +25,10 @@ AWAY = Bounds(0, 0, 0, 0)  # the object is not in view
 
 _LARGEST = 1e9  # pixels: no coordinate or run of a real image comes near
 _ABSENCE_FILES = ("full_occlusion.txt", "out_of_view.txt", "absence.label")  # LaSOT's two, and GOT-10k's
+_PREAMBLE = re.compile(r"#|sep=|(x|left)\W+(y|top)\W+(w|width)\W+(h|height)\W*$", re.IGNORECASE)
+_DECIMAL_COMMA = re.compile(r"-?\d+,\d+")
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -41,10 +46,13 @@ def read_boxes(path: Path) -> list[Bounds | None]:
     A line is x,y,w,h, or the corners of a polygon, or one of VOT's masks; of the last two, the bounds are taken.
     The file's name and its neighbours tell whose conventions it follows.
     """
-    dialect, boxes = _dialect(path), []
-    for number, line in enumerate(_text(path).rstrip().splitlines(), 1):
+    dialect, boxes, lines = _dialect(path), [], _lines(path)
+    if blank := [number for number, line in lines.items() if not _words(line)]:
+        logger.warning("line %d of %s is blank, and counts as a frame with no label", blank[0], path)
+    mark = "," if _has_decimal_commas(path, list(lines.values())) else "."
+    for number, line in lines.items():
         try:
-            boxes.append(_parse(line.strip(), dialect))
+            boxes.append(_parse(line.replace(mark, "."), dialect))
         except ValueError:
             forms = "give x,y,w,h, or the corners of a polygon"
             raise InputError(f"cannot read line {number} of {path}, {line[:40]!r}, as a box: {forms}") from None
@@ -79,6 +87,25 @@ def _text(path: Path) -> str:
         raise InputError(f"{path} is not text: give a file with a line x,y,w,h for each frame") from None
 
 
+def _lines(path: Path) -> dict[int, str]:
+    """The frames' lines by number, without what a spreadsheet puts around them."""
+    text = _text(path).replace('"', "").replace("\r\r\n", "\n")  # the latter is from Python's csv on Windows
+    lines = [line.strip() for line in text.splitlines()]
+    while lines and not _words(lines[-1]):
+        lines.pop()
+    first = next((index for index, line in enumerate(lines) if not _PREAMBLE.match(line)), len(lines))
+    return dict(enumerate(lines[first:], first + 1))
+
+
+def _has_decimal_commas(path: Path, lines: list[str]) -> bool:
+    """As in 1,5;2;30;40. Where every cell has a comma, the cells may as well be a polygon's corners."""
+    rows = [re.findall(r"[^\s;]+", line) for line in lines]
+    commas = [bool(_DECIMAL_COMMA.fullmatch(cell)) for row in rows if len(row) >= 4 for cell in row]
+    if commas and all(commas):
+        raise InputError(f"the commas in {path} may mark decimals or part x from y: write it like 1.5,2,30,40")
+    return any(commas)
+
+
 def _words(text: str) -> list[str]:
     return re.findall(r"[^\s,;]+", text)
 
@@ -86,6 +113,8 @@ def _words(text: str) -> list[str]:
 def _parse(line: str, dialect: _Dialect) -> Bounds | None:
     if line.startswith("m"):
         return _mask_bounds([int(word) for word in _words(line[1:])])
+    if re.search(r"\d\s*([,;])\s*\1[\s,;]*[^\s,;]", line):  # an empty cell would move the later ones
+        raise ValueError
     numbers = [float(word) for word in _words(line)]
     if numbers in ([], [0], [1]):  # VOT writes 0 for unknown and 1 for invisible
         return AWAY if numbers == [1] else None

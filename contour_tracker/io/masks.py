@@ -111,7 +111,7 @@ def _are_distinct(colours: Array, codes: Array, at_least: int) -> bool:
 
 def _restored(picture: Array, colours: Array, patch_of: Array, numbering: Numbering) -> Array | None:
     """The codes of a noisy drawing's colours, with zero for its background. None where it shows no plain objects."""
-    if not 2 <= len(colours) <= MOST_COLOURS or picture.max() > _WHITE:
+    if not 2 <= len(colours) <= MOST_COLOURS or np.abs(picture).max() > _WHITE:
         return None
     step, background = colour_step(picture), int(colours.max(axis=1).argmin())
     if colours[background].max() >= step and np.ptp(colours, axis=1).max() >= step:  # painted on another colour

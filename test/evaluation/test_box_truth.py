@@ -42,6 +42,28 @@ def test_otb_counts_from_one_with_any_separator(tmp_path, text):
     assert read_boxes(write(tmp_path, {"groundtruth_rect.txt": text})) == [(10, 20, 30, 40), (11, 21, 30, 40)]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"1.5","2.25","30","40"\n"5","6","7","8"\n,,,\n',
+        "sep=;\nX;Y;Width;Height\n1,5;2,25;30;40\n5;6;7;8\n",
+        "1,5\t2,25\t30\t40\n5\t6\t7\t8\n",
+        "# a note\r\r\n1.5,2.25,30,40\r\r\n5,6,7,8\r\r\n",
+    ],
+)
+def test_boxes_are_read_as_a_spreadsheet_saves_them(tmp_path, text, caplog):
+    assert read_boxes(write(tmp_path, {"boxes.txt": text})) == [(1.5, 2.25, 30, 40), (5, 6, 7, 8)]
+    assert not caplog.messages
+
+
+def test_what_could_be_read_in_two_ways_is_refused_or_warned_of(tmp_path, caplog):
+    for text, cause in {"1,5;2,5;30,5;40,5": "may mark decimals", "x,y,w,h\n1,,2,3,4": "line 2 of"}.items():
+        with pytest.raises(InputError, match=cause):
+            read_boxes(write(tmp_path, {"boxes.txt": text}))
+    assert read_boxes(write(tmp_path, {"boxes.txt": "1,2,3,4\n \n1,2,3,4"})) == [(1, 2, 3, 4), None, (1, 2, 3, 4)]
+    assert "line 2 of" in caplog.text
+
+
 def test_nan_is_unlabelled_in_our_files_and_absent_in_vots(tmp_path):
     text = "1.5,2,3,4\nnan,NaN,nan,nan\n0,0,0,0\n5,1,9,5,5,8,2,5\n0\n1\n"
     ours, vots = (
