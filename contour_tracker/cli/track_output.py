@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from contour_tracker.io.background import Background
-from contour_tracker.io.files import write_image
+from contour_tracker.io.files import write_labels
 from contour_tracker.io.recordings import Shot
 from contour_tracker.io.results import CsvWriter, OutputFolder
 from contour_tracker.io.stamps import to_text
@@ -44,7 +44,7 @@ class TrackOutput(ExitStack):
     def write(self, shot: Shot, snapshot: Snapshot, spatial: Mapping[str, SpatialPose] | None = None) -> None:
         """`spatial` has the 3D poses by id."""
         labels = snapshot.labels()
-        self._background.run(partial(write_image, self._masks / f"{shot.number:05d}.png", labels))
+        self._background.run(partial(write_labels, self._masks / f"{shot.number:05d}.png", labels))
         for name, label, estimate in snapshot.targets:
             pose = [
                 *(getattr(estimate.pose, field) for field in POSE_FIELDS),

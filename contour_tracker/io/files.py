@@ -5,10 +5,11 @@ from pathlib import Path
 
 import cv2
 
-from contour_tracker.arrays import Array
+from contour_tracker.arrays import Array, Labels
 from contour_tracker.errors import InputError
 from contour_tracker.io.compressed import decode_file_bytes
 from contour_tracker.io.content import sniff
+from contour_tracker.io.label_png import encode_labels
 from contour_tracker.io.ordering import frame_order, name_pattern, natural_key
 
 TIFF_SUFFIXES = {".tif", ".tiff"}
@@ -67,9 +68,17 @@ def read_image(path: Path) -> Array:
 
 
 def write_image(path: Path, image: Array) -> None:
+    _write_whole(path, cv2.imencode(path.suffix, image)[1].tobytes())
+
+
+def write_labels(path: Path, labels: Labels) -> None:
+    _write_whole(path, encode_labels(labels))
+
+
+def _write_whole(path: Path, data: bytes) -> None:
     """Writes a file whole or not at all, so that an interrupted run leaves no broken one."""
     partial = path.with_name(f".{path.name}.part")
-    partial.write_bytes(cv2.imencode(path.suffix, image)[1].tobytes())
+    partial.write_bytes(data)
     partial.replace(path)
 
 
