@@ -84,7 +84,7 @@
       evidence_limit: 6.0
       # Q: variance that a log-likelihood gains per frame. More follows deformation sooner. A number from 0 to 100.
       process_noise: 0.3
-      # Standard deviation of the image noise; 0 estimates it from the image. A number from 0 to 255 grey levels.
+      # The noise's standard deviation; 0 estimates it. A number from 0 to 255 grey levels.
       image_noise: 0.0
       # How often the noise is estimated; 0 is once, at the start. A whole number from 0 to 1000 frames.
       noise_interval: 10
@@ -92,7 +92,7 @@
       model_noise: 0.4
       # Neighbours in the distributed filter; 0 filters pixels alone. One of 0, 4, 8.
       neighbours: 8
-      # A fixed gain in place of the optimal one; 0 keeps the optimal gain. A number from 0 to 1.
+      # A fixed gain; 0 keeps the optimal one. A number from 0 to 1.
       gain: 0.0
 
     bayes:
@@ -176,7 +176,7 @@
       adaptive: true
       # Add to sigma the errors that the filter cannot see; false reports its P alone.
       widen: true
-      # A fixed gain in place of the Kalman gain; 0 keeps the Kalman gain. A number from 0 to 1.
+      # A fixed gain; 0 keeps the Kalman gain. A number from 0 to 1.
       gain: 0.0
 
     particle:
@@ -192,7 +192,7 @@
       # What tells object from background: a classifier learned online, Gaussian mixtures or single Gaussians. One of
       # learned, mixture, gaussian.
       segmentation: "learned"
-      # P: how many contours the filter keeps. A whole number from 1 to 1000.
+      # P: how many contours are kept. A whole number from 1 to 1000.
       particles: 50
       # K: past steps that the motion is fitted to. A whole number from 1 to 60 frames.
       history: 6
@@ -204,7 +204,7 @@
       tolerance: 0.002
       # The Hausdorff distance d, unless guided; one_sided is the paper's. One of symmetric, one_sided.
       distance: "symmetric"
-      # Draw the particles near the observed contour; false is the paper's proposal.
+      # Draw the particles near the observed contour.
       guided: true
 
     affine_particle:
@@ -220,13 +220,13 @@
       # What tells object from background: a classifier learned online, Gaussian mixtures or single Gaussians. One of
       # learned, mixture, gaussian.
       segmentation: "learned"
-      # What the energy works on: the segmentation's log-odds, or the pixels. One of log_odds, grey, colour.
+      # What the energy works on. One of log_odds, grey, colour.
       values: "log_odds"
       # Add the shift that the segmentation finds to every translation.
       localise: true
-      # Descend on the last frame, before the affine map, and not on the new one.
+      # Descend on the last frame, before the affine map.
       descend_first: false
-      # How many affine maps, each with its curve, the filter keeps. A whole number from 1 to 1000.
+      # How many curves are kept. A whole number from 1 to 1000.
       particles: 40
       # -B2, and B1 - 1: the share of the last change that is repeated. A number from 0 to 1.
       momentum: 0.7
@@ -298,8 +298,7 @@
       recover: true
       # False runs the method alone, with no search, trimming or relocation.
       supervise: true
-      # Where edge points come from: the segmentation's probability map, or the image as in the paper. One of
-      # probability, image.
+      # The source of edge points; the paper's is the image. One of probability, image.
       edges: "probability"
       # What tells object from background: a classifier learned online, Gaussian mixtures or single Gaussians. One of
       # learned, mixture, gaussian.
@@ -311,7 +310,7 @@
       # Standard deviation of the window in which edges attract, at its widest. More follows faster change. A number
       # from 0.01 to 1 target sizes.
       reach: 0.15
-      # Narrow the window and stiffen the template as the fit improves; false is the paper's fixed window.
+      # Narrow the window and stiffen the template as the fit improves.
       narrowing: true
       # Take the first centroids where a search finds the shape, if that fits better.
       localise: true

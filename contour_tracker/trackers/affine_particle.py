@@ -28,12 +28,12 @@ class AffineParameters(TrackerParameters):
     segmentation: str = segmentation()
     values: str = parameter(
         "log_odds",
-        "What the energy works on: the segmentation's log-odds, or the pixels.",
+        "What the energy works on.",
         choices=("log_odds", "grey", "colour"),
     )
     localise: bool = parameter(True, "Add the shift that the segmentation finds to every translation.")
-    descend_first: bool = parameter(False, "Descend on the last frame, before the affine map, and not on the new one.")
-    particles: int = parameter(40, "How many affine maps, each with its curve, the filter keeps.", limits=(1, 1000))
+    descend_first: bool = parameter(False, "Descend on the last frame, before the affine map.")
+    particles: int = parameter(40, "How many curves are kept.", limits=(1, 1000))
     momentum: float = parameter(0.7, "-B2, and B1 - 1: the share of the last change that is repeated.", limits=(0, 1))
     translation_noise: float = parameter(
         0.03, "B0 for the translation: its spread per frame.", unit="target sizes", limits=(0, 0.5)

@@ -36,7 +36,7 @@ class PixelwiseParameters(BayesParameters):
     )
     image_noise: float = parameter(
         0.0,
-        "Standard deviation of the image noise; 0 estimates it from the image.",
+        "The noise's standard deviation; 0 estimates it.",
         unit="grey levels",
         limits=(0, 255),
     )
@@ -47,7 +47,7 @@ class PixelwiseParameters(BayesParameters):
         0.4, "Added to R for what the mixtures fail to describe; 0 is the paper's R.", limits=(0, 100)
     )
     neighbours: int = parameter(8, "Neighbours in the distributed filter; 0 filters pixels alone.", choices=(0, 4, 8))
-    gain: float = parameter(0.0, "A fixed gain in place of the optimal one; 0 keeps the optimal gain.", limits=(0, 1))
+    gain: float = parameter(0.0, "A fixed gain; 0 keeps the optimal one.", limits=(0, 1))
 
 
 class Pixelwise(Method[PixelwiseParameters]):

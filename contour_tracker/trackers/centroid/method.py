@@ -42,7 +42,7 @@ class CentroidParameters(TrackerParameters):
     window_cells: int = window_cells(7000)
     edges: str = parameter(
         "probability",
-        "Where edge points come from: the segmentation's probability map, or the image as in the paper.",
+        "The source of edge points; the paper's is the image.",
         choices=("probability", "image"),
     )
     segmentation: str = segmentation()
@@ -54,9 +54,7 @@ class CentroidParameters(TrackerParameters):
         unit="target sizes",
         limits=(0.01, 1),
     )
-    narrowing: bool = parameter(
-        True, "Narrow the window and stiffen the template as the fit improves; false is the paper's fixed window."
-    )
+    narrowing: bool = parameter(True, "Narrow the window and stiffen the template as the fit improves.")
     localise: bool = parameter(True, "Take the first centroids where a search finds the shape, if that fits better.")
     stiffness: float = parameter(
         0.08,

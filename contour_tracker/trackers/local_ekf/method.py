@@ -51,7 +51,7 @@ class LocalEkfParameters(TrackerParameters):
     )
     adaptive: bool = parameter(True, "Enlarge the variances where prediction and measurement differ beyond them.")
     widen: bool = parameter(True, "Add to sigma the errors that the filter cannot see; false reports its P alone.")
-    gain: float = parameter(0.0, "A fixed gain in place of the Kalman gain; 0 keeps the Kalman gain.", limits=(0, 1))
+    gain: float = parameter(0.0, "A fixed gain; 0 keeps the Kalman gain.", limits=(0, 1))
 
 
 class LocalEkf(Method[LocalEkfParameters]):

@@ -26,7 +26,7 @@ _FLICKER_VARIANCE = 6.0  # of Y, per squared residual: the fit and the closest p
 class ParticleParameters(TrackerParameters):
     window_cells: int = window_cells(12_000)
     segmentation: str = segmentation()
-    particles: int = parameter(50, "P: how many contours the filter keeps.", limits=(1, 1000))
+    particles: int = parameter(50, "P: how many contours are kept.", limits=(1, 1000))
     history: int = parameter(6, "K: past steps that the motion is fitted to.", unit="frames", limits=(1, 60))
     polynomial_order: int = parameter(1, "L: order of the polynomial for the rigid velocity.", limits=(0, 5))
     noise_gain: float = parameter(0.5, "Spread of the particles' noise per unit of the fits' residual.", limits=(0, 10))
@@ -38,7 +38,7 @@ class ParticleParameters(TrackerParameters):
         "The Hausdorff distance d, unless guided; one_sided is the paper's.",
         choices=("symmetric", "one_sided"),
     )
-    guided: bool = parameter(True, "Draw the particles near the observed contour; false is the paper's proposal.")
+    guided: bool = parameter(True, "Draw the particles near the observed contour.")
 
 
 class ContourFilter:
