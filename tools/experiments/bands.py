@@ -23,6 +23,7 @@ from contour_tracker.trackers import method_class
 from tools.bench.davis import DAVIS, load_sequence, sequence_names
 from tools.experiments.figures import Results, Table
 
+TRACKERS = "fusion", "local_ekf"
 GOALS = 90, 80  # per cent, from the estimate and from the truth
 MARGIN = 2  # points beyond them for the fit, since sequences differ widely
 WEIGHTS = np.append(0, np.geomspace(0.1, 100, 145))
@@ -95,8 +96,8 @@ def least_enough(scores: Array) -> int:
     return int(np.append((scores[:-1, :2] >= np.add(GOALS, MARGIN)).all(axis=1), True).argmax())
 
 
-def calibrate(name: str) -> Table:
-    """Prints the fit, and what fitting on the other half would give. Returns the scores of the shipped weight."""
+def calibrate(name: str) -> list[float]:
+    """Prints the fit, and what fitting on the other half would give. Returns the shipped weight's held-out scores."""
     weights, sequences = np.union1d(WEIGHTS, shipped_weight(name)), []
     for sequence in sequence_names(DAVIS):
         images, truths = load_sequence(DAVIS, sequence)
@@ -109,15 +110,15 @@ def calibrate(name: str) -> Table:
         for half, scores in zip(("fitted", "held out"), halves, strict=True):
             rows[f"{title}, {weights[at]:.3g}: {half}"] = scores[at].tolist()
     print(Table(f"`{name}`'s weight", COLUMNS, rows, 1).markdown(), flush=True)
-    return Table("sequences", COLUMNS, {"fitted": fitted[shipped].tolist(), "held out": held_out[shipped].tolist()}, 1)
+    return held_out[shipped].tolist()
 
 
 def results() -> Results:
-    return {"bands": calibrate("local_ekf")}
+    return {"bands": Table("held out", COLUMNS, {f"`{name}`": calibrate(name) for name in TRACKERS}, 1)}
 
 
 if __name__ == "__main__":
-    parser, names = argparse.ArgumentParser(description=__doc__), ["fusion", "local_ekf"]
-    parser.add_argument("--trackers", nargs="+", choices=names, default=names)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trackers", nargs="+", choices=TRACKERS, default=TRACKERS)
     for tracker in parser.parse_args().trackers:
         calibrate(tracker)
