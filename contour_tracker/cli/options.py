@@ -10,6 +10,7 @@ from contour_tracker.errors import InputError, unknown
 from contour_tracker.io.parameter_files import read_parameter_file
 from contour_tracker.targets.settings import Settings
 from contour_tracker.trackers import method_class
+from contour_tracker.trackers.registry import is_own_model
 
 _SHARED = ("model", "model_budget")  # the node's parameters that --set takes too
 
@@ -64,11 +65,9 @@ def read_settings(arguments: argparse.Namespace, trackers: Sequence[str]) -> tup
         key, equals, text = (part.strip() for part in setting.partition("="))
         if not equals:
             raise InputError(f"cannot read --set {setting!r}: write KEY=VALUE, such as window_cells=10000")
-        names = (
-            [key]
-            if "." in key or key in _SHARED
-            else [f"{tracker}.{key}" for tracker in specs if key in specs[tracker]]
-        )
+        names = [f"{tracker}.{key}" for tracker in specs if key in specs[tracker]]
+        if "." in key or (key in _SHARED and not any(is_own_model(tracker, text) for tracker in specs)):
+            names = [key]
         if not names:
             raise unknown("parameter", key, dict.fromkeys(name for own in (*specs.values(), _SHARED) for name in own))
         settings = settings.with_values(dict.fromkeys(names, text), as_text=True)

@@ -60,7 +60,7 @@ class OpenCvEncoder:
             self._writer = cv2.VideoWriter(name, cv2.CAP_FFMPEG, cv2.VideoWriter_fourcc(*"VP80"), rate, (width, height))
         self._cleanup.callback(self._writer.release)
         outcome = "is slow to write" if self._writer.isOpened() else "cannot be written"
-        logger.warning("%s %s without PyAV: %s", path.name, outcome, INSTALL_PYAV)
+        logger.warning("%r %s without PyAV: %s", path.name, outcome, INSTALL_PYAV)
 
     def encode(self, image: Image, _milliseconds: int) -> None:
         self._writer.write(image)

@@ -18,6 +18,7 @@ from contour_tracker.targets.prompts import Prompt
 from contour_tracker.targets.scheduling import Scheduler
 from contour_tracker.targets.target import Target
 from contour_tracker.trackers import DEFAULT_TRACKER, method_class
+from contour_tracker.trackers.registry import is_own_model
 
 
 class Tracker:
@@ -26,6 +27,8 @@ class Tracker:
     def __init__(
         self, name: str = DEFAULT_TRACKER, *, model: str | os.PathLike[str] = "auto", **parameters: Any
     ) -> None:
+        if is_own_model(name, model):
+            parameters["model"], model = model, "auto"
         self._name, self._parameters = name, method_class(name).Parameters.from_values(parameters)
         self._scale, self._scheduler = IntensityScale(), Scheduler(open_model(model))
         self._target: Target | None = None
@@ -74,5 +77,6 @@ def create_tracker(
     """A tracker by one of `tracker_names()`, with any of its parameters: `create_tracker("pixelwise", gain=0.5)`.
 
     `model` is "auto" (the pretrained recogniser, if it has been fetched), "none", or the folder that holds it.
+    For `local_ekf` it may instead name a motion model.
     """
     return Tracker(name, model=model, **parameters)

@@ -27,6 +27,12 @@ def tracker_names() -> list[str]:
     return list(_METHODS)
 
 
+def is_own_model(name: str, value: object) -> bool:
+    """Whether a value of `model` is meant for the tracker's own parameter of that name, as local_ekf's motion model."""
+    spec = method_class(name).Parameters.specs().get("model")
+    return spec is not None and isinstance(value, str) and value in spec.choices
+
+
 def method_class(name: str) -> type[Method[Any]]:
     if not isinstance(name, str) or name not in _METHODS:
         raise unknown("tracker", name, _METHODS)

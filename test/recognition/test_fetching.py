@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from tqdm import tqdm
 
-from contour_tracker.cli import BAD_INPUT, INTERRUPTED, main
+from contour_tracker.cli.program import BAD_INPUT, INTERRUPTED, main
 from contour_tracker.recognition import weights
 from contour_tracker.recognition.weights import FILE, default_folder
 

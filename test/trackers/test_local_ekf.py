@@ -1,3 +1,4 @@
+from argparse import Namespace
 from itertools import islice
 
 import cv2
@@ -5,7 +6,8 @@ import numpy as np
 import pytest
 from support import disc
 
-from contour_tracker import Contour
+from contour_tracker import Contour, create_tracker
+from contour_tracker.cli.options import read_settings
 from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.evaluation.rendering import Canvas, blob, random_harmonics
 from contour_tracker.evaluation.scenes import Scene
@@ -160,7 +162,7 @@ def test_it_beats_its_own_measurement_on_noisy_scenes(name, noise):
 
 
 @pytest.mark.parametrize("name", ["infrared", "random_flow", "clutter"])
-def test_two_sigma_bands_hold_90_to_99_percent_of_the_true_boundary(name):
+def test_two_sigma_bands_hold_90_percent_of_the_true_boundary_but_not_all(name):
     shares = []
     for outcome, frame in follow("local_ekf", list(Scene(name))):
         outline = dense(frame.outlines[1])
@@ -168,7 +170,7 @@ def test_two_sigma_bands_hold_90_to_99_percent_of_the_true_boundary(name):
         shares.append([np.mean(e <= 2) for e in errors_in_sigmas(outcome.contours, outline[on_image > 0])])
     from_the_estimate, from_the_truth = np.mean(shares, axis=0)
     assert from_the_estimate >= 0.9
-    assert 0.9 <= from_the_truth <= 0.99
+    assert 0.9 <= from_the_truth <= 0.995
 
 
 def test_a_missed_limb_counts_only_from_the_truth():
@@ -233,3 +235,11 @@ def test_both_curve_filters_hold_a_real_object(davis, name):
     images, truths = load_sequence(davis, "hockey")
     estimates = track(name, images[:25], truths[0])
     assert np.mean([jaccard(e.mask, truth) for e, truth in zip(estimates, truths[1:25], strict=True)]) > 0.75
+
+
+def test_model_still_names_its_motion_model_and_else_the_recogniser():
+    assert create_tracker("local_ekf", model="constant_velocity").parameters["model"] == "constant_velocity"
+    assert create_tracker("local_ekf", model="none").recogniser == "colour"
+    for given, wanted in [("constant_velocity", ("constant_velocity", "auto")), ("none", ("curvature", "none"))]:
+        settings, _ = read_settings(Namespace(params=None, set=[f"model={given}"]), ["local_ekf"])
+        assert (settings.parameters("local_ekf").model, settings.node.model) == wanted

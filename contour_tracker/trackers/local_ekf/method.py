@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from contour_tracker.arrays import Array
@@ -119,7 +120,8 @@ class LocalEkf(Method[LocalEkfParameters]):
         """The part of the curve that lies on the image, with a two-sigma band that reaches as far as may be hidden."""
         front, P, widen = self._curve.front, self._curve.P, self.parameters.widen
         if widen and not view.valid.all():  # where the image ends, the target's own boundary was not seen
-            P[0, 0] += front.average(~view.valid.take(front.cells), 1.0) * (_UNSEEN_SIGMA * self._region.size) ** 2
+            at_edge = cv2.dilate((~view.valid).view(np.uint8), None).take(front.cells) > 0
+            P[0, 0] += front.average(at_edge, 1.0) * (_UNSEEN_SIGMA * self._region.size) ** 2
         region = Region(view.window, cut_off(_STEEPNESS * front.distance, view.valid))
         if not region.empty:
             self._region = region
