@@ -3,7 +3,7 @@
   <name>contour_tracker</name>
   <version>0.1.0</version>
   <description>
-    Follows any object in a camera image and publishes its contour, mask and pose, on a CPU and with nothing to train.
+    Follows any object in a camera image on a CPU, knows it when it returns, and publishes its contour, mask and pose.
   </description>
   <maintainer email="maintainers@example.org">The contour_tracker maintainers</maintainer>
   <license>Apache-2.0</license>

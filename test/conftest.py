@@ -29,5 +29,27 @@ def davis():
 
 
 @pytest.fixture(scope="session")
+def long_clips():
+    return shared("long")
+
+
+@pytest.fixture(scope="session")
+def weights():
+    """The folder of the real weights, as a value for `model`."""
+    from contour_tracker import create_tracker
+    from contour_tracker.recognition.weights import default_folder
+
+    if create_tracker().recogniser == "colour":
+        pytest.skip("needs the weights and ONNX Runtime: run `contour-tracker fetch-model`")
+    return default_folder()
+
+
+@pytest.fixture(params=["colour", "model"])
+def recogniser(request):
+    """Each value for `model` in turn."""
+    return request.getfixturevalue("weights") if request.param == "model" else "none"
+
+
+@pytest.fixture(scope="session")
 def real_bags():
     return shared("bags")

@@ -52,6 +52,11 @@ class Window:
         """The same grid, moved by `shift` image pixels."""
         return replace(self, x=self.x + float(shift[0]), y=self.y + float(shift[1]))
 
+    def divided(self, parts: int) -> "Window":
+        """The same area, with each cell cut into `parts` by `parts`."""
+        inset = self.step * (1 - 1 / parts) / 2
+        return Window(self.x - inset, self.y - inset, self.step / parts, self.width * parts, self.height * parts)
+
     def to_image(self, points: Points) -> Points:
         return self.origin + self.step * np.asarray(points)
 

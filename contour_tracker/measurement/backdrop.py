@@ -43,7 +43,7 @@ class Backdrop:
         """
         seen, outside = (_clear_of(mask, cells) for mask, cells in zip((last, carried), _CLEARANCE, strict=True))
         inside, outside = carried & view.valid, outside & view.valid
-        camera = camera_motion(flow, outside & ~last)
+        camera = affine_motion(flow, outside & ~last)
         if camera is None:
             self._memory = None
             return np.zeros(view.window.shape, np.float32)
@@ -55,7 +55,8 @@ class Backdrop:
         change = np.log(_mismatch(cv2.cvtColor(behind, cv2.COLOR_BGRA2BGR), view) + _ROUNDING)
         log_odds = _log_ratio(change, _CHANGE_SPAN, inside & known, outside & known).clip(*_CHANGE_LIMITS) * known
 
-        return log_odds + _PARALLAX * parallax(view, before, camera, inside, outside).clip(*_PARALLAX_LIMITS)
+        own = affine_motion(flow, inside)
+        return log_odds + _PARALLAX * parallax(view, before, camera, inside, outside, own).clip(*_PARALLAX_LIMITS)
 
     def _remembered(self, before: View, background: Mask) -> Array:
         fresh = cv2.cvtColor(before.lab, cv2.COLOR_BGR2BGRA)
@@ -63,25 +64,24 @@ class Backdrop:
         return cv2.copyTo(fresh, background.view(np.uint8), older)
 
 
-def camera_motion(flow: Field, background: Mask) -> Array | None:
-    """2 x 3: the affine map that most of the background's flow follows. None if too little of it is in view."""
-    cells = np.flatnonzero(background)
+def affine_motion(flow: Field, mask: Mask) -> Array | None:
+    """2 x 3: the affine map that most of the flow on a mask follows. None if the mask is too small."""
+    cells = np.flatnonzero(mask)
     if len(cells) < _POINTS:
         return None
-    rows, columns = np.divmod(cells[:: len(cells) // _POINTS], background.shape[1])
+    rows, columns = np.divmod(cells[:: len(cells) // _POINTS], mask.shape[1])
     points = np.column_stack([columns, rows]).astype(np.float32)
     return cv2.estimateAffine2D(points, points + flow[rows, columns], ransacReprojThreshold=_INLIER, maxIters=40)[0]
 
 
-def parallax(view: View, other: View, camera: Array, inside: Mask, outside: Mask) -> Field:
+def parallax(view: View, other: View, camera: Array, inside: Mask, outside: Mask, own: Array | None = None) -> Field:
     """Log-odds over `view`, from whether the camera's motion or the target's better explains each cell.
 
     `other` is another frame, over a window that has moved with the target, and `camera` leads to it from `view`.
+    So does `own`, if the target has also turned or grown.
     """
-    with_camera, with_target = (
-        _mismatch(_warp(other.lab, camera, cv2.BORDER_REPLICATE), view),
-        _mismatch(other.lab, view),
-    )
+    with_camera = _mismatch(_warp(other.lab, camera, cv2.BORDER_REPLICATE), view)
+    with_target = _mismatch(other.lab if own is None else _warp(other.lab, own, cv2.BORDER_REPLICATE), view)
     return _log_ratio(np.log((with_camera + _NOISE) / (with_target + _NOISE)), _PARALLAX_SPAN, inside, outside)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from contour_tracker.arrays import Field, Mask, Vector
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
-from contour_tracker.measurement.backdrop import camera_motion, parallax
+from contour_tracker.measurement.backdrop import affine_motion, parallax
 from contour_tracker.measurement.flow import dense_flow
 from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.smoothing import smooth
@@ -50,7 +50,7 @@ class BoxRevision:
     def _compare(self, later: View) -> None:
         inside, outside = self._guess.mask, self._view.valid & later.valid & ~self._in_box
         flow = dense_flow(self._view.grey, later.grey)
-        camera = camera_motion(flow, outside)
+        camera = affine_motion(flow, outside)
         if camera is None or not inside.any():
             return
         grid = self._view.window.grid()

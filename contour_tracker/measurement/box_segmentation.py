@@ -1,5 +1,6 @@
 """A first guess at the object inside a box: what stands out from the ring of background around it."""
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.special import expit
 
 from contour_tracker.arrays import Array, Field, Mask
 from contour_tracker.geometry.box import Box
+from contour_tracker.geometry.fields import connected_to
 from contour_tracker.geometry.region import CERTAIN, Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.classifier import Classifier
@@ -21,29 +23,35 @@ _RING = 0.25  # width of the ring, in box sizes
 _FEWEST_CELLS = 25  # in the box and in the ring; fewer teach nothing
 _LEAST_SHARE = 0.1  # of the box; a smaller result means that nothing stands out,
 _CLEAR = 6.0  # unless its barrier is this many times that of the rest, as for a ball in a loose box on a table
-_LOOSE, _SLACK = (
-    0.3,
-    0.05,
-)  # a result whose own box is a lesser share is sought again there, with so many sizes to spare
-_SALIENCY, _COLOUR, _BIAS = 1.05, 0.65, -1.3  # rounded from a logistic fit to real objects in tight boxes
+_LOOSE = 0.3  # a result whose own box is a lesser share of the prompt is sought again there,
+_SLACK = 0.05  # with so many of its sizes to spare
+
+# Logistic fits to real objects in tight boxes: a constant, saliency, colour, squared radius and the model's opinion.
+_WEIGHTS, _WEIGHTS_WITH_MODEL = (-1.1, 1.1, 0.55, 0.0, 0.0), (-6.3, 1.15, 0.3, 1.7, 6.3)
+_NEAR_SIDE = 0.78  # of the way from the box's middle to a side: the object is expected to get this far,
+_RAISES = 0.7, 1.4, 2.1, 2.8  # if one of these log-odds in its favour gets it there. Else the box is loose,
+_LOOSE_SIDE = 0.85  # as it is if the object gets no further than this toward any side
 _SMOOTHING = 2.0  # log-odds for each cell of a boundary that follows no edge
 _SURE = 4.0  # log-odds: the ring is this surely background, and colour alone is never surer
 _NEAR_ZERO = 0.15  # of a distance's mean over the box; keeps its logarithm finite
 _HIDDEN, _STEPS, _BATCH = (32, 16), 120, 128
 
 
-def segment_box(frame: Frame, box: Box) -> Region:
+Opinion = Callable[[Box, Window], Field]  # for each cell of a window, about 1 on the object in a box and 0 off it
+
+
+def segment_box(frame: Frame, box: Box, opinion: Opinion | None = None) -> Region:
     """Segments inside a box. Where nothing stands out, it gives the box's inscribed ellipse.
 
     The log-odds are graded, so they also say which cells are in doubt.
     """
-    region = _segment(frame, box)
+    region = _segment(frame, box, opinion)
     if region.box.area < _LOOSE * box.area:  # the background right beside the object was not in the ring
-        return _segment(frame, region.box.grown(round(_SLACK * region.size) + 1).intersection(box))
+        return _segment(frame, region.box.grown(round(_SLACK * region.size) + 1).intersection(box), opinion)
     return region
 
 
-def _segment(frame: Frame, box: Box) -> Region:
+def _segment(frame: Frame, box: Box, opinion: Opinion | None) -> Region:
     window = Window.around(box, _RING * box.area**0.5 + 2, _CELLS)
     view = frame.view(window)
     centre, half = (box.x + (box.width - 1) / 2, box.y + (box.height - 1) / 2), (box.width / 2, box.height / 2)
@@ -57,13 +65,34 @@ def _segment(frame: Frame, box: Box) -> Region:
         saliency = sum(np.log(d / (d[inside].mean() + 1e-6) + _NEAR_ZERO) for d in distances)
         # Colour is learned from the cells that stand out most, and that lie near the middle.
         colour = _colour_log_odds(view, inside * expit(3 * saliency) * np.exp(-squared_radius), ring)
-        evidence = np.where(inside, _SALIENCY * saliency + _COLOUR * colour + _BIAS, -_SURE).astype(np.float32)
-        region = Region(window, np.where(inside, smooth(evidence, view, _SMOOTHING), np.float32(-CERTAIN)))
+        cues = 1, saliency, colour, squared_radius, opinion(box, window) if opinion else 0
+        evidence = sum(w * cue for w, cue in zip(_WEIGHTS_WITH_MODEL if opinion else _WEIGHTS, cues, strict=True))
+        log_odds = _spanning(np.where(inside, evidence, -2 * _SURE).astype(np.float32), view, offset)
+        region = Region(window, np.where(inside, log_odds, np.float32(-CERTAIN)))
         if _stands_out(region.mask, inside, distances[0]):
             return region
     if (ellipse := squared_radius <= 1).any():
         return Region.from_mask(ellipse, window)
     return Region.from_mask(np.ones((box.height, box.width), bool), Window.of_box(box))
+
+
+def _spanning(evidence: Field, view: View, offset: Field) -> Field:
+    """The evidence smoothed, once it has been raised toward each side of the box that the object falls short of."""
+    log_odds = smooth(evidence, view, _SMOOTHING)
+    if np.abs(offset[log_odds > 0]).max(initial=0) < _LOOSE_SIDE:
+        return log_odds
+    for outward, along in ((sign * offset[..., axis], offset[..., 1 - axis]) for axis in (1, 0) for sign in (1, -1)):
+        found = log_odds > 0
+        if not found.any() or (reach := np.quantile(outward[found], 0.995)) > _NEAR_SIDE:
+            continue
+        gap = np.interp(outward, (reach - 0.4, reach), (0, 1)) * (1 - along**2).clip(0)
+        for lift in _RAISES:
+            raised = (evidence + lift * gap).astype(np.float32)
+            smoothed = smooth(raised, view, _SMOOTHING)
+            if outward[connected_to(smoothed > 0, found, 1e-9)].max(initial=0) > _NEAR_SIDE:
+                evidence, log_odds = raised, smoothed
+                break
+    return log_odds
 
 
 def _stands_out(found: Mask, inside: Mask, barrier: Field) -> bool:

@@ -1,86 +1,123 @@
-"""Localisation by a correlation filter (Bolme et al. 2010) on oriented gradients and colour."""
+"""Correlation filters, which say where a rigid pattern has gone and how much it has grown."""
+
+import math
 
 import cv2
 import numpy as np
 from scipy import fft
 
-from contour_tracker.arrays import Array, Image, Vector
-from contour_tracker.geometry.region import Region
+from contour_tracker.arrays import Array, Field, Vector
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.colour import LAB_UNITS
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.gradients import oriented_gradients
 from contour_tracker.measurement.localisation import peak
 
-_SIDE = 40  # cells of the filter; the image is sampled twice as finely
-_CONTEXT, _LEAST_CONTEXT = 2.2, 1.3  # the filter's span over the target's mean side, and over its longer one
-_LEARN_EVERY, _RATE = 2, 0.1  # frames between lessons, and the share of the filter that each replaces
-_RIDGE = 0.05  # of the mean energy: keeps frequencies that the target lacks from amplifying noise
-_PULL = 0.3  # share of the way to the segmentation's centre that the filter's own centre goes on each frame
-_FAINT = 15  # Sobel units: gradients below this are not normalised up to full strength
-_COLOUR_GAIN = (0.7 / LAB_UNITS)[:, None, None]  # colour counts a little less than the gradients
+_RATE = 0.06  # the share of a filter's memory that each lesson replaces
 
-_OFFSET = np.arange(_SIDE, dtype=np.float32) - _SIDE // 2
-_SQUARED_RADIUS = _OFFSET[:, None] ** 2 + _OFFSET**2
-_WANTED = fft.rfft2(np.exp(-np.minimum(_SQUARED_RADIUS / 2.5, 30)))  # the response to a target that has not moved
-_STAY = np.exp(-8 * _SQUARED_RADIUS / _SIDE**2)  # favours short shifts
+_SIDE, _SAMPLES = 36, 2  # cells along a patch, and pixels of its view along a cell
+_CONTEXT, _LEAST_CONTEXT = 2.5, 1.5  # a patch's side: over the box's mean side, and over its longer one
+_COLOUR_GAIN = (0.5 / LAB_UNITS)[:, None, None]
 _TAPER = np.sqrt(np.outer(np.hanning(_SIDE), np.hanning(_SIDE))).astype(np.float32)
-_PHASE = (-2j * np.pi * fft.fftfreq(_SIDE)).astype(np.complex64)  # of a shift by one cell
-_DIRECTIONS = np.array([(np.cos(a), np.sin(a)) for a in np.arange(6) * np.pi / 3], np.float32)
+_OFFSETS = np.arange(_SIDE, dtype=np.float32) - _SIDE // 2
+_SQUARED_RADIUS = _OFFSETS[:, None] ** 2 + _OFFSETS**2
+_WANTED = fft.rfft2(fft.ifftshift(np.exp(-np.minimum(_SQUARED_RADIUS / 2.2, 30))))  # the response: a narrow peak
+_STAY = np.exp(-6 * _SQUARED_RADIUS / _SIDE**2)  # of two equal peaks, the nearer wins
+_PHASE = (2j * np.pi * fft.fftfreq(_SIDE)).astype(np.complex64)
+_PENALTY, _PENALTY_GROWTH = 2.0, 3.0  # ADMM's mu, over the mean energy, and its beta
+_SUPPORT_RATE = 0.2
+
+_SCALES, _SCALE_STEP, _SCALE_SIDE, _SCALE_CELL = 11, 1.05, 24, 3
+_SCALE_MARGIN = 1.1
+_STEPS = np.arange(_SCALES, dtype=np.float32) - _SCALES // 2
+_ACROSS = (np.arange(_SCALE_SIDE) + 0.5) / _SCALE_SIDE - 0.5
+_PYRAMID = np.vstack([np.dstack(np.meshgrid(_ACROSS, _ACROSS)) * _SCALE_STEP**s for s in _STEPS]).astype(np.float32)
+_CELLS_ACROSS = _ACROSS[_SCALE_CELL // 2 :: _SCALE_CELL].astype(np.float32)
+_SCALE_TAPER = (1.6 - 5 * (_CELLS_ACROSS**2 + _CELLS_ACROSS[:, None] ** 2)).clip(0, 1).ravel()  # corners are background
+_FREQUENCIES = 2j * np.pi * np.arange(_SCALES // 2 + 1) / _SCALES
+_SCALE_DFT = (np.exp(-np.outer(_FREQUENCIES, _STEPS)) * np.hanning(_SCALES + 2)[1:-1]).astype(np.complex64)
+_SCALE_WANTED = np.exp(-np.outer(_FREQUENCIES, _STEPS)) @ np.exp(-(_STEPS**2) / 1.5)
+_FINE_STEPS = np.linspace(-3, 3, 121)
+_SCALE_INVERSE = np.exp(np.outer(_FINE_STEPS, _FREQUENCIES))
 
 
-class CorrelationFilter:
-    """Finds how far a target has moved. It is fitted to the cells on the target alone, so it ignores the background."""
+class Patch:
+    """A square of a frame about a box, and the spectrum of its edges and colours."""
 
-    def __init__(self, frame: Frame, region: Region) -> None:
-        self._centre, self._frames = region.centre, 0
-        self._look(frame, region)
-        self._numerator, self._energy = self._fit(region)
+    def __init__(self, frame: Frame, centre: Vector, sides: Vector) -> None:
+        step = max(_CONTEXT * math.sqrt(sides.prod()), _LEAST_CONTEXT * sides.max(), _SIDE) / _SIDE
+        x, y = centre - step * (_SIDE - 1) / 2
+        self.centre, self.window = centre, Window(x, y, step, _SIDE, _SIDE)
+        self.view = frame.view(self.window.divided(_SAMPLES))
+        colour = cv2.resize(self.view.lab, (_SIDE, _SIDE), interpolation=cv2.INTER_AREA).transpose(2, 0, 1)
+        planes = np.concatenate([oriented_gradients(self.view.grey, _SAMPLES), colour * _COLOUR_GAIN])
+        self.spectrum = fft.rfft2((planes - planes.mean(axis=(1, 2), keepdims=True)) * _TAPER)
 
-    def find(self, frame: Frame, last: Region, guess: Vector) -> Vector:
-        """The motion, in image pixels, of a target that was `last` on the previous frame."""
-        self._centre = self._pulled_to(last) + guess
-        self._look(frame, last)
-        damped = self._energy + _RIDGE * self._energy.mean() + 1e-6
-        response = fft.irfft2((self._numerator * self._spectrum).sum(axis=0) / damped)
-        # The small constant makes a blank frame, whose response is flat, give no shift.
-        shift = (peak((response + 1e-3) * _STAY) - _SIDE // 2) * self._window.step
-        self._centre = self._centre + shift
-        return guess + shift
 
-    def learn(self, region: Region) -> None:
-        """Adapts to the frame last searched, on which the target was this region."""
-        self._frames += 1
-        if self._frames % _LEARN_EVERY:
-            return
-        numerator, energy = self._fit(region)
+class PlaceFilter:
+    """A filter that is zero off the target, and so learns the real background against it (Galoogahi et al. 2017)."""
+
+    def __init__(self, patch: Patch, support: Field) -> None:
+        """`support` is 1 on the patch's cells that the filter may use."""
+        self._mean, self._support = patch.spectrum, support
+        self._fit(iterations=4)
+
+    def find(self, patch: Patch) -> tuple[Vector, float]:
+        """The target's centre, and the response there: about 1 for the very pattern that was learned."""
+        response = fft.fftshift(fft.irfft2((self._conjugate * patch.spectrum).sum(axis=0)))
+        best = peak((response + 1e-3) * _STAY)
+        return patch.centre + (best - _SIDE // 2) * patch.window.step, float(response[round(best[1]), round(best[0])])
+
+    def learn(self, patch: Patch, centre: Vector, support: Field) -> None:
+        x, y = (centre - patch.centre) / patch.window.step
+        centring = np.outer(np.exp(_PHASE * float(y)), np.exp(_PHASE[: _SIDE // 2 + 1] * float(x)))
+        self._mean = self._mean + _RATE * (patch.spectrum * centring - self._mean)
+        self._support = self._support + _SUPPORT_RATE * (support - self._support)
+        self._fit(iterations=2)
+
+    def _fit(self, iterations: int) -> None:
+        """By ADMM, between `free`, which gives the wanted response, and `h`, which keeps to the support."""
+        x, conjugate = self._mean, self._mean.conj()
+        energy = (x * conjugate).real.sum(axis=0)
+        mu = _PENALTY * float(energy.mean()) + 1e-6
+        h = dual = np.zeros_like(x)
+        for _ in range(iterations):
+            free = h - dual
+            free += x * ((_WANTED - (conjugate * free).sum(axis=0)) / (energy + mu))
+            h = fft.rfft2(fft.irfft2(free + dual) * self._support)
+            dual, mu = (dual + free - h) / _PENALTY_GROWTH, mu * _PENALTY_GROWTH
+        self._conjugate = h.conj() / max(float(fft.irfft2((h.conj() * x).sum(axis=0))[0, 0]), 1e-6)
+
+
+class ScaleFilter:
+    """A filter along a pyramid of the target's box (Danelljan et al. 2014)."""
+
+    def __init__(self, patch: Patch, sides: Vector) -> None:
+        self._measure(patch, patch.centre, sides)
+        self._numerator, self._energy = self._terms(sides)
+
+    def find(self, patch: Patch, centre: Vector, sides: Vector) -> float:
+        """The factor by which the target is larger than a box."""
+        self._measure(patch, centre, sides)
+        spectrum = (self._numerator * self._spectrum).sum(axis=1) / (self._energy + 0.01 * self._energy.mean() + 1e-6)
+        return _SCALE_STEP ** float(_FINE_STEPS[((_SCALE_INVERSE @ spectrum).real - 1e-6 * _FINE_STEPS**2).argmax()])
+
+    def learn(self, sides: Vector) -> None:
+        """Learns that the target had these sides on the patch last searched."""
+        numerator, energy = self._terms(sides)
         self._numerator += _RATE * (numerator - self._numerator)
         self._energy += _RATE * (energy - self._energy)
 
-    def _pulled_to(self, region: Region) -> Vector:
-        return self._centre + _PULL * (region.centre - self._centre)
+    def _measure(self, patch: Patch, centre: Vector, sides: Vector) -> None:
+        window = patch.view.window
+        scale, shift = np.array([_SCALE_MARGIN * sides / window.step, window.from_image(centre)])
+        grid = cv2.transform(_PYRAMID, np.column_stack([np.diag(scale), shift]))
+        pyramid = cv2.remap(patch.view.grey, grid, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+        planes = oriented_gradients(pyramid, _SCALE_CELL)
+        features = np.hstack([plane.reshape(_SCALES, -1) * _SCALE_TAPER for plane in planes])
+        self._sides, self._spectrum = sides, _SCALE_DFT @ (features - features.mean(axis=0))
 
-    def _look(self, frame: Frame, region: Region) -> None:
-        box = region.box
-        step = max(_CONTEXT * box.area**0.5, _LEAST_CONTEXT * max(box.width, box.height), _SIDE) / _SIDE
-        x, y = self._centre - step * (_SIDE - 1) / 2
-        self._window = Window(x, y, step, _SIDE, _SIDE)
-        self._planes = _planes(frame.view(Window(x - step / 4, y - step / 4, step / 2, 2 * _SIDE, 2 * _SIDE)).lab)
-        self._spectrum = fft.rfft2(self._planes * _TAPER)
-
-    def _fit(self, region: Region) -> tuple[Array, Array]:
-        """The last frame's terms of the filter. A phase ramp centres the target, which saves cropping it again."""
-        weight = cv2.GaussianBlur(cv2.dilate(region.on(self._window).mask.astype(np.float32), None), (0, 0), 1)
-        x, y = self._window.from_image(self._pulled_to(region)) - (_SIDE - 1) / 2
-        ramp = np.outer(np.exp(_PHASE * float(y)), np.exp(_PHASE[: _SIDE // 2 + 1] * float(x)))
-        return _WANTED * ramp * np.conj(fft.rfft2(self._planes * weight)), (np.abs(self._spectrum) ** 2).sum(axis=0)
-
-
-def _planes(lab: Image) -> Array:
-    """9 x SIDE x SIDE, each of zero mean: contrast-normalised gradients in six directions, then colour."""
-    gradient = np.array(cv2.spatialGradient(cv2.extractChannel(lab, 0)), np.float32)
-    gradient /= cv2.blur(np.sqrt(gradient[0] ** 2 + gradient[1] ** 2), (11, 11)) + _FAINT
-    oriented = np.dot(_DIRECTIONS, gradient.reshape(2, -1)).reshape(-1, 2 * _SIDE)
-    oriented = cv2.resize(cv2.max(oriented, 0), None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-    colour = cv2.resize(lab, (_SIDE, _SIDE), interpolation=cv2.INTER_AREA).transpose(2, 0, 1) * _COLOUR_GAIN
-    planes = np.concatenate([oriented.reshape(-1, _SIDE, _SIDE), colour])
-    return planes - planes.mean(axis=(1, 2), keepdims=True)
+    def _terms(self, sides: Vector) -> tuple[Array, Array]:
+        steps = math.log(sides.prod() / self._sides.prod(), _SCALE_STEP) / 2
+        wanted = (_SCALE_WANTED * np.exp(-_FREQUENCIES * steps)).astype(np.complex64)
+        return wanted[:, None] * self._spectrum.conj(), (np.abs(self._spectrum) ** 2).sum(axis=1)

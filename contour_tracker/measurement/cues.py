@@ -14,13 +14,15 @@ from contour_tracker.measurement.appearance import Appearance, Sight
 from contour_tracker.measurement.backdrop import Backdrop
 from contour_tracker.measurement.box_revision import BoxRevision
 from contour_tracker.measurement.collage import collage
-from contour_tracker.measurement.correlation import CorrelationFilter
 from contour_tracker.measurement.flow import dense_flow
 from contour_tracker.measurement.frame import Frame, View
+from contour_tracker.measurement.template import Template
 
 _MARGIN, _LEAST_MARGIN = 0.35, 16  # of the window about the target: in target sizes, plus pixels
 _COLLAGES = 10  # of the first frame: they show the backgrounds that the target may come to
 _FINEST = 0.6  # pixels to a cell: a small target is enlarged, so that the features' scales still fit it
+_UNCHANGED = 0.85  # the template's match from which every other frame is enough to learn from
+_FIRST_DRIFT, _DRIFT_RATE = 0.3, 0.002  # from an exact mask, and for each frame; from a box it is 1 at once
 _SIZE_RATE = 0.3  # share of the target's smoothed size that each frame replaces
 
 
@@ -33,6 +35,7 @@ class Evidence:
         before: The previous frame, over that window as it was before `motion`.
         motion: How far the target has moved, in image pixels.
         flow: H x W x 2, in cells: the offset from each cell to the same point in `before`.
+        source: That point's place in `before`.
         moved: The last region, moved by `motion`.
         carried: That, carried along the flow as well.
         log_odds: The evidence of appearance and of motion, added.
@@ -42,6 +45,7 @@ class Evidence:
     before: View
     motion: Vector
     flow: Field
+    source: Field
     moved: Region
     carried: Region
     log_odds: Field
@@ -55,18 +59,19 @@ class Cues:
 
     def __init__(self, frame: Frame, region: Region, cells: int, rng: np.random.Generator, box: Box | None) -> None:
         """Learns the target from a region that is not empty. With a `box`, the region is only a guess inside it."""
-        self._cells, self._rng = cells, rng
-        self.relocate(frame, region)
+        self._cells, self._rng, self._lessons = cells, rng, 0
+        self._drift = 1.0 if box else _FIRST_DRIFT
+        self.relocate(frame, region, box)
         view = self._sight.view
         collages = [Sight(collage(frame, view, region, rng), region.centre, region.size) for _ in range(_COLLAGES)]
         self._appearance = Appearance(self._sight, region.on(view.window).mask, rng, collages)
         self._revision = (BoxRevision(view, region, box), self._sight, collages) if box else None
 
-    def relocate(self, frame: Frame, region: Region) -> None:
+    def relocate(self, frame: Frame, region: Region, box: Box | None = None) -> None:
         """Takes up the target at a new place, keeping what was learned of its appearance."""
         self.size, self._revision = region.size, None
         self._sight = Sight(frame.view(self._window(region.box)), region.centre, region.size)
-        self._correlation, self._backdrop = CorrelationFilter(frame, region), Backdrop()
+        self.template, self._backdrop = Template(frame, region, box), Backdrop()
 
     def measure(self, frame: Frame, last: Region, guess: Vector, extent: Box) -> Evidence:
         """Measures the next frame.
@@ -77,24 +82,32 @@ class Cues:
             guess: How far it is expected to have moved, in image pixels.
             extent: What to look at, on the previous frame: the target, and any part of it that may be hidden.
         """
-        motion = self._correlation.find(frame, last, guess)
+        motion = self.template.find(frame, guess)
         self._revise(frame, motion)
-        self.size += _SIZE_RATE * (last.size - self.size)
+        self.size = (self.size + _SIZE_RATE * (last.size - self.size)) * self.template.zoom
         before = self._sight.view.on(snapped(self._window(extent), self._sight.view.window))
         view = frame.view(before.window.shifted(motion))
         self._sight = Sight(view, last.centre + motion, self.size)
 
         flow = dense_flow(view.grey, before.grey)
+        source = view.window.grid() + flow
         moved = transfer(last.log_odds, last.window, before.window, -CERTAIN)
-        carried = cv2.remap(moved, view.window.grid() + flow, None, cv2.INTER_LINEAR, borderValue=-CERTAIN)
+        carried = cv2.remap(moved, source, None, cv2.INTER_LINEAR, borderValue=-CERTAIN)
         log_odds = self._appearance.log_odds(self._sight)
         log_odds += self._backdrop.log_odds(before, view, flow, moved > 0, carried > 0)
-        return Evidence(view, before, motion, flow, Region(view.window, moved), Region(view.window, carried), log_odds)
+        regions = Region(view.window, moved), Region(view.window, carried)
+        return Evidence(view, before, motion, flow, source, *regions, log_odds)
+
+    def rigid_prior(self, window: Window) -> Field:
+        """What the template says of each cell. It counts for more the further the mask may have drifted."""
+        return self.template.prior(window, self._drift)
 
     def learn(self, region: Region) -> None:
         """Learns that this is where the target lay on the frame last measured."""
-        self._appearance.learn(self._sight, region.on(self._sight.view.window).mask)
-        self._correlation.learn(region)
+        self._lessons, self._drift = self._lessons + 1, min(self._drift + _DRIFT_RATE, 1.0)
+        if self.template.match < _UNCHANGED or self._lessons % 2:
+            self._appearance.learn(self._sight, region.on(self._sight.view.window).mask)
+        self.template.learn(region)
 
     def _revise(self, frame: Frame, motion: Vector) -> None:
         """After a start from a box, learns the appearance afresh when motion has given a better first mask."""

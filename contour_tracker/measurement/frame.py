@@ -13,6 +13,8 @@ from contour_tracker.geometry.window import Window
 
 T = TypeVar("T")
 
+_ROUNDING, _BLANK = 4, 24  # grey levels: between the channels of a grey pixel, and across an empty image
+
 
 class Frame:
     """An image that every target shares, with the work that has been done on it.
@@ -34,14 +36,33 @@ class Frame:
             self._shared[compute] = compute(self)
         return self._shared[compute]
 
+    def kept(self) -> "Frame":
+        """A frame whose pixels stay, whatever the caller does with its own. All targets get the same one."""
+        return self.shared(_copied)
+
     @cached_property
     def is_colour(self) -> bool:
-        """False for a grey image, also when it comes as three equal channels."""
-        if self.image.ndim == 2:
-            return False
-        stride = max(min(self.shape) // 64, 1)
-        pixels = self.image[::stride, ::stride]
-        return bool((pixels != pixels[..., :1]).any())
+        """False for a grey image, also when it comes as three channels that are equal but for a codec's rounding."""
+        return self.image.ndim == 3 and (_has_colour(self._samples) or _has_colour(self.image[::3, ::3]))
+
+    @cached_property
+    def is_grey_picture(self) -> bool:
+        """Whether it shows something, and without colour. A blackout says nothing of the camera's mode."""
+        return not self.is_colour and bool(np.ptp(self._samples) > _BLANK)
+
+    @property
+    def _samples(self) -> Image:
+        stride = max(min(self.shape) // 48, 1)
+        return self.image[::stride, ::stride]
+
+
+def _has_colour(pixels: Image) -> bool:
+    blue, green, red = cv2.split(np.ascontiguousarray(pixels))
+    return bool(max(cv2.absdiff(blue, green).max(), cv2.absdiff(red, green).max()) > _ROUNDING)
+
+
+def _copied(frame: Frame) -> Frame:
+    return Frame(frame.image.copy())
 
 
 class View:

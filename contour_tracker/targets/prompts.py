@@ -4,6 +4,7 @@ import logging
 import math
 import re
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from contour_tracker.measurement.box_segmentation import segment_box
 from contour_tracker.measurement.click_segmentation import box_around_click
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.recognition.model import Model
+from contour_tracker.recognition.objectness import box_of_clicked, objectness
 
 MAX_POLYGON_POINTS = 100_000
 _POLYGON_CELLS = 250_000
@@ -108,13 +110,14 @@ def first_region(prompt: Prompt, frame: Frame, model: Model) -> tuple[Region, Bo
     if isinstance(prompt, Point):
         if not (-0.5 <= prompt.x <= frame.shape[1] and -0.5 <= prompt.y <= frame.shape[0]):
             raise InputError(f"the point {prompt} lies outside the {size} image: give X,Y on the object")
-        prompt = box_around_click(frame, np.minimum(prompt, np.array(frame.shape[::-1]) - 1))
+        point = np.minimum(prompt, np.array(frame.shape[::-1]) - 1)
+        prompt = box_of_clicked(model.network, frame, point) if model.network else box_around_click(frame, point)
     if isinstance(prompt, Box):
         if not (box := prompt.clipped(frame.shape)).area:
             raise InputError(f"the box {prompt} lies outside the {size} image: give one inside it")
         if 2 * box.area < prompt.area:
             logger.warning("most of the box %s lies outside the %s image: it is X,Y,W,H, not two corners", prompt, size)
-        return segment_box(frame, box), box
+        return segment_box(frame, box, partial(objectness, model.network, frame) if model.network else None), box
     if isinstance(prompt, Polygon):
         (left, top), (right, bottom) = np.floor(prompt.points.min(axis=0)), np.ceil(prompt.points.max(axis=0))
         box = Box(int(left), int(top), int(right - left) + 1, int(bottom - top) + 1).clipped(frame.shape)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from contour_tracker.recognition.model import Model
+from contour_tracker.targets.estimate import State
 from contour_tracker.targets.target import Target
 
 DEFAULT_BUDGET = 10.0
@@ -18,6 +19,9 @@ class Scheduler:
     def serve(self, targets: Iterable[Target], dt: float) -> None:
         """Call it after each frame, with the targets that have been updated on it."""
         self._credit = min(self._credit + dt * self.budget, self.budget)
+        searching = False  # lost targets search together, so that one look at the whole frame serves them all
         for target in sorted(targets, key=lambda target: -target.urgency):
-            if target.urgency >= 1 and self._credit > 0 and not self.model.busy:
+            lost = target.estimate.state is State.LOST
+            if target.urgency >= 1 and ((searching and lost) or (self._credit > 0 and not self.model.busy)):
                 self._credit -= target.look()
+                searching |= lost

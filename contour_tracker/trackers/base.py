@@ -48,12 +48,14 @@ class Belief:
         sigma: The boundary's standard deviation in image pixels, as a field over the region's window.
         curves: The method's own contours, with their own sigma, if it has better ones than the region's iso-lines.
         pose_covariance: 3 x 3, of x, y and theta, if the method has its own.
+        match: How well a rigid template fitted the image there, from 0 to about 1, if the method has one.
     """
 
     region: Region
     sigma: Field | None = None
     curves: Sequence[Contour] | None = None
     pose_covariance: Array | None = None
+    match: float | None = None
 
     def contours(self) -> list[Contour]:
         if self.curves is not None:
@@ -95,3 +97,6 @@ class Method(ABC, Generic[P]):
     @abstractmethod
     def relocate(self, frame: Frame, region: Region) -> None:
         """Resets the shape and motion to a region on this frame that is not empty, and keeps the appearance model."""
+
+    def advise(self, hint: Region) -> None:
+        """Takes the recogniser's coarse log-odds of the target on the frame last seen. A paper's method ignores it."""

@@ -14,6 +14,7 @@ from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.colour import colour_distance
 from contour_tracker.measurement.cues import Cues, Evidence
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.hint import Hint
 from contour_tracker.measurement.smoothing import smooth
 from contour_tracker.parameters import parameter
 from contour_tracker.trackers.base import Belief, Method, TrackerParameters, window_cells
@@ -26,6 +27,7 @@ _SHAPE_RATE = 0.1  # share of the usual shape that each frame replaces
 _CARRIED = 2.0  # for a cell that the flow carries from the last mask
 _EDGE = 5  # cells over which that fades at the mask's boundary
 _USUAL = 0.5  # for a cell of the usual shape
+_LIKELY = 0.3  # of the template's prior, from which the target could be on a cell
 _BIAS = -0.3  # everywhere: background that is taken for the target gets learned, which costs more than the reverse
 _FAR = 7.5  # less for each target size beyond where the target could be
 _SLACK = 2  # cells beyond it that cost nothing
@@ -35,7 +37,8 @@ _AREA, _AREA_LIMIT = 2.0, 2.0  # against a change of area: for each factor of e,
 _APART = 0.4  # target sizes: a piece further than this from the main one is something else
 
 _DOUBT_SPAN = 7  # cells over which doubt about the boundary is gathered
-_SIGMA = 0.25, 0.6, 3.0  # cells: the terms of sigma, fitted to the errors on real and simulated footage
+_USUAL_WIDTHS = 0.2, 0.32  # cells: between these, gross errors begin to be expected
+_SIGMA = 0.25, 0.8, 7.5  # cells: the terms of sigma. `python -m tools.experiments.bands` fits the last to real video.
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,7 @@ class Fusion(Method[FusionParameters]):
     _usual: Field  # a running mean of the shape over the region's window, from -1 to 1
     _motion: Vector  # in pixels, over the last `_dt` seconds
     _dt: float
+    _hint: Hint | None
 
     def start(self, frame: Frame, region: Region, box: Box | None = None) -> None:
         self._cues = Cues(frame, region, self.parameters.window_cells, self.rng, box)
@@ -73,8 +77,11 @@ class Fusion(Method[FusionParameters]):
 
         # Predict.
         usual = transfer(self._usual, self._region.window, evidence.before.window, -1)
-        possible = evidence.carried.mask | evidence.moved.mask | (usual > 0)
-        prior = _carried_prior(evidence) + _USUAL * cv2.GaussianBlur(usual, (9, 9), 2) + _BIAS
+        rigid = self._cues.rigid_prior(window)
+        possible = evidence.carried.mask | evidence.moved.mask | (usual > 0) | (rigid > _LIKELY)
+        prior = _carried_prior(evidence) + _USUAL * cv2.GaussianBlur(usual, (9, 9), 2) + rigid + _BIAS
+        if self._hint:
+            prior += self._hint.carried(evidence.before.window, window, evidence.source)
         prior -= (_distance_to(possible) - _SLACK).clip(0) * (_FAR / size)
 
         # Update.
@@ -89,7 +96,7 @@ class Fusion(Method[FusionParameters]):
             self._region = self._region.shifted(evidence.motion)
             return Belief(region)
         self._region, self._usual = region, usual + _SHAPE_RATE * (region.log_odds.clip(-1, 1) - usual)
-        return Belief(region, _sigma(region))
+        return Belief(region, _sigma(region), match=self._cues.template.match)
 
     def learn(self) -> None:
         self._cues.learn(self._region)
@@ -98,15 +105,18 @@ class Fusion(Method[FusionParameters]):
         self._cues.relocate(frame, region)
         self._reset(region)
 
+    def advise(self, hint: Region) -> None:
+        self._hint = Hint(hint)
+
     def _reset(self, region: Region) -> None:
+        self._hint = None
         self._region, self._motion, self._dt = region, np.zeros(2), 1.0
         self._usual = region.log_odds.clip(-1, 1)
 
 
 def _carried_prior(evidence: Evidence) -> Field:
     """The last mask, carried along the flow, and trusted as far as the flow explains the image."""
-    source = evidence.view.window.grid() + evidence.flow
-    expected = cv2.remap(evidence.before.lab, source, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    expected = cv2.remap(evidence.before.lab, evidence.source, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     trust = np.exp(-cv2.blur(colour_distance(expected, evidence.view.lab), (5, 5)))
     return _CARRIED * trust * cv2.blur(evidence.carried.log_odds.clip(-1, 1), (_EDGE, _EDGE))
 
@@ -128,10 +138,11 @@ def _target_pieces(mask: Mask, possible: Mask, reach: float) -> Mask:
 def _sigma(region: Region) -> Field:
     """The boundary's standard deviation in pixels, from the width of the band of doubt about it.
 
-    That width is the expected number of misjudged cells for each cell of boundary. The cubic term stands for the
-    gross errors that a wide band warns of.
+    That width is the expected number of misjudged cells for each cell of boundary. The last term stands for the
+    gross errors, such as missed parts, that a band which is wide all round warns of.
     """
     misjudged = 1 / (1 + np.exp(np.abs(region.log_odds)))
     width = _DOUBT_SPAN * cv2.blur(misjudged, (_DOUBT_SPAN, _DOUBT_SPAN))
-    constant, linear, cubic = (region.window.step * term for term in _SIGMA)
-    return constant + width * (linear + cubic * width * width)
+    usual = cv2.mean(width, cv2.morphologyEx(region.mask.view(np.uint8), cv2.MORPH_GRADIENT, None))[0]
+    constant, linear, gross = (region.window.step * term for term in _SIGMA)
+    return constant + width * (linear + gross * float(np.interp(usual, _USUAL_WIDTHS, (0, 1))))

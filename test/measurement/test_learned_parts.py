@@ -8,12 +8,10 @@ from support import disc
 
 from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.evaluation.rendering import smooth_noise
-from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.appearance import Appearance, Sight
-from contour_tracker.measurement.backdrop import Backdrop, camera_motion
+from contour_tracker.measurement.backdrop import Backdrop, affine_motion
 from contour_tracker.measurement.classifier import Classifier
-from contour_tracker.measurement.correlation import CorrelationFilter
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.smoothing import smooth
 
@@ -112,24 +110,11 @@ def test_smoothing_neither_overflows_nor_joins_the_ends_of_rows():
     np.testing.assert_allclose(smooth(halves, blank, 20.0)[:, [0, -1]], halves[:, [0, -1]])
 
 
-@pytest.mark.parametrize("shift", [(0, 0), (3, -2), (-11, 6)])
-def test_the_correlation_filter_follows_the_target_and_not_the_background(shift):
-    region = Region.from_mask(BODY)
-    correlation = CorrelationFilter(Frame(camouflaged((0, 0))), region)
-    np.testing.assert_allclose(correlation.find(Frame(camouflaged(shift)), region, np.zeros(2)), shift, atol=0.7)
-
-
-def test_the_correlation_filter_keeps_the_guess_on_a_blank_frame():
-    region, guess = Region.from_mask(BODY), np.array([4.0, 1.0])
-    correlation = CorrelationFilter(Frame(camouflaged((0, 0))), region)
-    np.testing.assert_allclose(correlation.find(Frame(np.zeros(SHAPE, np.uint8)), region, guess), guess, atol=0.01)
-
-
 def test_camera_motion_ignores_what_moves_on_its_own():
     camera, grid = np.array([[1.02, -0.03, 2.0], [0.03, 1.02, -1.0]]), WHOLE.grid()
     flow = cv2.transform(grid, camera) - grid + np.float32(5) * BODY[..., None]
-    np.testing.assert_allclose(camera_motion(flow, np.ones(SHAPE, bool)), camera, atol=1e-3)
-    assert camera_motion(flow, disc(SHAPE, (9, 9), 3)) is None
+    np.testing.assert_allclose(affine_motion(flow, np.ones(SHAPE, bool)), camera, atol=1e-3)
+    assert affine_motion(flow, disc(SHAPE, (9, 9), 3)) is None
 
 
 @pytest.mark.parametrize("speed", [0, 4])

@@ -28,8 +28,8 @@ def real(davis):
     return trials.davis_footage(davis, "bus", "kite-walk", "soccerball")
 
 
-def failed_checks(trial, shots, tracker, way="colour"):
-    estimates = play(tracker, shots, way)
+def failed_checks(trial, shots, tracker, way="colour", model="none"):
+    estimates = play(tracker, shots, way, model)
     assert all(not e.mask.any() and not e.contours for e in estimates if e.state is State.LOST)
     return [check.__name__ for check in (TRIALS | tabletop.TRIALS)[trial] if not check(shots, estimates)]
 
@@ -52,8 +52,8 @@ def test_the_other_trackers_on_simulated_footage(trial, tracker):
 
 
 @pytest.mark.parametrize("trial", TRIALS, ids=by_name)
-def test_fusion_on_real_footage(trial, real):
-    assert failed_checks(trial, trial(real), "fusion") == []
+def test_fusion_on_real_footage(trial, real, recogniser):
+    assert failed_checks(trial, trial(real), "fusion", model=recogniser) == []
 
 
 @pytest.mark.parametrize(("tracker", "way"), [("fusion", "grey"), ("fusion", "box"), ("pixelwise", "colour")])
@@ -64,6 +64,13 @@ def test_a_real_cut(tracker, way, real):
 @pytest.mark.parametrize("trial", tabletop.TRIALS, ids=by_name)
 def test_fusion_on_a_wooden_table(trial):
     assert failed_checks(trial, trial(tabletop.tables()["wood"]), "fusion") == []
+
+
+@pytest.mark.parametrize(
+    "trial", [tabletop.twin_takes_its_place, tabletop.tray_of_twins, tabletop.slow_hand], ids=by_name
+)
+def test_the_model_takes_no_twin_and_no_hand(trial, weights):
+    assert failed_checks(trial, trial(tabletop.tables()["wood"]), "fusion", model=weights) == []
 
 
 @pytest.mark.parametrize("trial", [tabletop.lamp_dims, tabletop.slow_hand, tabletop.fast_ball], ids=by_name)

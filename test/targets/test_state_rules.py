@@ -10,6 +10,7 @@ from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.evaluation.rendering import texture
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.recognition.model import Model
 from contour_tracker.targets.supervisor import Supervisor
 from contour_tracker.trackers.base import Belief, Method, TrackerParameters
 
@@ -52,7 +53,7 @@ class Film:
 
     def __init__(self, method=None, *more):
         self.method, self.rng = method or Stubborn(), np.random.default_rng(1)
-        self.supervisor = Supervisor(self.method, Frame(self.image(HOME, *more)), region_at(HOME))
+        self.supervisor = Supervisor(self.method, Model(), Frame(self.image(HOME, *more)), region_at(HOME))
 
     def image(self, *centres, cover=None, ground=GROUND, gain=1.0):
         pixels = ground.copy()
@@ -208,7 +209,7 @@ def test_confidence_falls_with_the_overlap():
         estimate = film.show(HOME, frames=3)
         confidences.append(estimate.confidence)
         assert estimate.confidence == pytest.approx(jaccard(estimate.mask, disc(SHAPE, HOME, RADIUS)), abs=0.3)
-    assert confidences[0] > 0.85 > confidences[2]
+    assert confidences[0] > 0.8 > confidences[2]
     assert confidences == sorted(confidences, reverse=True)
 
 

@@ -65,7 +65,7 @@ def shipped_weight(name: str) -> float:
 
 
 def contours_at(weight: float, name: str, images: Sequence[Image], mask: Mask) -> list[list[Contour]]:
-    tracker, module = create_tracker(name), sys.modules[method_class(name).__module__]
+    tracker, module = create_tracker(name, model="none"), sys.modules[method_class(name).__module__]
     with patch.object(module, "_SIGMA", (*module._SIGMA[:-1], weight)):
         tracker.start(images[0], mask)
         return [tracker.update(image).contours for image in images[1:]]

@@ -1,24 +1,19 @@
-"""The figures of docs/state.md: trials of loss, occlusion and recovery, a still target, and the confidence's fit."""
+"""The figures of docs/state.md: trials of loss, occlusion and recovery, and a still target."""
 
 import argparse
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
-from unittest import mock
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import expit
 
-from contour_tracker import State, create_tracker
+from contour_tracker import create_tracker
 from contour_tracker.arrays import Image
-from contour_tracker.evaluation.overlap import jaccard
-from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.io.files import image_files, read_image
-from contour_tracker.targets import confidence, supervisor
 from contour_tracker.trackers import DEFAULT_TRACKER
-from tools.bench.davis import DAVIS, load_sequence, sequence_names
+from tools.bench.davis import DAVIS, sequence_names
 from tools.bench.table import print_table
 from tools.experiments import tabletop, trials
 from tools.experiments.trials import TRIALS, Check, Footage, Shot
@@ -49,11 +44,11 @@ def run_trials(
     for footage in footages:
         for trial, checks in kinds.items():
             shots = trial(footage)
-            for tracker in trackers:
-                for way in ways:
-                    estimates = trials.play(tracker, shots, way)
-                    for check in checks:
-                        passed[trial.__name__, check.__name__][f"{tracker}, {way}"].append(check(shots, estimates))
+            for tracker, way, model in itertools.product(trackers, ways, ("auto", "none")):
+                estimates = trials.play(tracker, shots, way, model)
+                for check in checks:
+                    results = passed[trial.__name__, check.__name__][f"{tracker}, {way}, {model}"]
+                    results.append(check(shots, estimates))
     rows = [[*key, *(f"{sum(each)} of {len(each)}" for each in results.values())] for key, results in passed.items()]
     print_table(["clip", "check", *next(iter(passed.values()))], rows)
 
@@ -70,34 +65,9 @@ def run_still(trackers: Sequence[str]) -> None:
     print_table(["2,000 still frames", "drift, pixels", "growth"], rows)
 
 
-def calibrate(trackers: Sequence[str], ways: Sequence[str], root: Path) -> None:
-    """Fits the confidence's weights to the true overlap, on DAVIS and on simulated scenes."""
-
-    def clips() -> Iterator[list[Shot]]:
-        for name in sequence_names(root):
-            yield [Shot(*pair) for pair in zip(*load_sequence(root, name), strict=True)]
-        for name in ("infrared", "random_flow", "clutter", "occlusion", "exit_return"):
-            yield [Shot(rendering.image, rendering.labels == 1) for rendering in Scene(name)]
-
-    cues, overlaps = [], []
-    for shots in clips():
-        for tracker in trackers:
-            for way in ways:
-                with mock.patch.object(supervisor, "expected_overlap", wraps=confidence.expected_overlap) as spy:
-                    pairs = list(zip(shots, trials.play(tracker, shots, way), strict=True))[1:]
-                judged = [
-                    jaccard(e.mask, shot.truth) for shot, e in pairs if e.state is not State.LOST and e.confidence
-                ]
-                cues += [confidence.cues(call.args[0]) for call in spy.call_args_list[spy.call_count - len(judged) :]]
-                overlaps += judged
-    X, y = np.array(cues), np.array(overlaps)
-    weights = minimize(lambda w: np.mean(np.logaddexp(0, X @ w) - y * (X @ w)), np.zeros(X.shape[1])).x
-    print(f"weights {weights.round(1).tolist()}, correlation {np.corrcoef(expit(X @ weights), y)[0, 1]:.2f}")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=("simulated", "davis", "tabletop", "still", "calibrate"))
+    parser.add_argument("part", choices=("simulated", "davis", "tabletop", "still"))
     parser.add_argument("--trackers", nargs="+", default=[DEFAULT_TRACKER])
     parser.add_argument("--ways", nargs="+", choices=trials.WAYS, default=trials.WAYS[:1])
     parser.add_argument("--seeds", type=int, default=1, help="of simulated footage")
@@ -110,10 +80,8 @@ def main() -> None:
         run_trials(TRIALS, davis_footages(arguments.data, arguments.every), arguments.trackers, arguments.ways)
     elif arguments.part == "tabletop":
         run_trials(tabletop.TRIALS, tables(arguments.data, arguments.every), arguments.trackers, arguments.ways)
-    elif arguments.part == "still":
-        run_still(arguments.trackers)
     else:
-        calibrate(arguments.trackers, arguments.ways, arguments.data)
+        run_still(arguments.trackers)
 
 
 if __name__ == "__main__":

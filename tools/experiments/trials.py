@@ -143,11 +143,11 @@ def still(frames: int) -> Iterator[Shot]:
         yield Shot(np.rint(noisy).clip(0, 255).astype(np.uint8), picture.labels == 1)
 
 
-def play(tracker: str, shots: Sequence[Shot], way: str = "colour") -> list[Estimate]:
+def play(tracker: str, shots: Sequence[Shot], way: str = "colour", model: str | Path = "none") -> list[Estimate]:
     """One estimate for each shot, in one of `WAYS`."""
     if way == "grey" and shots[0].image.ndim == 3:
         shots = [shot._replace(image=cv2.cvtColor(shot.image, cv2.COLOR_BGR2GRAY)) for shot in shots]
-    follower, (first, *rest) = create_tracker(tracker), shots
+    follower, (first, *rest) = create_tracker(tracker, model=model), shots
     prompt = Box.bounding(first.truth) if way == "box" else first.truth
     return [follower.start(first.image, prompt), *(follower.update(shot.image) for shot in rest)]
 

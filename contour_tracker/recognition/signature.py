@@ -18,18 +18,18 @@ _DIRECTIONS = np.vstack(
     ]
 ).astype(np.float32)
 _SURFACE = np.isin(np.arange(Features.COUNT), Features.SURFACE) * (Features.COUNT / len(Features.SURFACE)) ** 0.5
-_SURFACE_DIRECTIONS = _DIRECTIONS * np.append(_SURFACE, 1).astype(np.float32)[:, None]
+_DIRECTIONS *= np.append(_SURFACE, 1).astype(np.float32)[:, None]
 _PLACES = np.kron(np.eye(_HISTOGRAMS), 2 ** np.arange(_BITS)).T.astype(np.float32)
 _STARTS = np.arange(_HISTOGRAMS) * 2**_BITS
 
 
-def signature(features: Array, surface: bool = False) -> Array:
+def signature(features: Array) -> Array:
     """A unit vector for N x (F + 1) features whose last is 1. Two signatures' dot product is their likeness.
 
     That is the histograms' mean Bhattacharyya coefficient: 1 for the same cells, and about 0.5 for unrelated ones.
-    With `surface`, it leaves out the wide features, which would mix the surroundings into an object's signature.
+    It leaves out the wide features, which would mix the surroundings into an object's signature.
     """
-    bits = np.dot(features, _SURFACE_DIRECTIONS if surface else _DIRECTIONS).astype(np.int32) & 1
+    bits = np.dot(features, _DIRECTIONS).astype(np.int32) & 1
     bins = np.dot(bits.astype(np.float32), _PLACES).astype(np.intp) + _STARTS
     return np.sqrt(np.bincount(bins.ravel(), minlength=_HISTOGRAMS * 2**_BITS) / max(bins.size, 1))
 

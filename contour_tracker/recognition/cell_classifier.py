@@ -6,20 +6,17 @@ from functools import partial
 import cv2
 import numpy as np
 
-from contour_tracker.arrays import Array, Field, Mask
+from contour_tracker.arrays import Array, Field
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.classifier import Classifier
 from contour_tracker.measurement.collage import collage
 from contour_tracker.measurement.features import Features
-from contour_tracker.measurement.frame import Frame, View
-from contour_tracker.measurement.signature import signature
+from contour_tracker.measurement.frame import Frame
+from contour_tracker.recognition.close_up import CloseUp, Scan
 
-_CLOSE_UP_CELLS = 1600
 _FEWEST_CELLS = 25  # that a target must have in the coarse overview, or else it gets the fine one
-_SIGNATURE_CELLS = 400
-_LEAST_CORE, _FEWEST_CORE_CELLS = 0.35, 12  # the first is a share of the mask
 _HIDDEN = 32, 16
 _FIRST_SAMPLES, _FRESH_SAMPLES, _LESSONS_KEPT = 2400, 200, 24  # of each class
 _ZOOMS = 0.7, 1.0, 1.5  # of the first frame's close-ups, so that the target is still known nearer and further away
@@ -33,63 +30,6 @@ _LIMIT = 4.0  # log-odds: no cell outvotes its neighbours by more
 _PLAINLY_NOT = -2.5  # log-odds below which a cell's neighbours need no look of their own
 
 
-class Scan:
-    """A view with its features."""
-
-    def __init__(self, view: View) -> None:
-        self.view, self.window = view, view.window
-        self._features = Features(view)
-
-    def at(self, cells: Array) -> Array:
-        """N x (F + 1): the features of the cells with these flat indices, and a 1."""
-        values = np.ones((len(cells), Features.COUNT + 1), np.float32)
-        values[:, :-1] = self._features.at(cells)
-        return values
-
-    def signature(self, mask: Mask, surface: bool = False) -> Array:
-        cells = np.flatnonzero(mask)
-        return signature(self.at(cells[:: len(cells) // _SIGNATURE_CELLS + 1]), surface)
-
-    def cells_of(self, region: Region) -> Mask:
-        """The region on this grid. One too thin to cover any cell here gets the cell nearest to its centre."""
-        mask = region.on(self.window).mask.copy()
-        if not mask.any():
-            column, row = np.rint(self.window.from_image(region.centre)).clip(0, np.array(mask.shape[::-1]) - 1)
-            mask[int(row), int(column)] = True
-        return mask
-
-
-class CloseUp(Scan):
-    """A region and its surroundings, at a scale that follows the region's size."""
-
-    def __init__(self, frame: Frame, region: Region, zoom: float = 1.0) -> None:
-        super().__init__(frame.view(Window.around(region.box, 0.2 * region.size + 3, int(_CLOSE_UP_CELLS * zoom**2))))
-        self.region, self.mask = region, self.cells_of(region)
-
-    def contents(self) -> Array:
-        """The signature of the region's surface, which is the same against any background."""
-        return self.signature(_core(self.mask), surface=True)
-
-    def brightness(self) -> float:
-        """The mean grey level of the region's surface."""
-        return float(self.view.grey[_core(self.mask)].mean())
-
-    def contents_lit_by(self, gain: float) -> Array:
-        """What `contents` would be in so many times the light."""
-        return Scan(self.view.amplified(gain)).signature(_core(self.mask), surface=True)
-
-    def surroundings(self) -> Array:
-        """The signature of what lies around the region."""
-        return self.signature(_core(~self.mask & self.view.valid), surface=True)
-
-
-def _core(mask: Mask) -> Mask:
-    """A mask less the cells whose features reach across its boundary, as far as that leaves enough of it."""
-    cores = (cv2.erode(mask.view(np.uint8), None, iterations=depth).view(bool) for depth in (2, 1))
-    enough = max(_LEAST_CORE * np.count_nonzero(mask), _FEWEST_CORE_CELLS)
-    return next((core for core in cores if np.count_nonzero(core) >= enough), mask)
-
-
 def _overview(cells: int, frame: Frame) -> Scan:
     return Scan(frame.view(Window.around(Box(0, 0, *frame.shape[::-1]), 0, cells)))
 
@@ -98,7 +38,7 @@ _COARSE_CELLS = 10_000
 _COARSE, _FINE = partial(_overview, _COARSE_CELLS), partial(_overview, 4 * _COARSE_CELLS)
 
 
-class Recogniser:
+class CellClassifier:
     """A classifier of cells: the target's against those of the whole image."""
 
     def __init__(self, frame: Frame, region: Region, rng: np.random.Generator) -> None:

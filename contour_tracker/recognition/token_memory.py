@@ -1,0 +1,129 @@
+"""What the model knows of a target: a few keyframes of tokens, each token with the share of it that was the target."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from contour_tracker.arrays import Array
+from contour_tracker.geometry.box import Box
+from contour_tracker.geometry.fields import connected_to
+from contour_tracker.geometry.region import Region
+from contour_tracker.measurement.frame import Frame, View
+from contour_tracker.recognition.colour_memory import most_redundant
+from contour_tracker.recognition.dinov2 import Dinov2, unit
+from contour_tracker.recognition.look import Look, model_view
+from contour_tracker.recognition.scores import Scores
+
+CLOSE, NEARBY, WHOLE = 144, 196, 400  # tokens in a look: at a place, around it, and at the whole frame
+
+_KEYFRAMES = 8
+_FIRST_RIDGE, _RIDGE = 0.05, 0.15  # the prompt is surer than our own masks
+_EDGE, _SLOPE = 0.4, 5.0  # the regression's value on the boundary, and the log-odds for each unit beyond it
+_PEAKS = 0.2, 0.35  # the least heights of the first and the second place that a wide look proposes
+_AROUND = 1.5  # the margin of a look around a place, in its sizes
+_FAMILIAR, _KNOWN = 0.66, 0.85  # a new keyframe's least `part` and greatest `same`
+
+
+class Opinion(NamedTuple):
+    """What the model makes of a region: its scores, and its own coarse log-odds of the target there."""
+
+    region: Region
+    scores: Scores
+    hint: Region
+    look: Look
+
+
+class _Keyframe(NamedTuple):
+    tokens: Array
+    cover: Array
+    ridge: float
+
+
+class TokenMemory:
+    """Says where the target is by kernel ridge regression, and whether a region is it by cosines."""
+
+    def __init__(self, network: Dinov2, frame: Frame, region: Region) -> None:
+        """Learns the first frame, which is never forgotten, from a look at all of it and a close one."""
+        self._network, self._keyframes = network, list[_Keyframe]()
+        whole = self._whole(frame)
+        self._tokens, self._kernel = whole.tokens[:0], np.zeros((0, 0), np.float32)
+        self._append(whole, np.minimum(2 * whole.cover(region), 1), _FIRST_RIDGE)
+        self._add(Look.of(network, model_view(frame, CLOSE, region.box)), region, _FIRST_RIDGE)
+
+    def judge(self, view: View, region: Region | None = None) -> Opinion:
+        """Looks closely at a region, or else at whatever in the view is most like the target."""
+        look = Look.of(self._network, view)
+        where = self._where(look)
+        window, field = look.spread(where)
+        if region is None:
+            region = Region(window, 2 * _SLOPE * (field - np.float32(field.max() - abs(field.max()) / 2 - 1e-6)))
+            region = region.within(connected_to(region.mask, field == field.max(), 1e-9))
+        cover = look.cover(region)
+        cosines = [own @ _on_target(look.tokens, cover).T for own in self._views]
+        expected = np.interp(where, (_EDGE - 0.2, _EDGE + 0.2), (0, 1))
+        scores = {
+            "part": float(np.vstack(cosines).max(axis=0).mean()),
+            "same": max(float(min(c.max(axis=0).mean(), c.max(axis=1).mean())) for c in cosines),
+            "where": float(where @ cover / (cover.sum() + 1e-6)),
+            "agreement": float(np.minimum(expected, cover).sum() / (np.maximum(expected, cover).sum() + 1e-6)),
+        }
+        return Opinion(region, scores, Region(window, _SLOPE * (field - _EDGE)), look)
+
+    def propose(self, frame: Frame, around: Box | None = None) -> list[Box]:
+        """The likeliest places around a box, or in the whole frame."""
+        look = Look.of(self._network, model_view(frame, NEARBY, around, _AROUND)) if around else self._whole(frame)
+        field, places = self._where(look).reshape(look.window.shape), list[Box]()
+        while len(places) < len(_PEAKS) and (height := field.max()) > _PEAKS[len(places)]:
+            peak = connected_to(field > 0.55 * height, field == height, 1e-9)
+            places.append(Region.from_mask(peak, look.window).box)
+            field[cv2.dilate(peak.view(np.uint8), None) > 0] = 0
+        return places
+
+    def remember(self, opinion: Opinion) -> None:
+        """Makes a keyframe of a view of the target, if that shows something new of it and nothing foreign."""
+        if opinion.scores["part"] > _FAMILIAR and opinion.scores["same"] < _KNOWN:
+            self._add(opinion.look, opinion.region, _RIDGE)
+
+    def _where(self, look: Look) -> Array:
+        """For each token, about 1 on the target and 0 off it."""
+        return np.exp(look.tokens @ self._tokens.T - 1) @ self._dual
+
+    def _whole(self, frame: Frame) -> Look:
+        """The look at the whole frame, which all targets share."""
+        looks = frame.shared(_by_network)
+        if self._network not in looks:
+            looks[self._network] = Look.of(self._network, model_view(frame, WHOLE))
+        return looks[self._network]
+
+    def _add(self, look: Look, region: Region, ridge: float) -> None:
+        self._append(look, look.cover(region), ridge)
+        self._views = [_on_target(k.tokens, k.cover) for k in self._keyframes[1:]]
+        if len(self._views) > _KEYFRAMES:
+            means = unit(np.array([view.mean(axis=0) for view in self._views]))
+            spare = most_redundant(means @ means.T)
+            kept = np.concatenate([np.full(len(k.cover), i != spare + 1) for i, k in enumerate(self._keyframes)])
+            self._tokens, self._kernel = self._tokens[kept], self._kernel[kept][:, kept]
+            del self._views[spare], self._keyframes[spare + 1]
+        covers = np.concatenate([k.cover for k in self._keyframes])
+        ridges = np.concatenate([np.full_like(k.cover, k.ridge) for k in self._keyframes])
+        factor = cho_factor(self._kernel + np.diag(ridges), overwrite_a=True, check_finite=False)
+        self._dual = cho_solve(factor, covers, check_finite=False)
+
+    def _append(self, look: Look, cover: Array, ridge: float) -> None:
+        rows, columns = np.indices(look.window.shape)
+        near = cv2.dilate(cover.reshape(look.window.shape), None) > 0
+        kept = (near | ((rows + columns) % 2 == 0)).ravel()  # half of the far background says as much as all
+        self._keyframes.append(_Keyframe(look.tokens[kept], cover[kept], ridge))
+        self._tokens = np.vstack([self._tokens, look.tokens[kept]])
+        new, old = np.exp(look.tokens[kept] @ self._tokens.T - 1), len(self._kernel)
+        self._kernel = np.block([[self._kernel, new[:, :old].T], [new]])
+
+
+def _on_target(tokens: Array, cover: Array) -> Array:
+    return tokens[cover >= min(0.5, cover.max())]
+
+
+def _by_network(frame: Frame) -> dict[Dinov2, Look]:
+    return {}
