@@ -10,13 +10,13 @@ from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.lattice import snapped, transfer
 from contour_tracker.geometry.region import CERTAIN, Region
 from contour_tracker.geometry.window import Window
-from contour_tracker.measurement.appearance import Appearance, Sight
-from contour_tracker.measurement.backdrop import Backdrop
-from contour_tracker.measurement.box_revision import BoxRevision
-from contour_tracker.measurement.collage import collage
-from contour_tracker.measurement.flow import dense_flow
+from contour_tracker.measurement.appearance.collage import collage
+from contour_tracker.measurement.appearance.learned import Appearance, FeatureMap
 from contour_tracker.measurement.frame import Frame, View
-from contour_tracker.measurement.template import Template
+from contour_tracker.measurement.motion.background import Background
+from contour_tracker.measurement.motion.flow import dense_flow
+from contour_tracker.measurement.motion.template import Template
+from contour_tracker.measurement.prompts.box_revision import BoxRevision
 
 _MARGIN, _LEAST_MARGIN = 0.35, 16  # of the window about the target: in target sizes, plus pixels
 _COLLAGES = 10  # of the first frame: they show the backgrounds that the target may come to
@@ -55,23 +55,23 @@ class Cues:
     """Measures one target from frame to frame, and learns from what its tracker concludes."""
 
     size: float  # the square root of the target's area in pixels, smoothed over a few frames
-    _revision: tuple[BoxRevision, Sight, list[Sight]] | None
+    _revision: tuple[BoxRevision, FeatureMap, list[FeatureMap]] | None
 
     def __init__(self, frame: Frame, region: Region, cells: int, rng: np.random.Generator, box: Box | None) -> None:
         """Learns the target from a region that is not empty. With a `box`, the region is only a guess inside it."""
         self._cells, self._rng, self._lessons = cells, rng, 0
         self._drift = 1.0 if box else _FIRST_DRIFT
         self.relocate(frame, region, box)
-        view = self._sight.view
-        collages = [Sight(collage(frame, view, region, rng), region.centre, region.size) for _ in range(_COLLAGES)]
-        self._appearance = Appearance(self._sight, region.on(view.window).mask, rng, collages)
-        self._revision = (BoxRevision(view, region, box), self._sight, collages) if box else None
+        view = self._feature_map.view
+        collages = [FeatureMap(collage(frame, view, region, rng), region.centre, region.size) for _ in range(_COLLAGES)]
+        self._appearance = Appearance(self._feature_map, region.on(view.window).mask, rng, collages)
+        self._revision = (BoxRevision(view, region, box), self._feature_map, collages) if box else None
 
     def relocate(self, frame: Frame, region: Region, box: Box | None = None) -> None:
         """Takes up the target at a new place, keeping what was learned of its appearance."""
         self.size, self._revision = region.size, None
-        self._sight = Sight(frame.view(self._window(region.box)), region.centre, region.size)
-        self.template, self._backdrop = Template(frame, region, box), Backdrop()
+        self._feature_map = FeatureMap(frame.view(self._window(region.box)), region.centre, region.size)
+        self.template, self._background = Template(frame, region, box), Background()
 
     def measure(self, frame: Frame, last: Region, guess: Vector, extent: Box) -> Evidence:
         """Measures the next frame.
@@ -85,16 +85,16 @@ class Cues:
         motion = self.template.find(frame, guess)
         self._revise(frame, motion)
         self.size = (self.size + _SIZE_RATE * (last.size - self.size)) * self.template.zoom
-        before = self._sight.view.on(snapped(self._window(extent), self._sight.view.window))
+        before = self._feature_map.view.on(snapped(self._window(extent), self._feature_map.view.window))
         view = frame.view(before.window.shifted(motion))
-        self._sight = Sight(view, last.centre + motion, self.size)
+        self._feature_map = FeatureMap(view, last.centre + motion, self.size)
 
         flow = dense_flow(view.grey, before.grey)
         source = view.window.grid() + flow
         moved = transfer(last.log_odds, last.window, before.window, -CERTAIN)
         carried = cv2.remap(moved, source, None, cv2.INTER_LINEAR, borderValue=-CERTAIN)
-        log_odds = self._appearance.log_odds(self._sight)
-        log_odds += self._backdrop.log_odds(before, view, flow, moved > 0, carried > 0)
+        log_odds = self._appearance.log_odds(self._feature_map)
+        log_odds += self._background.log_odds(before, view, flow, moved > 0, carried > 0)
         regions = Region(view.window, moved), Region(view.window, carried)
         return Evidence(view, before, motion, flow, source, *regions, log_odds)
 
@@ -106,7 +106,7 @@ class Cues:
         """Learns that this is where the target lay on the frame last measured."""
         self._lessons, self._drift = self._lessons + 1, min(self._drift + _DRIFT_RATE, 1.0)
         if self.template.match < _UNCHANGED or self._lessons % 2:
-            self._appearance.learn(self._sight, region.on(self._sight.view.window).mask)
+            self._appearance.learn(self._feature_map, region.on(self._feature_map.view.window).mask)
         self.template.learn(region)
 
     def _revise(self, frame: Frame, motion: Vector) -> None:

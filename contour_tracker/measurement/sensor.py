@@ -10,10 +10,10 @@ from contour_tracker.arrays import Field, Vector
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import CERTAIN, Region
 from contour_tracker.measurement.cues import Cues
-from contour_tracker.measurement.flow import dense_flow
 from contour_tracker.measurement.frame import Frame, View
-from contour_tracker.measurement.localisation import align, search_window
-from contour_tracker.measurement.mixture import MixtureSegmenter
+from contour_tracker.measurement.motion.flow import dense_flow
+from contour_tracker.measurement.motion.localisation import align, search_window
+from contour_tracker.measurement.papers.mixture import MixtureSegmenter
 from contour_tracker.measurement.priors import distance_prior, select_target
 from contour_tracker.measurement.smoothing import smooth
 

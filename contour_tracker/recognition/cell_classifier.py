@@ -10,9 +10,9 @@ from contour_tracker.arrays import Array, Field
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
-from contour_tracker.measurement.classifier import Classifier
-from contour_tracker.measurement.collage import collage
-from contour_tracker.measurement.features import Features
+from contour_tracker.measurement.appearance.classifier import Classifier
+from contour_tracker.measurement.appearance.collage import collage
+from contour_tracker.measurement.appearance.features import Features
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.recognition.close_up import CloseUp, Scan
 

@@ -7,7 +7,7 @@ from contour_tracker.arrays import Array, Mask
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
-from contour_tracker.measurement.features import Features
+from contour_tracker.measurement.appearance.features import Features
 from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.gradients import oriented_gradients
 from contour_tracker.recognition.signature import signature

@@ -14,7 +14,7 @@ from contour_tracker.measurement.frame import Frame
 from contour_tracker.recognition.blobs import blobs
 from contour_tracker.recognition.cell_classifier import CellClassifier
 from contour_tracker.recognition.close_up import CloseUp
-from contour_tracker.recognition.portrait import Portrait
+from contour_tracker.recognition.exemplar import Exemplar
 from contour_tracker.recognition.scores import Scores, identity
 from contour_tracker.recognition.signature import blend
 
@@ -25,7 +25,7 @@ _RATE = 0.15  # the share of the recent signature that each lesson replaces
 _CANDIDATES, _MOST_CANDIDATES = 3, 12  # that one search judges: less those that could be the target, and in all
 _ALIKE = -1.0  # log-odds from which a candidate could be the target
 _NO_MATCH = 0.6  # stands in for a template's match, and says nothing either way
-_ROUGHLY = 0.35  # of the portrait must be explained for a place to be judged
+_ROUGHLY = 0.35  # of the exemplar must be explained for a place to be judged
 _SURELY = 0.7  # the probability from which a cell is inside a closer outline
 _BARE, _BLENDS = 0.6, 0.75  # likenesses of an empty place to its surroundings: as they were, and as they are
 _UNDISTURBED = 8  # grey levels
@@ -57,7 +57,7 @@ class ColourMemory:
         self._classifier = CellClassifier(frame, region, rng)
         views = [CloseUp(frame, region, gain=gain).description() for gain in _LIGHTS]
         self._recent, self._keyframes = views[0][0], [np.array(part) for part in zip(*views, strict=True)]
-        self._portraits = [Portrait(self._classifier.overview(frame).view, region)]
+        self._exemplars = [Exemplar(self._classifier.overview(frame).view, region)]
         self._usual = 1.0
         self.search(frame, besides=region)
         self._classifier.revise(frame, region, self._mistakes)
@@ -91,12 +91,12 @@ class ColourMemory:
         if besides is not None:
             probability *= ~besides.on(overview.window).mask
         found: list[Detection] = []
-        for region in islice(blobs(probability, overview.window, self._portraits[-1].region), _MOST_CANDIDATES):
+        for region in islice(blobs(probability, overview.window, self._exemplars[-1].region), _MOST_CANDIDATES):
             found.append(self._outlined(frame, region))
             if sum(detection.identity < _ALIKE for detection in found) == _CANDIDATES:
                 break
-        for portrait in self._portraits:
-            match, region = portrait.find(overview.view, besides)
+        for exemplar in self._exemplars:
+            match, region = exemplar.find(overview.view, besides)
             if match > _ROUGHLY:
                 found.append(self.judge(frame, region))
         found = list(_distinct(found))
@@ -113,7 +113,7 @@ class ColourMemory:
     def study(self, frame: Frame, detection: Detection) -> None:
         """Learns a view against the whole frame, which has just been searched besides it."""
         self._classifier.learn(frame, detection.close_up, self._mistakes)
-        self._portraits[1:] = [Portrait(self._classifier.overview(frame).view, detection.region)]
+        self._exemplars[1:] = [Exemplar(self._classifier.overview(frame).view, detection.region)]
         signatures, patterns, _ = self._keyframes
         if (signatures @ detection.description[0] + patterns @ detection.description[1]).max() < _NEW_VIEW:
             self._keyframes = [np.vstack(pair) for pair in zip(self._keyframes, detection.description, strict=True)]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from contour_tracker.arrays import Array
-from contour_tracker.measurement.features import Features
+from contour_tracker.measurement.appearance.features import Features
 
 _HISTOGRAMS, _BITS = 12, 7
 _STRIPE = 1.5  # in units of the features' spread

@@ -5,7 +5,7 @@ import numpy as np
 
 from contour_tracker.arrays import Array, Mask
 from contour_tracker.geometry.camera import Camera
-from contour_tracker.measurement.noise import MEDIAN_TO_SIGMA
+from contour_tracker.measurement.papers.noise import MEDIAN_TO_SIGMA
 from contour_tracker.targets.estimate import Estimate, State
 from contour_tracker.targets.registration import scaled_box
 from contour_tracker.targets.spatial import metres

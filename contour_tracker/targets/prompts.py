@@ -14,9 +14,9 @@ from contour_tracker.errors import InputError
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
-from contour_tracker.measurement.box_segmentation import segment_box
-from contour_tracker.measurement.click_segmentation import box_around_click
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.prompts.box import segment_box
+from contour_tracker.measurement.prompts.click import box_around_click
 from contour_tracker.recognition.model import Model
 from contour_tracker.recognition.objectness import box_of_clicked, objectness
 

@@ -8,9 +8,9 @@ from contour_tracker.arrays import Vector
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.sharing import overlap
-from contour_tracker.measurement.continuity import Continuity
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.measurement.stillness import Stillness
+from contour_tracker.measurement.motion.continuity import Continuity
+from contour_tracker.measurement.motion.stillness import Stillness
 from contour_tracker.recognition.colour_memory import Detection, is_bare
 from contour_tracker.recognition.model import Model
 from contour_tracker.recognition.recogniser import Answer, Recogniser

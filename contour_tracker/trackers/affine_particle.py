@@ -12,9 +12,9 @@ from contour_tracker.arrays import Array, Points
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.outlines import Outline
 from contour_tracker.geometry.region import Region
-from contour_tracker.measurement.chan_vese import ChanVese
 from contour_tracker.measurement.frame import Frame, View
-from contour_tracker.measurement.localisation import search_window
+from contour_tracker.measurement.motion.localisation import search_window
+from contour_tracker.measurement.papers.chan_vese import ChanVese
 from contour_tracker.measurement.sensor import Observation, Sensor
 from contour_tracker.parameters import parameter
 from contour_tracker.trackers.base import Belief, Method, TrackerParameters, segmentation

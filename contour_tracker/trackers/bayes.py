@@ -6,10 +6,10 @@ import numpy as np
 
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
-from contour_tracker.measurement.bayesian import BayesianMeasurement
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.measurement.localisation import search_window
-from contour_tracker.measurement.mixture import MixtureSegmenter
+from contour_tracker.measurement.motion.localisation import search_window
+from contour_tracker.measurement.papers.bayesian import BayesianMeasurement
+from contour_tracker.measurement.papers.mixture import MixtureSegmenter
 from contour_tracker.parameters import parameter
 from contour_tracker.trackers.base import Belief, Method, TrackerParameters, window_cells
 

@@ -14,7 +14,7 @@ from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.colour import colour_distance
 from contour_tracker.measurement.cues import Cues, Evidence
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.measurement.hint import Hint
+from contour_tracker.measurement.motion.hint import Hint
 from contour_tracker.measurement.smoothing import smooth
 from contour_tracker.parameters import parameter
 from contour_tracker.trackers.base import Belief, Method, TrackerParameters, window_cells

@@ -14,9 +14,9 @@ from contour_tracker.arrays import Array, Field, Vector
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
-from contour_tracker.measurement.bayesian import Likelihoods
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.measurement.noise import clean_covariances, estimate_noise, log_likelihood_noise
+from contour_tracker.measurement.papers.bayesian import Likelihoods
+from contour_tracker.measurement.papers.noise import clean_covariances, estimate_noise, log_likelihood_noise
 from contour_tracker.parameters import parameter
 from contour_tracker.trackers.base import Belief, Method
 from contour_tracker.trackers.bayes import BayesParameters, start_measurement

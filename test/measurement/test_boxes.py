@@ -11,9 +11,9 @@ from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
-from contour_tracker.measurement.box_revision import BoxRevision
-from contour_tracker.measurement.box_segmentation import barrier_distance, segment_box
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.prompts.box import barrier_distance, segment_box
+from contour_tracker.measurement.prompts.box_revision import BoxRevision
 
 
 def pixels(region, shape):

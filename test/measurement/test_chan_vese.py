@@ -4,7 +4,7 @@ from support import disc
 
 from contour_tracker.geometry.outlines import Outline
 from contour_tracker.geometry.region import Region
-from contour_tracker.measurement.chan_vese import ChanVese
+from contour_tracker.measurement.papers.chan_vese import ChanVese
 
 SHAPE = (80, 80)
 TRUTH, VALID = disc(SHAPE, (40, 40), 20), np.ones(SHAPE, bool)

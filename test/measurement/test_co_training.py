@@ -4,9 +4,9 @@ from support import disc
 
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
-from contour_tracker.measurement.co_training import CoTrainedForests
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.measurement.patch_features import colour_histograms, gradient_histograms
+from contour_tracker.measurement.papers.co_training import CoTrainedForests
+from contour_tracker.measurement.papers.patch_features import colour_histograms, gradient_histograms
 
 WINDOW = Window(0, 0, 1.0, 90, 90)
 MASK, CORE, FAR = disc((90, 90), (45, 45), 25), disc((90, 90), (45, 45), 20), ~disc((90, 90), (45, 45), 30)

@@ -6,8 +6,8 @@ import pytest
 
 from contour_tracker.evaluation.rendering import smooth_noise
 from contour_tracker.geometry.window import Window
-from contour_tracker.measurement.continuity import Continuity
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.motion.continuity import Continuity
 
 SHAPE, RNG = (240, 320), np.random.default_rng(0)
 BUSY, OTHER = (120 + 25 * smooth_noise(RNG, SHAPE, 16) for _ in range(2))

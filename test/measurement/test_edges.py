@@ -3,8 +3,8 @@ import pytest
 
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.window import Window
-from contour_tracker.measurement.edges import ImageEdges, align_outline, boundary_points, edge_distances
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.papers.edges import ImageEdges, align_outline, boundary_points, edge_distances
 
 CENTRE, RADIUS = np.array([30.3, 24.6]), 15.2
 WINDOW = Window.of_box(Box(0, 0, 64, 48))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from contour_tracker.measurement.forest import LEVELS, IncrementalForest
+from contour_tracker.measurement.papers.forest import LEVELS, IncrementalForest
 
 
 def draw(rng, count):

@@ -9,10 +9,10 @@ from support import disc
 from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.evaluation.rendering import smooth_noise
 from contour_tracker.geometry.window import Window
-from contour_tracker.measurement.appearance import Appearance, Sight
-from contour_tracker.measurement.backdrop import Backdrop, affine_motion
-from contour_tracker.measurement.classifier import Classifier
+from contour_tracker.measurement.appearance.classifier import Classifier
+from contour_tracker.measurement.appearance.learned import Appearance, FeatureMap
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.motion.background import Background, affine_motion
 from contour_tracker.measurement.smoothing import smooth
 
 SHAPE = (96, 128)
@@ -73,17 +73,17 @@ def test_appearance_finds_a_texture_of_the_backgrounds_own_greys_at_a_new_place(
         view_of(np.where(np.where(mask, rows, columns) // 2 % 2, 160, 100).astype(np.uint8))
         for mask in (BODY, np.roll(BODY, 14, axis=1))
     )
-    appearance = Appearance(Sight(first, np.array([64, 48]), 39), BODY, np.random.default_rng(0))
-    stale = Sight(second, np.array([64, 48]), 39)
+    appearance = Appearance(FeatureMap(first, np.array([64, 48]), 39), BODY, np.random.default_rng(0))
+    stale = FeatureMap(second, np.array([64, 48]), 39)
     assert jaccard(appearance.log_odds(stale) > 0, np.roll(BODY, 14, axis=1)) > 0.8
 
 
 def test_appearance_learns_a_new_colour_and_keeps_the_first():
-    def sight(colour):
+    def feature_map(colour):
         image = np.where(BODY[..., None], colour, (90, 120, 90)).astype(np.uint8)
-        return Sight(view_of(image), np.array([64, 48]), 39)
+        return FeatureMap(view_of(image), np.array([64, 48]), 39)
 
-    red, pale = sight((40, 40, 200)), sight((120, 150, 110))
+    red, pale = feature_map((40, 40, 200)), feature_map((120, 150, 110))
     appearance = Appearance(red, BODY, np.random.default_rng(0))
     assert jaccard(appearance.log_odds(pale) > 0, BODY) < 0.5
     for _ in range(70):  # more frames than the store holds
@@ -122,7 +122,7 @@ def test_motion_exposes_a_leak_only_if_the_target_moves(speed):
     leak = disc(SHAPE, (64, 22), 12) & ~BODY
     before, view = view_of(camouflaged((0, 0))), view_of(camouflaged((speed, 0)), WHOLE.shifted((speed, 0)))
     flow = np.float32([speed, 0]) * ~BODY[..., None]
-    log_odds = Backdrop().log_odds(before, view, flow, BODY | leak, BODY | leak)
+    log_odds = Background().log_odds(before, view, flow, BODY | leak, BODY | leak)
     if speed:
         assert log_odds[leak].mean() < -1 < 0.4 < log_odds[BODY].mean()
     else:

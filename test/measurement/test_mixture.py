@@ -7,7 +7,7 @@ from support import disc
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.measurement.mixture import GaussianMixture, MixtureSegmenter
+from contour_tracker.measurement.papers.mixture import GaussianMixture, MixtureSegmenter
 
 MASK = disc((40, 40), (20, 20), 10)
 

@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import multivariate_normal
 
 from contour_tracker.evaluation.scenes import Scene
-from contour_tracker.measurement.noise import clean_covariances, estimate_noise, log_likelihood_noise
+from contour_tracker.measurement.papers.noise import clean_covariances, estimate_noise, log_likelihood_noise
 
 COLOUR = [[900, 500, 300], [500, 1200, -200], [300, -200, 700]]
 

@@ -9,8 +9,8 @@ from contour_tracker.evaluation.rendering import smooth_noise
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.measurement.hint import Hint
-from contour_tracker.measurement.template import Template
+from contour_tracker.measurement.motion.hint import Hint
+from contour_tracker.measurement.motion.template import Template
 
 SHAPE, CENTRE, STILL = (96, 128), (64, 48), np.zeros(2)
 WHOLE = Window(0, 0, 1, 128, 96)

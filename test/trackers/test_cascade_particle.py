@@ -7,8 +7,8 @@ from contour_tracker.geometry.contours import Contour
 from contour_tracker.geometry.outlines import Outline
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
-from contour_tracker.measurement.co_training import CoTrainedForests
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.papers.co_training import CoTrainedForests
 from contour_tracker.trackers.cascade_particle.method import CascadeParameters, CascadeParticle, inter_frame_energy
 from contour_tracker.trackers.cascade_particle.snake import Snake
 from tools.experiments.affine_particle import opening

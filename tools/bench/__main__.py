@@ -21,6 +21,7 @@ from tools.bench.davis import DAVIS, bench_davis, load_sequence, sequence_names
 from tools.bench.long import LONG, bench_long
 from tools.bench.papers import bench_papers
 from tools.bench.resolution import bench_resolution
+from tools.bench.table import DOCS, fill
 
 PARTS = ("davis", "long", "papers", "resolution", "command", "latency")
 HEADLINE_SEEDS = 3
@@ -29,7 +30,7 @@ HEADLINE_SEEDS = 3
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="make bench", description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument("--trackers", nargs="+", help="default: the default one in several ways, and the others")
+    parser.add_argument("--trackers", nargs="+", help="default: the default one in several ways; in `papers`, all")
     parser.add_argument("--sequences", nargs="+", help="default: all")
     parser.add_argument("--peers", nargs="*", choices=list(PEERS), default=list(PEERS), help="name none to skip them")
     parser.add_argument("--set", action="append", metavar="KEY=VALUE,...", help="each use is a row; '' is the defaults")
@@ -37,6 +38,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--grey", action="store_true", help="remove the colour")
     parser.add_argument("--seeds", type=int, help="how many to average; default: 1, or 3 in the full run's headline")
     parser.add_argument("--per-sequence", action="store_true", help="also list each sequence's scores")
+    parser.add_argument("--publish", action="store_true", help="write the tables into docs/benchmarks.md")
     parser.add_argument("--data", type=Path, default=DAVIS, help="a folder with JPEGImages and Annotations")
     parser.add_argument("--long-data", type=Path, default=LONG, help="a dataset whose truth is boxes")
     return parser.parse_args()
@@ -49,8 +51,8 @@ def chosen_entries(arguments: argparse.Namespace, names: Iterable[str]) -> list[
         is_headline = name == DEFAULT_TRACKER and not arguments.trackers
         plain = Entry(name, "mask", arguments.grey, arguments.seeds or (HEADLINE_SEEDS if is_headline else 1))
         if is_headline and not (arguments.set or arguments.start or arguments.grey):
-            entries += [plain, replace(plain, parameters={"model": "none"}), replace(plain, grey=True)]
-            entries += [replace(plain, start=start) for start in STARTS[1:]]
+            ways = [plain, replace(plain, grey=True), *(replace(plain, start=start) for start in STARTS[1:])]
+            entries += [replace(way, parameters=parameters) for way in ways for parameters in ({}, {"model": "none"})]
             continue
         for settings in arguments.set or [""]:
             parameters = parsed(name, settings)
@@ -93,11 +95,12 @@ def bench_trackers(arguments: argparse.Namespace) -> None:
             raise unknown("sequence", stray[0], [*short, *long])
         short = [name for name in arguments.sequences if name in short]
         long = {name: long[name] for name in arguments.sequences if name in long}
-    entries = chosen_entries(arguments, tracker_names()) + [Entry(peer) for peer in arguments.peers]
+    entries = chosen_entries(arguments, [DEFAULT_TRACKER]) + [Entry(peer) for peer in arguments.peers]
+    tables = {}
     if short and "davis" in arguments.parts:
-        bench_davis(entries, arguments.data, short, arguments.per_sequence)
+        tables["davis"] = bench_davis(entries, arguments.data, short, arguments.per_sequence)
     if long:
-        bench_long(long_entries(arguments), long, arguments.per_sequence)
+        tables["long"] = bench_long(long_entries(arguments), long, arguments.per_sequence)
     if short and "papers" in arguments.parts:
         bench_papers(arguments.trackers or tracker_names(), arguments.data, short, arguments.seeds or 1)
     if short and "resolution" in arguments.parts:
@@ -105,7 +108,10 @@ def bench_trackers(arguments: argparse.Namespace) -> None:
         plain = [entry for entry in entries if entry.start == "mask" and not entry.grey]
         bench_resolution(plain, [(images, truths[0]) for images, truths in clips])
     if short and "command" in arguments.parts:
-        bench_command((arguments.trackers or [DEFAULT_TRACKER])[0], arguments.data, short, "CSRT" in arguments.peers)
+        tracker = (arguments.trackers or [DEFAULT_TRACKER])[0]
+        tables["command"] = bench_command(tracker, arguments.data, short, "CSRT" in arguments.peers)
+    for name, table in tables.items() if arguments.publish else ():
+        fill(DOCS / "benchmarks.md", name, table)
 
 
 def available_sequences(arguments: argparse.Namespace) -> tuple[list[str], dict[str, Path]]:

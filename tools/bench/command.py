@@ -63,14 +63,14 @@ class Run(NamedTuple):
     tracking: float
 
 
-def bench_command(tracker: str, root: Path, names: Sequence[str], with_csrt: bool) -> None:
+def bench_command(tracker: str, root: Path, names: Sequence[str], with_csrt: bool) -> str:
     models = {open_model(setting).name: setting for setting in ("auto", "none")}  # one, unless it has been fetched
     with tempfile.TemporaryDirectory() as folder:
         video = Path(folder, "video.mp4")
-        _bench_whole(tracker, models, video, (load_sequence(root, name) for name in names[1::5] or names))
+        whole = _bench_whole(tracker, models, video, (load_sequence(root, name) for name in names[1::5] or names))
         chosen = (names[n * len(names) // len(BOXES)] for n in range(len(BOXES)))
         _encode(video, mosaic(load_sequence(root, name) for name in chosen))
-        _bench_further(tracker, models, video, with_csrt)
+        return f"{whole}\n\n{_bench_further(tracker, models, video, with_csrt)}"
 
 
 def mosaic(sequences: Iterable[tuple[list[Image], list[Mask]]]) -> list[Image]:
@@ -104,7 +104,7 @@ def track(video: Path, tracker: str, model: str, boxes: Sequence[Box]) -> Run:
 
 def _bench_whole(
     tracker: str, models: dict[str, str], video: Path, sequences: Iterable[tuple[list[Image], list[Mask]]]
-) -> None:
+) -> str:
     runs: dict[str, list[Run]] = {name: [] for name in models}
     for images, truths in sequences:
         _encode(video, (cv2.resize(image, SIZE) for image in images[:FRAMES]))
@@ -117,10 +117,10 @@ def _bench_whole(
         times = [f"{1000 * mean.own:.1f}", f"{mean.wall / mean.own:.2f}", f"{mean.cpu / mean.own:.2f}"]
         rows.append([tracker, name, *times, f"{mean.start_up:.2f}", f"{max(run.megabytes for run in own):.0f}"])
     columns = ["tracker's own ms", "whole over own, elapsed", "in CPU time", "start-up, s", "peak memory, MB"]
-    print_table(["`track` on 720p", "recogniser", *columns], rows)
+    return print_table(["`track` on 720p", "recogniser", *columns], rows)
 
 
-def _bench_further(tracker: str, models: dict[str, str], video: Path, with_csrt: bool) -> None:
+def _bench_further(tracker: str, models: dict[str, str], video: Path, with_csrt: bool) -> str:
     """The runs take turns, so that a machine that slows down slows them all."""
     images = [shot.image for shot in open_recording(video).shots(last=CSRT_FRAMES)]
     runs: dict[str, list[list[Run]]] = {name: [] for name in models}
@@ -136,7 +136,7 @@ def _bench_further(tracker: str, models: dict[str, str], video: Path, with_csrt:
         times = [*(f"{1000 * seconds:.1f}" for seconds in (one.cpu, many.cpu)), f"{further / np.mean(units):.2f}"]
         rows.append([tracker, name, *times, f"{many.tracking:.0%}", f"{many.megabytes:.0f}"])
     columns = ["1 box, CPU ms", f"{len(BOXES)} boxes", "each further, of CSRT's time", "tracking", "peak memory, MB"]
-    print_table([f"`track`, boxes of {SIDE} px", "recogniser", *columns], rows)
+    return print_table([f"`track`, boxes of {SIDE} px", "recogniser", *columns], rows)
 
 
 def _csrt_seconds(images: Sequence[Image], box: Box) -> float:

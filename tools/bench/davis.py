@@ -47,7 +47,7 @@ def run_davis(
     return runs, starts
 
 
-def bench_davis(entries: Sequence[Entry], root: Path, names: Sequence[str], per_sequence: bool) -> None:
+def bench_davis(entries: Sequence[Entry], root: Path, names: Sequence[str], per_sequence: bool) -> str:
     runs, starts = run_davis(entries, root, names)
     means = [np.mean([run.mean(axis=0) for run in own], axis=0) for own in runs]
     unit = next((mean[3] for entry, mean in zip(entries, means, strict=True) if entry.tracker == "CSRT"), np.nan)
@@ -57,11 +57,12 @@ def bench_davis(entries: Sequence[Entry], root: Path, names: Sequence[str], per_
         honesty = ["", ""] if entry.tracker in PEERS else _honesty(np.vstack(own_runs))
         table.append([entry.title, entry.recogniser, f"{j:.3f}", f"{f:.3f}", *times, *honesty])
     columns = ["J", "F", "CPU ms", "of CSRT's time", "start, in CSRT frames", "confidence r", "confident yet wrong"]
-    print_table(["tracker", "recogniser", *columns], table)
+    text = print_table(["tracker", "recogniser", *columns], table)
     if per_sequence:
         scores = np.array([np.reshape([r[:, 0].mean() for r in own], (len(names), -1)).mean(axis=1) for own in runs])
         lines = [[name, *(f"{j:.2f}" for j in column)] for name, column in zip(names, scores.T, strict=True)]
         print_table(["J", *(entry.title for entry in entries)], lines)
+    return text
 
 
 def _honesty(frames: Array) -> list[str]:

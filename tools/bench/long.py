@@ -24,19 +24,23 @@ _HEADER = ["sequences", "tracker", "recogniser", *_SHARES.values(), "found again
 Measures = dict[str, float]
 
 
-def bench_long(entries: Sequence[Entry], sequences: Mapping[str, Path], per_sequence: bool) -> None:
+def bench_long(entries: Sequence[Entry], sequences: Mapping[str, Path], per_sequence: bool) -> str:
     """The entries take turns on each sequence, so that a machine that slows down slows them all."""
     runs: dict[str, list[list[Measures]]] = {}  # for each sequence, entry and seed
     for name, boxes in tqdm(sequences.items(), unit="sequence", disable=None, leave=False):
         images, truths = _load(name, boxes)
         runs[name] = [[_run(entry, images, truths, seed) for seed in range(entry.seeds)] for entry in entries]
 
+    def table(groups: Mapping[str, Sequence[str]]) -> str:
+        rows = [[title, *row] for title, names in groups.items() for row in _rows(entries, [runs[n] for n in names])]
+        return print_table(_HEADER, rows)
+
     kitchen = [name for name in sequences if name.startswith(_KITCHEN)]
     others = [name for name in sequences if name not in kitchen]
-    tables = [{f"kitchen ({len(kitchen)})": kitchen, f"others ({len(others)})": others}]
-    for groups in tables + [{name: [name] for name in sequences}] * per_sequence:
-        rows = [[title, *row] for title, names in groups.items() for row in _rows(entries, [runs[n] for n in names])]
-        print_table(_HEADER, rows)
+    text = table({f"kitchen ({len(kitchen)})": kitchen, f"others ({len(others)})": others})
+    if per_sequence:
+        table({name: [name] for name in sequences})
+    return text
 
 
 def _load(name: str, boxes: Path) -> tuple[list[Image], list[Truth | None]]:

@@ -1,7 +1,6 @@
 """An experiment's result, as a table or a plot, and its place in docs/reproductions.md."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,8 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from contour_tracker.evaluation.plots import COLOURS
+from tools.bench.table import DOCS, fill
 
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "reproductions.md"
+PAGE = DOCS / "reproductions.md"
 
 _STYLE = {
     "font.size": 9,
@@ -77,8 +77,4 @@ def publish(name: str, result: Table | Plot) -> None:
         text = f"![{result.y_label} against {result.x_label}](plots/{name}.svg)"
     else:
         text = result.markdown()
-    place = re.compile(rf"(<!-- result: {name} -->\n).*?(<!-- /result -->)", re.DOTALL)
-    page, count = place.subn(lambda match: f"{match[1]}{text}\n{match[2]}", PAGE.read_text(encoding="utf-8"))
-    if count != 1:
-        raise SystemExit(f"{PAGE} must have one place for {name}, and has {count}")
-    PAGE.write_text(page, encoding="utf-8")
+    fill(PAGE, name, text)

@@ -12,11 +12,11 @@ from contour_tracker.geometry.graph_matching import match_graphs
 from contour_tracker.geometry.outlines import Outline, row_sums
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.thin_plate import bending_energy
-from contour_tracker.measurement.co_training import CoTrainedForests
-from contour_tracker.measurement.flow import dense_flow
 from contour_tracker.measurement.frame import Frame, View
-from contour_tracker.measurement.localisation import align, search_window
-from contour_tracker.measurement.patch_features import STRIDE
+from contour_tracker.measurement.motion.flow import dense_flow
+from contour_tracker.measurement.motion.localisation import align, search_window
+from contour_tracker.measurement.papers.co_training import CoTrainedForests
+from contour_tracker.measurement.papers.patch_features import STRIDE
 from contour_tracker.parameters import parameter
 from contour_tracker.trackers.base import Belief, Method, TrackerParameters, window_cells
 from contour_tracker.trackers.cascade_particle.snake import Snake

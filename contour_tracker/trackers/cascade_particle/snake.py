@@ -7,7 +7,7 @@ from contour_tracker.arrays import Array, Field
 from contour_tracker.geometry.fields import sample
 from contour_tracker.geometry.outlines import Outline
 from contour_tracker.measurement.frame import View
-from contour_tracker.measurement.patch_features import image_gradient
+from contour_tracker.measurement.papers.patch_features import image_gradient
 
 _IMAGE_SIGMA, _CONFIDENCE_SIGMA = 0.5, 0.3  # cells: the paper's sigma and sigma'
 _IMAGE_EDGE, _CONFIDENCE_EDGE = 15.0, 0.3  # per cell: the gradients that count as half an edge

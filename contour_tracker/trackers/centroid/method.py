@@ -11,8 +11,8 @@ from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.contours import Contour
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.splines import fit_spline, spline_basis
-from contour_tracker.measurement.edges import edge_distances
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.papers.edges import edge_distances
 from contour_tracker.measurement.sensor import Sensor
 from contour_tracker.parameters import parameter
 from contour_tracker.trackers.base import Belief, Method, TrackerParameters, segmentation, window_cells

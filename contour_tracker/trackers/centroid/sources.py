@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from contour_tracker.arrays import Points, Vector
 from contour_tracker.geometry.region import Region
-from contour_tracker.measurement.edges import ImageEdges, align_outline, boundary_points
 from contour_tracker.measurement.frame import Frame, View
-from contour_tracker.measurement.localisation import search_window
+from contour_tracker.measurement.motion.localisation import search_window
+from contour_tracker.measurement.papers.edges import ImageEdges, align_outline, boundary_points
 from contour_tracker.measurement.sensor import Sensor
 
 _THRESHOLD = 0.7  # of the outline's median contrast, so that its fainter stretches count too

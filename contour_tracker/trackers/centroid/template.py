@@ -5,7 +5,7 @@ import numpy as np
 
 from contour_tracker.arrays import Array, Points, Vector
 from contour_tracker.geometry.region import Region
-from contour_tracker.measurement.edges import edge_distances
+from contour_tracker.measurement.papers.edges import edge_distances
 
 _TURNS = 24  # tried when the template is laid on a region; the measurement loop makes up the rest
 

@@ -9,9 +9,15 @@ from contour_tracker.arrays import Array
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.front import Front
 from contour_tracker.geometry.region import Region
-from contour_tracker.measurement.boundary import cut_off, gross_doubt, normal_travel, position_variance, undecided_width
 from contour_tracker.measurement.frame import Frame, View
-from contour_tracker.measurement.localisation import search_window
+from contour_tracker.measurement.motion.localisation import search_window
+from contour_tracker.measurement.papers.boundary import (
+    cut_off,
+    gross_doubt,
+    normal_travel,
+    position_variance,
+    undecided_width,
+)
 from contour_tracker.measurement.sensor import Sensor
 from contour_tracker.parameters import parameter
 from contour_tracker.trackers.base import Belief, Method, TrackerParameters, segmentation, window_cells

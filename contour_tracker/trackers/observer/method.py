@@ -7,8 +7,8 @@ import numpy as np
 from contour_tracker.arrays import Field
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import CERTAIN, Region
-from contour_tracker.measurement.boundary import cut_off, flow_mismatch, interior_motion
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.papers.boundary import cut_off, flow_mismatch, interior_motion
 from contour_tracker.measurement.sensor import Observation, Sensor
 from contour_tracker.parameters import parameter
 from contour_tracker.trackers.base import Belief, Method, TrackerParameters, segmentation

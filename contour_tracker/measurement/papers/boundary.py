@@ -10,7 +10,7 @@ from contour_tracker.geometry.fields import sample
 from contour_tracker.geometry.front import Front
 from contour_tracker.geometry.region import CERTAIN
 from contour_tracker.measurement.frame import View
-from contour_tracker.measurement.noise import estimate_noise
+from contour_tracker.measurement.papers.noise import estimate_noise
 from contour_tracker.measurement.sensor import Observation
 
 _ACROSS = np.arange(-3.5, 4)  # where the evidence is read, along the normal

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 from contour_tracker.arrays import Array, Field, Mask, Points, Vector
 from contour_tracker.geometry.fields import sample
 from contour_tracker.measurement.frame import View
-from contour_tracker.measurement.localisation import align
+from contour_tracker.measurement.motion.localisation import align
 
 _BLUR = 1.0  # cells
 _SOBEL_GAIN = 8  # on a slope of one grey level per cell

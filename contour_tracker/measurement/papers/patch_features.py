@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 
 from contour_tracker.arrays import Array, Field
-from contour_tracker.measurement.forest import LEVELS
 from contour_tracker.measurement.frame import View
+from contour_tracker.measurement.papers.forest import LEVELS
 
 STRIDE = 2  # cells between patches: the first is centred on the view's first cell
 

@@ -6,9 +6,9 @@ from contour_tracker.arrays import Array, Field, Mask
 from contour_tracker.geometry.fields import signed_distance
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
-from contour_tracker.measurement.forest import IncrementalForest
 from contour_tracker.measurement.frame import View
-from contour_tracker.measurement.patch_features import STRIDE, colour_histograms, gradient_histograms
+from contour_tracker.measurement.papers.forest import IncrementalForest
+from contour_tracker.measurement.papers.patch_features import STRIDE, colour_histograms, gradient_histograms
 
 _FIRST_SAMPLES, _SAMPLES = 1500, 100  # patches that a forest takes from the first frame, and from each later one
 _FIRST_GROWTH = 12  # rounds of splitting on the first frame

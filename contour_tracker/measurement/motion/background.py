@@ -21,7 +21,7 @@ _PARALLAX = 1.3  # its weight: a leak cannot hide from it, as one can from a mem
 _ROUNDING, _NOISE = 0.03, 0.1  # the colour distances that these alone put between two views of one point
 
 
-class Backdrop:
+class Background:
     """Remembers the background, also where the target now hides it, and keeps it in step with the camera."""
 
     def __init__(self) -> None:

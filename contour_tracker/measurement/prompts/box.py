@@ -12,9 +12,9 @@ from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.fields import connected_to
 from contour_tracker.geometry.region import CERTAIN, Region
 from contour_tracker.geometry.window import Window
-from contour_tracker.measurement.classifier import Classifier
+from contour_tracker.measurement.appearance.classifier import Classifier
+from contour_tracker.measurement.appearance.features import Features
 from contour_tracker.measurement.colour import LAB_UNITS
-from contour_tracker.measurement.features import Features
 from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.smoothing import smooth
 

@@ -11,8 +11,8 @@ from contour_tracker.geometry.moments import Ellipse
 from contour_tracker.geometry.region import CERTAIN, Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame, View
-from contour_tracker.measurement.localisation import align, search_window
-from contour_tracker.measurement.mixture import MixtureSegmenter
+from contour_tracker.measurement.motion.localisation import align, search_window
+from contour_tracker.measurement.papers.mixture import MixtureSegmenter
 
 _VELOCITY_GAIN = 0.5
 _AREA_RATE = 0.03  # per frame: the usual area follows an approach, but is too slow to follow a leak

@@ -8,13 +8,13 @@ from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import View
-from contour_tracker.measurement.localisation import peak
+from contour_tracker.measurement.motion.localisation import peak
 
 _UNMIXED, _FEWEST_CELLS = 0.85, 20  # cells that the blur mixes with background are left out, if enough remain
 _FAINT = 8.0  # grey levels: a pattern weaker than this proves nothing, however well it matches
 
 
-class Portrait:
+class Exemplar:
     """The brightness pattern on a region, at the scale of the view that it was taken from."""
 
     def __init__(self, view: View, region: Region) -> None:
@@ -35,8 +35,8 @@ class Portrait:
         """The best place in a view of the same scale: the share of the pattern that it explains, and the region there.
 
         Args:
-            view: At least as large as the portrait.
-            besides: A region to keep clear of, by half of the portrait's extent.
+            view: At least as large as the exemplar.
+            besides: A region to keep clear of, by half of the exemplar's extent.
         """
         image = _brightness(view)
         error = cv2.matchTemplate(image * image, self._weight, cv2.TM_CCORR) + self._power

@@ -6,9 +6,9 @@ import numpy as np
 from contour_tracker.arrays import Field, Mask, Vector
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
-from contour_tracker.measurement.backdrop import affine_motion, parallax
-from contour_tracker.measurement.flow import dense_flow
 from contour_tracker.measurement.frame import Frame, View
+from contour_tracker.measurement.motion.background import affine_motion, parallax
+from contour_tracker.measurement.motion.flow import dense_flow
 from contour_tracker.measurement.smoothing import smooth
 
 _COMPARED = (1, 2, 3, *range(6, 31, 3))  # the frames that are compared with the first; a slow target needs late ones

@@ -7,8 +7,8 @@ from contour_tracker.arrays import Array, Field, Vector
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
-from contour_tracker.measurement.correlation import Patch, PlaceFilter, ScaleFilter
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.motion.correlation import Patch, PlaceFilter, ScaleFilter
 
 _LEARN_EVERY = 2  # frames
 _MATCHES, _CERTAINTY_RATE = (0.65, 0.95), 0.3  # between these matches, certainty rises from 0 to 1

@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from contour_tracker.arrays import Array, Field, Mask, Vector
-from contour_tracker.measurement.classifier import Classifier
-from contour_tracker.measurement.features import Features
+from contour_tracker.measurement.appearance.classifier import Classifier
+from contour_tracker.measurement.appearance.features import Features
 from contour_tracker.measurement.frame import View
 
 _HIDDEN = 48, 24
@@ -23,7 +23,7 @@ _FIRST_SHARE = 0.45  # of every batch comes from the prompt, which keeps self-tr
 _SHADE = 0.2  # random change of a sample's lightness, in feature units, so that shade is not a surprise
 
 
-class Sight:
+class FeatureMap:
     """A view as the classifier sees it: each cell's features, its place relative to the target, and a constant 1."""
 
     COUNT = Features.COUNT + 3
@@ -49,51 +49,53 @@ class Sight:
 class Appearance:
     """A classifier of cells, and the bounded store of samples that it keeps learning from."""
 
-    def __init__(self, sight: Sight, mask: Mask, rng: np.random.Generator, collages: Sequence[Sight] = ()) -> None:
-        """Learns the target from a sight of it, and from `collages` that show it in the same cells on other ground."""
+    def __init__(
+        self, feature_map: FeatureMap, mask: Mask, rng: np.random.Generator, collages: Sequence[FeatureMap] = ()
+    ) -> None:
+        """Learns the target from a view of it, and from `collages` that show it in the same cells on other ground."""
         self._rng = rng
-        self._classifier = Classifier((Sight.COUNT, *_HIDDEN), rng)
+        self._classifier = Classifier((FeatureMap.COUNT, *_HIDDEN), rng)
         # For the background and for the object: the prompt's samples, then a ring buffer of later ones.
-        self._samples = np.zeros((2, _FIRST_SAMPLES + _FRAMES_KEPT * _FRESH_SAMPLES, Sight.COUNT), np.float32)
+        self._samples = np.zeros((2, _FIRST_SAMPLES + _FRAMES_KEPT * _FRESH_SAMPLES, FeatureMap.COUNT), np.float32)
         pasted = [self._draw(collage, mask, _COLLAGE_SAMPLES) for collage in collages]
-        own = self._draw(sight, mask, _FIRST_SAMPLES - len(collages) * _COLLAGE_SAMPLES)
+        own = self._draw(feature_map, mask, _FIRST_SAMPLES - len(collages) * _COLLAGE_SAMPLES)
         self._samples[:, :_FIRST_SAMPLES] = np.hstack([own, *pasted])
         self._written = 0
         self._train(_FIRST_STEPS)
 
-    def log_odds(self, sight: Sight) -> Field:
+    def log_odds(self, feature_map: FeatureMap) -> Field:
         """Classifies every other cell of every other row, and then the cells between them that are in doubt."""
-        height, width = sight.view.window.shape
+        height, width = feature_map.view.window.shape
         lattice = np.arange(height * width, dtype=np.int32).reshape(height, width)[::2, ::2]
         field = np.zeros((height, width), np.float32)
-        field[::2, ::2] = self._classify(sight, lattice.ravel()).reshape(lattice.shape)
+        field[::2, ::2] = self._classify(feature_map, lattice.ravel()).reshape(lattice.shape)
         tent = np.array([0.5, 1, 0.5])
         field = cv2.sepFilter2D(field, -1, tent, tent)  # fills the gaps bilinearly
         doubtful = np.abs(field) < _SURE
         doubtful[::2, ::2] = False
         cells = np.flatnonzero(doubtful)
-        field.ravel()[cells] = self._classify(sight, cells)
+        field.ravel()[cells] = self._classify(feature_map, cells)
         return field
 
-    def learn(self, sight: Sight, mask: Mask) -> None:
+    def learn(self, feature_map: FeatureMap, mask: Mask) -> None:
         start = _FIRST_SAMPLES + self._written % (_FRAMES_KEPT * _FRESH_SAMPLES)
-        self._samples[:, start : start + _FRESH_SAMPLES] = self._draw(sight, mask, _FRESH_SAMPLES)
+        self._samples[:, start : start + _FRESH_SAMPLES] = self._draw(feature_map, mask, _FRESH_SAMPLES)
         self._written += _FRESH_SAMPLES
         self._train(_STEPS)
 
-    def _classify(self, sight: Sight, cells: Array) -> Array:
-        return self._classifier.log_odds(sight.at(cells)).clip(-_LIMIT, _LIMIT)
+    def _classify(self, feature_map: FeatureMap, cells: Array) -> Array:
+        return self._classifier.log_odds(feature_map.at(cells)).clip(-_LIMIT, _LIMIT)
 
-    def _draw(self, sight: Sight, mask: Mask, count: int) -> Array:
+    def _draw(self, feature_map: FeatureMap, mask: Mask, count: int) -> Array:
         """2 x count x F: samples of the background and of the object. One that is not in view gives zeros."""
-        samples = np.zeros((2, count, Sight.COUNT), np.float32)
+        samples = np.zeros((2, count, FeatureMap.COUNT), np.float32)
         for label, side in enumerate((~mask, mask)):
-            cells = np.flatnonzero(side & sight.view.valid)
+            cells = np.flatnonzero(side & feature_map.view.valid)
             if len(cells):
                 deep = cv2.erode(side.view(np.uint8), np.ones((2 * _NEAR + 1,) * 2, np.uint8))
                 near = cells[deep.ravel()[cells] == 0]
                 pools = (near if len(near) else cells, cells)
-                samples[label] = sight.at(
+                samples[label] = feature_map.at(
                     np.concatenate([p[self._rng.integers(len(p), size=count // 2)] for p in pools])
                 )
         samples[..., Features.LIGHTNESS] += _SHADE * self._rng.standard_normal((2, count, 1), np.float32)
@@ -108,4 +110,4 @@ class Appearance:
         rows[:, 1] += self._samples.shape[1]
         labels = np.repeat(np.arange(2, dtype=np.float32), _BATCH)
         for batch in rows.reshape(steps, -1):
-            self._classifier.learn(self._samples.reshape(-1, Sight.COUNT).take(batch, axis=0), labels)
+            self._classifier.learn(self._samples.reshape(-1, FeatureMap.COUNT).take(batch, axis=0), labels)

@@ -7,9 +7,9 @@ from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.fields import connected_to
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
-from contour_tracker.measurement.box_segmentation import barrier_distance
 from contour_tracker.measurement.colour import LAB_UNITS
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.prompts.box import barrier_distance
 
 _CELLS = 20_000
 

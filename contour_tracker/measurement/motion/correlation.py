@@ -11,7 +11,7 @@ from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.colour import LAB_UNITS
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.gradients import oriented_gradients
-from contour_tracker.measurement.localisation import peak
+from contour_tracker.measurement.motion.localisation import peak
 
 _RATE = 0.06  # the share of a filter's memory that each lesson replaces
 

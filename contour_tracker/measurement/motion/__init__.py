@@ -1,0 +1,1 @@
+"""How the target, the background and the whole scene move from frame to frame."""

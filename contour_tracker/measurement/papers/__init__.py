@@ -1,0 +1,1 @@
+"""The measurements that the papers' trackers use."""

@@ -1,0 +1,1 @@
+"""From a box or a click to a first mask."""
