@@ -18,7 +18,7 @@ from contour_tracker.measurement.motion.flow import dense_flow
 from contour_tracker.measurement.motion.template import Template
 from contour_tracker.measurement.prompts.box_revision import BoxRevision
 
-_MARGIN, _LEAST_MARGIN = 0.35, 16  # of the window about the target: in target sizes, plus pixels
+_LEAST_MARGIN = 16  # pixels
 _COLLAGES = 10  # of the first frame: they show the backgrounds that the target may come to
 _FINEST = 0.6  # pixels to a cell: a small target is enlarged, so that the features' scales still fit it
 _UNCHANGED = 0.85  # the template's match from which every other frame is enough to learn from
@@ -57,9 +57,14 @@ class Cues:
     size: float  # the square root of the target's area in pixels, smoothed over a few frames
     _revision: tuple[BoxRevision, FeatureMap, list[FeatureMap]] | None
 
-    def __init__(self, frame: Frame, region: Region, cells: int, rng: np.random.Generator, box: Box | None) -> None:
-        """Learns the target from a region that is not empty. With a `box`, the region is only a guess inside it."""
-        self._cells, self._rng, self._lessons = cells, rng, 0
+    def __init__(
+        self, frame: Frame, region: Region, cells: int, rng: np.random.Generator, box: Box | None, margin: float = 0.35
+    ) -> None:
+        """Learns the target from a region that is not empty. With a `box`, the region is only a guess inside it.
+
+        The window has about so many `cells`, and reaches `margin` target sizes beyond the target.
+        """
+        self._cells, self._margin, self._rng, self._lessons = cells, margin, rng, 0
         self._drift = 1.0 if box else _FIRST_DRIFT
         self.relocate(frame, region, box)
         view = self._feature_map.view
@@ -119,4 +124,4 @@ class Cues:
                 self._revision = None
 
     def _window(self, extent: Box) -> Window:
-        return Window.around(extent, _MARGIN * self.size + _LEAST_MARGIN, self._cells, _FINEST)
+        return Window.around(extent, self._margin * self.size + _LEAST_MARGIN, self._cells, _FINEST)

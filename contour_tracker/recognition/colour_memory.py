@@ -45,6 +45,16 @@ class Detection:
     def identity(self) -> float:
         return identity(self.scores)
 
+    @property
+    def identity_by_colour(self) -> float:
+        return identity({name: score for name, score in self.scores.items() if name != "same"})
+
+    def outdoes(self, other: "Detection", margin: float) -> bool:
+        """Whether it is the likelier to be the target, by the evidence that both have."""
+        if "same" in self.scores and "same" in other.scores:
+            return self.identity > other.identity + margin
+        return self.identity_by_colour > other.identity_by_colour + margin
+
     def recognised_part(self) -> Region:
         """The region, less what lacks the target's colours."""
         return self.region.within(self.region.window.take(self.probability, self.close_up.window) > 0.5)
@@ -105,10 +115,10 @@ class ColourMemory:
         self._mistakes = np.where(np.any(spared, axis=0), np.nan, probability)
         return found
 
-    def remember(self, detection: Detection) -> None:
+    def remember(self, detection: Detection, rate: float = _RATE) -> None:
         """Takes in a view of the tracked target."""
-        self._recent = blend(self._recent, detection.description[0], _RATE)
-        self._usual += _RATE / 4 * (max(detection.scores["share"], 0.3) - self._usual)
+        self._recent = blend(self._recent, detection.description[0], rate)
+        self._usual += rate / 4 * (max(detection.scores["share"], 0.3) - self._usual)
 
     def study(self, frame: Frame, detection: Detection) -> None:
         """Learns a view against the whole frame, which has just been searched besides it."""

@@ -26,16 +26,16 @@ from collections.abc import Mapping
 Scores = Mapping[str, float]
 
 HOLD = (
-    {"constant": -15.3, "likeness": 21.5, "blending": -8.5, "first": 4.6},
-    {"constant": -19.8, "likeness": 13.5, "blending": -5.3, "part": 4.8, "same": 13.2},
+    {"constant": -12.7, "likeness": 16.6, "blending": -7.6, "first": 6.7},
+    {"constant": -14.9, "likeness": 13.1, "blending": -6.1, "part": 0.5, "same": 10.7},
 )
 IDENTITY = (
-    {"constant": -17.4, "likeness": 4.2, "first": 4.9, "pattern": 4.5, "context": 11.5, "share": 3.4, "missed": -3.0},
-    {"constant": -12.5, "likeness": 3.5, "same": 12.6, "agreement": 3.8},
+    {"constant": -16.8, "likeness": 4.9, "first": 3.2, "pattern": 4.4, "context": 11.0, "share": 3.7, "missed": -2.9},
+    {"constant": -12.5, "likeness": 3.5, "same": 14.0, "agreement": 2.4},
 )
 OVERLAP = (
-    {"constant": -1.6, "share": 3.4, "missed": -2.0},
-    {"constant": -2.7, "share": 3.6, "purity": -2.5, "agreement": 3.6},
+    {"constant": -1.6, "share": 3.4, "missed": -2.1},
+    {"constant": -2.9, "share": 2.7, "purity": -1.1, "agreement": 3.5},
 )
 
 _MATCHES, _WELL_ON = (0.6, 0.9), 0.7  # from a template's match on anything to one on its own pattern; of `where`

@@ -22,16 +22,21 @@ _KEYFRAMES = 8
 _FIRST_RIDGE, _RIDGE = 0.05, 0.15  # the prompt is surer than our own masks
 _EDGE, _SLOPE = 0.4, 5.0  # the regression's value on the boundary, and the log-odds for each unit beyond it
 _PEAKS = 0.2, 0.35  # the least heights of the first and the second place that a wide look proposes
+_MISSED, _LEAKED = 0.15, 0.8  # by which a token's share of the mask may be under and over the regression's
 _AROUND = 1.5  # the margin of a look around a place, in its sizes
-_FAMILIAR, _KNOWN = 0.66, 0.85  # a new keyframe's least `part` and greatest `same`
+_FAMILIAR, _KNOWN = 0.6, 0.85  # a new keyframe's least `part` and greatest `same`
+
+# The model's map is coarser than a good mask, so it is only a help where the two disagree.
+_AGREEMENTS = (0.5, 0.72), (0.55, 0.85)  # over which its hint fades: in colour, and in grey, where masks are worse
+_HINT, _HINT_LIMIT = 10.0, 3.0  # log-odds: for each unit of the regression, and at most
 
 
 class Opinion(NamedTuple):
-    """What the model makes of a region: its scores, and its own coarse log-odds of the target there."""
+    """What the model makes of a region: its scores, and its own log-odds of the target if it disagrees."""
 
     region: Region
     scores: Scores
-    hint: Region
+    hint: Region | None
     look: Look
 
 
@@ -47,10 +52,12 @@ class TokenMemory:
     def __init__(self, network: Dinov2, frame: Frame, region: Region) -> None:
         """Learns the first frame, which is never forgotten, from a look at all of it and a close one."""
         self._network, self._keyframes = network, list[_Keyframe]()
+        self._views: list[Array] = []  # for each keyframe but that of the whole frame, its tokens on the target
         whole = self._whole(frame)
         self._tokens, self._kernel = whole.tokens[:0], np.zeros((0, 0), np.float32)
         self._append(whole, np.minimum(2 * whole.cover(region), 1), _FIRST_RIDGE)
-        self._add(Look.of(network, model_view(frame, CLOSE, region.box)), region, _FIRST_RIDGE)
+        close = Look.of(network, model_view(frame, CLOSE, region.box))
+        self._add(close, close.cover(region), _FIRST_RIDGE)
 
     def judge(self, view: View, region: Region | None = None) -> Opinion:
         """Looks closely at a region, or else at whatever in the view is most like the target."""
@@ -69,7 +76,9 @@ class TokenMemory:
             "where": float(where @ cover / (cover.sum() + 1e-6)),
             "agreement": float(np.minimum(expected, cover).sum() / (np.maximum(expected, cover).sum() + 1e-6)),
         }
-        return Opinion(region, scores, Region(window, _SLOPE * (field - _EDGE)), look)
+        weight = float(np.interp(scores["agreement"], _AGREEMENTS[view.pixels.ndim == 2], (_HINT, 0)))
+        hint = Region(window, (weight * (field - _EDGE)).clip(-_HINT_LIMIT, _HINT_LIMIT)) if weight else None
+        return Opinion(region, scores, hint, look)
 
     def propose(self, frame: Frame, around: Box | None = None) -> list[Box]:
         """The likeliest places around a box, or in the whole frame."""
@@ -84,7 +93,9 @@ class TokenMemory:
     def remember(self, opinion: Opinion) -> None:
         """Makes a keyframe of a view of the target, if that shows something new of it and nothing foreign."""
         if opinion.scores["part"] > _FAMILIAR and opinion.scores["same"] < _KNOWN:
-            self._add(opinion.look, opinion.region, _RIDGE)
+            look, cover = opinion.look, opinion.look.cover(opinion.region)
+            surprise = cover - self._where(look)  # where the mask and the model differ, neither is believed
+            self._add(look, cover, _RIDGE, (surprise > -_MISSED) & (surprise < _LEAKED))
 
     def _where(self, look: Look) -> Array:
         """For each token, about 1 on the target and 0 off it."""
@@ -97,9 +108,9 @@ class TokenMemory:
             looks[self._network] = Look.of(self._network, model_view(frame, WHOLE))
         return looks[self._network]
 
-    def _add(self, look: Look, region: Region, ridge: float) -> None:
-        self._append(look, look.cover(region), ridge)
-        self._views = [_on_target(k.tokens, k.cover) for k in self._keyframes[1:]]
+    def _add(self, look: Look, cover: Array, ridge: float, trusted: Array | bool = True) -> None:
+        self._append(look, cover, ridge, trusted)
+        self._views.append(_on_target(look.tokens, cover))
         if len(self._views) > _KEYFRAMES:
             means = unit(np.array([view.mean(axis=0) for view in self._views]))
             spare = most_redundant(means @ means.T)
@@ -111,10 +122,10 @@ class TokenMemory:
         factor = cho_factor(self._kernel + np.diag(ridges), overwrite_a=True, check_finite=False)
         self._dual = cho_solve(factor, covers, check_finite=False)
 
-    def _append(self, look: Look, cover: Array, ridge: float) -> None:
+    def _append(self, look: Look, cover: Array, ridge: float, trusted: Array | bool = True) -> None:
         rows, columns = np.indices(look.window.shape)
         near = cv2.dilate(cover.reshape(look.window.shape), None) > 0
-        kept = (near | ((rows + columns) % 2 == 0)).ravel()  # half of the far background says as much as all
+        kept = (near | ((rows + columns) % 2 == 0)).ravel() & trusted  # half of the far background says as much as all
         self._keyframes.append(_Keyframe(look.tokens[kept], cover[kept], ridge))
         self._tokens = np.vstack([self._tokens, look.tokens[kept]])
         new, old = np.exp(look.tokens[kept] @ self._tokens.T - 1), len(self._kernel)

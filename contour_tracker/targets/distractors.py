@@ -16,7 +16,7 @@ from contour_tracker.targets.motion import Course
 _ALIKE, _STILL_ALIKE = 0.0, -3.0  # from which a thing is worth following: when it is new, and once it is known
 _MARGIN, _RATED_MARGIN = 2.0, 1.0  # by which a find must outdo a distractor: by colour, and in the model's opinion
 _WORTH_RATING = 2.5  # from which the model is shown one
-_TWIN, _RATED_TWIN = 6.5, 2.0  # from which it is an exact copy, unless the model rates it below the second
+_TWIN, _RATED_TWIN = 5.8, 2.0  # from which it is an exact copy, unless the model rates it below the second
 
 _KEPT = 8  # the ones most like the target
 _PART = 0.6  # of the target's size: a smaller thing may be a part that the mask has missed

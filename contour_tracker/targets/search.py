@@ -17,7 +17,7 @@ from contour_tracker.targets.motion import Motion
 
 # Log-odds of identity.
 _TAKE, _TAKE_BY_COLOUR = 1.8, 3.0  # that a find needs, with the model's opinion and without
-_WORTH_A_LOOK, _PLAIN = -3.0, 3.5  # margins between which a find of colour's is shown to the model first
+_WORTH_A_LOOK, _PLAIN = -3.0, 2.0  # margins between which a find of colour's is shown to the model first
 _EXPECTED = 3.5  # in favour of a find just where the target is expected
 
 _NEAR, _FADING = 2.0, 2.0  # target sizes and seconds over which that fades

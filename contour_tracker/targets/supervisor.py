@@ -25,14 +25,15 @@ from contour_tracker.trackers.base import Belief, Method
 _KEEP, _SURE = -3.0, 0.0  # of `hold`: to go on with a track, and to learn it and look no further
 _BETTER = 3.0  # of `identity`: by which a find must outdo a track that is kept
 _REGAIN = 1.0  # by which a broken track may fall short of what a find needs
-_KNOWN_COLOURS = 0.0  # of `identity` by colour alone, below which the target's colours have changed
+_KNOWN = 0.0  # of `identity`: from which the model, or colour alone, knows a find
 
 # Shares of the target's usual area.
 _GLIMPSE, _HIDDEN, _MOST, _WHOLE = 0.12, 0.4, 0.6, 0.8
 
 _LONGEST_OCCLUSION = 2.0  # seconds unseen
-_LOOK_EVERY = 0.2  # seconds between the model's looks at a moving target that is surely held
-_JUDGE_EVERY, _SURVEY_EVERY = 3, 12  # frames, while all is calm
+_LOOK_IN_DOUBT, _LOOK_EVERY, _LOOK_AT_REST = 0.12, 0.29, 1.0  # seconds between the model's looks at a tracked target
+_JUDGE_EVERY, _FOLLOW_AT_REST, _SURVEY_EVERY = 3, 6, 12  # frames, while all is calm
+_AGREED = 0.55  # the agreement below which the model doubts the mask
 _PURE = 0.7  # the purity below which the recogniser has much to learn
 _STEADY = 0.06  # a change of size that is no news
 _STRAYED = 0.9  # the overlap with where a still target lies, below which its method is put back
@@ -78,9 +79,8 @@ class Supervisor:
         if not self._method.parameters.supervise:
             return self._pass_through(frame, dt)
         self._continuity.follow(frame, dt)
-        self._search.advance(
-            frame, dt, others, place, self._unseen, not (self._continuity.cut or self._continuity.away)
-        )
+        same_scene = not (self._continuity.cut or self._continuity.away)
+        self._search.advance(frame, dt, others, place, self._unseen, same_scene)
         frame, answer = self._continuity.corrected(frame), self.recogniser.answer()
         self._heed(answer)
 
@@ -119,8 +119,10 @@ class Supervisor:
         if not (self.recogniser.can_ask and self._method.parameters.supervise):
             return 0.0
         if self.estimate.state is State.TRACKING:
-            patience = 0.5 if not (self._last.sure and self.recogniser.opinion) else 5 if self._stillness.rest else 1
-            return self._unasked / (patience * _LOOK_EVERY) + 1e-3
+            opinion = self.recogniser.opinion
+            if not (self._last.sure and opinion) or opinion.scores["agreement"] < _AGREED:
+                return self._unasked / _LOOK_IN_DOUBT
+            return self._unasked / (_LOOK_AT_REST if self._stillness.rest else _LOOK_EVERY)
         return self._may_search * (self._unasked / min(0.05 + self._unseen / 30, 1.0) + self._search.has_lead)
 
     def look(self, frame: Frame) -> float:
@@ -149,29 +151,36 @@ class Supervisor:
             self.recogniser.opinion = None
         elif opinion := answer.followed:
             self.recogniser.opinion = opinion
-            self._method.advise(opinion.hint.shifted(self._last.detection.region.centre - opinion.region.centre))
-            if self._last.sure and self.estimate.state is State.TRACKING:
+            if opinion.hint:
+                self._method.advise(opinion.hint.shifted(self._last.detection.region.centre - opinion.region.centre))
+            if self._last.visible > _MOST and self.estimate.state is State.TRACKING:
                 self.recogniser.memorise(opinion)
 
     def _follow(self, frame: Frame, dt: float, unbroken: bool) -> _Track | None:
         """Runs the method. Unless its track is `unbroken`, its result must also be recognised like any find."""
+        calm = unbroken and self._last.sure and not self._unseen
+        if calm and self._frames % _FOLLOW_AT_REST and self._stillness.holds(frame):
+            return self._last
         belief = self._method.update(frame, dt)
         region = belief.region
         if region.empty or self._search.distractors.have_captured(region):
             return None
-        if unbroken and self._is_routine(region):
+        if calm and self._is_routine(region):
             return self._last._replace(belief=belief, detection=replace(self._last.detection, region=region))
         detection = self.recogniser.judge(frame, region, self.recogniser.opinion, belief.match)
-        support, visible = hold(detection.scores), own_share(detection.scores) * self._motion.extent.share(region)
+        support, visible = hold(detection.scores), self._visible(detection)
         if not unbroken and visible > _HIDDEN and self._search.margin(detection) < -_REGAIN:
             support = _KEEP
         return _Track(belief, detection, support, visible)
+
+    def _visible(self, detection: Detection) -> float:
+        return own_share(detection.scores) * self._motion.extent.share(detection.region)
 
     def _is_routine(self, region: Region) -> bool:
         """Whether the last scores can stand for this frame too, as they do on most calm frames, to save time."""
         last = self._last
         steady = abs(region.size / last.detection.close_up.region.size - 1) < _STEADY and not self._continuity.turbulent
-        return steady and last.sure and last.visible > _WHOLE and not self._unseen and self._frames % _JUDGE_EVERY != 0
+        return steady and last.visible > _WHOLE and self._frames % _JUDGE_EVERY != 0
 
     def _judged(self, frame: Frame, opinion: Opinion) -> Find:
         frame = self._continuity.corrected(frame)
@@ -184,25 +193,22 @@ class Supervisor:
         if self.estimate.state is not State.LOST:  # a small find is then a part, and not the whole further off
             finds = [find for find in finds if self._motion.extent.share(find.detection.region) > _HIDDEN]
         if track and track.kept:
-            finds = [find for find in finds if find.detection.identity > track.detection.identity + _BETTER]
+            finds = [find for find in finds if find.detection.outdoes(track.detection, _BETTER)]
         return self._search.choose(finds, at_once=self.estimate.state is State.TRACKING and not track)
 
     def _take(self, find: Find, frame: Frame, dt: float) -> _Track | None:
-        """Moves the method to a find. If only the model knew it, the light has changed, and the method starts anew."""
+        """Moves the method to a find. If only the model knows it, its colours have changed, and are learned afresh."""
         region, state = find.detection.region, self.estimate.state
-        if find.opinion and self.recogniser.judge(find.frame, region, None).identity < _KNOWN_COLOURS:
+        if find.detection.identity > _KNOWN > find.detection.identity_by_colour:
             self._method.start(find.frame, region)
+            self.recogniser.colours.remember(find.detection, rate=1.0)
         else:
             self._method.relocate(find.frame, region)
-        if find.opinion:
-            self.recogniser.opinion = find.opinion
-            self._method.advise(find.opinion.hint)
+        self.recogniser.opinion = find.opinion or self.recogniser.opinion
         self._unseen = max(self._unseen, dt)
         if track := self._follow(frame, dt, unbroken=True):
             self._motion.jump(track.detection.region, was_tracked=state is State.TRACKING, was_lost=state is State.LOST)
-            return track._replace(
-                visible=own_share(track.detection.scores) * self._motion.extent.share(track.detection.region)
-            )
+            return track._replace(visible=self._visible(track.detection))
         return None
 
     def _accept(self, frame: Frame, dt: float, track: _Track) -> None:

@@ -19,6 +19,7 @@ from contour_tracker.measurement.smoothing import smooth
 from contour_tracker.parameters import parameter
 from contour_tracker.trackers.base import Belief, Method, TrackerParameters, window_cells
 
+_MARGIN = 0.24  # target sizes of window about the target: less gives finer cells
 _MOMENTUM = 0.7  # share of the last velocity that the search starts from
 _LONGEST = 3.0  # a motion is extended to at most so many times its own duration
 _SHAPE_RATE = 0.1  # share of the usual shape that each frame replaces
@@ -27,7 +28,7 @@ _SHAPE_RATE = 0.1  # share of the usual shape that each frame replaces
 _CARRIED = 2.0  # for a cell that the flow carries from the last mask
 _EDGE = 5  # cells over which that fades at the mask's boundary
 _USUAL = 0.5  # for a cell of the usual shape
-_LIKELY = 0.3  # of the template's prior, from which the target could be on a cell
+_LIKELY = 0.3  # of the template's prior or a hint, from which the target could be on a cell
 _BIAS = -0.3  # everywhere: background that is taken for the target gets learned, which costs more than the reverse
 _FAR = 7.5  # less for each target size beyond where the target could be
 _SLACK = 2  # cells beyond it that cost nothing
@@ -64,7 +65,7 @@ class Fusion(Method[FusionParameters]):
     _hint: Hint | None
 
     def start(self, frame: Frame, region: Region, box: Box | None = None) -> None:
-        self._cues = Cues(frame, region, self.parameters.window_cells, self.rng, box)
+        self._cues = Cues(frame, region, self.parameters.window_cells, self.rng, box, _MARGIN)
         self._reset(region)
 
     def update(self, frame: Frame, dt: float) -> Belief:
@@ -80,16 +81,18 @@ class Fusion(Method[FusionParameters]):
         rigid = self._cues.rigid_prior(window)
         possible = evidence.carried.mask | evidence.moved.mask | (usual > 0) | (rigid > _LIKELY)
         prior = _carried_prior(evidence) + _USUAL * cv2.GaussianBlur(usual, (9, 9), 2) + rigid + _BIAS
+        reachable = possible
         if self._hint:
-            prior += self._hint.carried(evidence.before.window, window, evidence.source)
-        prior -= (_distance_to(possible) - _SLACK).clip(0) * (_FAR / size)
+            prior += (hint := self._hint.carried(evidence.before.window, window, evidence.source))
+            reachable = possible | (hint > _LIKELY)
+        prior -= (_distance_to(reachable) - _SLACK).clip(0) * (_FAR / size)
 
         # Update.
         posterior = np.where(view.valid, prior + evidence.log_odds, np.float32(_OFF_IMAGE))
         smoothed = smooth(posterior, view, self.parameters.smoothing)
         growth = math.log(max(np.count_nonzero(smoothed > 0), 1) / size**2)
         region = Region(window, smoothed - min(max(_AREA * growth, -_AREA_LIMIT), _AREA_LIMIT))
-        region = region.within(_target_pieces(region.mask & view.valid, possible, _APART * size))
+        region = region.within(_target_pieces(region.mask & view.valid, possible, prior, _APART * size))
 
         self._motion, self._dt = evidence.motion, dt
         if region.empty:
@@ -125,13 +128,13 @@ def _distance_to(mask: Mask) -> Field:
     return cv2.distanceTransform((~mask).view(np.uint8), cv2.DIST_L2, 3).clip(0, sum(mask.shape))
 
 
-def _target_pieces(mask: Mask, possible: Mask, reach: float) -> Mask:
-    """The pieces of a mask that lie where the target could be, and within `reach` cells of the main one."""
+def _target_pieces(mask: Mask, possible: Mask, prior: Field, reach: float) -> Mask:
+    """The pieces of a mask that lie where the target could be, and within `reach` cells of the most expected."""
     mask = connected_to(mask, possible)
     count, labels = cv2.connectedComponents(mask.view(np.uint8))
     if count <= 2:
         return mask
-    main = labels == np.bincount(labels[mask & possible]).argmax()
+    main = labels == 1 + np.bincount(labels[mask], np.exp(prior[mask]))[1:].argmax()
     return connected_to(mask, _distance_to(main) < reach, share=1e-9)
 
 

@@ -65,8 +65,8 @@ def test_it_says_nothing_of_a_target_whose_pattern_keeps_changing():
     assert np.abs(template.prior(WHOLE, 1.0)).max() < 0.1
 
 
-def test_a_hint_spares_the_boundary_and_fades_as_the_flow_carries_it():
+def test_a_hint_fades_as_the_flow_carries_it():
     hint = Hint(Region(WHOLE, np.where(BODY, 3, -3).astype(np.float32)))
     first = hint.carried(WHOLE, WHOLE, WHOLE.grid() - np.float32([10, 0]))
-    assert np.sign(first[48, [48, 50, 74, 94, 98, 110]]).tolist() == [-1, 0, 1, 1, 0, -1]
+    assert np.sign(first[48, [48, 54, 94, 98]]).tolist() == [-1, 1, 1, -1]
     assert 0 < hint.carried(WHOLE, WHOLE, WHOLE.grid())[48, 74] < first[48, 74]

@@ -116,7 +116,8 @@ def collect(run: Run) -> list[dict[str, Any]]:
         detection = colours.judge(frame, belief.region, belief.match)
         if number % _LOOK_EVERY == 0 or not opinion or misses % 2:
             opinion = tokens.judge(model_view(frame, CLOSE, belief.region.box), belief.region)
-            method.advise(opinion.hint)
+            if opinion.hint:
+                method.advise(opinion.hint)
             if right:
                 tokens.remember(opinion)
         note("followed", belief.region, detection.scores, opinion.scores)

@@ -33,20 +33,20 @@ VARIANTS: dict[str, tuple[dict[str, Any], Any]] = {
 
 
 def overlaps(name: str) -> list[list[float]]:
-    """Each variant's mean J on one sequence, in colour and in grey."""
+    """Each variant's mean J on one sequence."""
     images, truths = load_sequence(DAVIS, name)
 
-    def overlap(parameters: dict[str, Any], change: Any, grey: bool) -> float:
+    def overlap(parameters: dict[str, Any], change: Any) -> float:
         with change:
-            _, *results = Entry("fusion", grey=grey, parameters=parameters | {"model": "none"}).run(images, truths[0])
+            _, *results = Entry("fusion", parameters=parameters | {"model": "none"}).run(images, truths[0])
         return float(np.mean([jaccard(r.mask, truth) for r, truth in zip(results, truths[1:-1], strict=False)]))
 
-    return [[overlap(*variant, grey) for grey in (False, True)] for variant in VARIANTS.values()]
+    return [[overlap(*variant)] for variant in VARIANTS.values()]
 
 
 if __name__ == "__main__":
     with ProcessPoolExecutor(2) as pool:
         means = np.mean(list(pool.map(overlaps, sequence_names(DAVIS))), axis=0)
-    table = Table("J", ("colour", "grey"), dict(zip(VARIANTS, means.tolist(), strict=True)), 3).markdown()
+    table = Table("", ("J",), dict(zip(VARIANTS, means.tolist(), strict=True)), 3).markdown()
     fill(DOCS / "trackers" / "fusion.md", "parts", table)
     print(table)

@@ -43,13 +43,21 @@ class Stillness:
             self._restart(frame, region)
             return
         picture = self._picture(frame)
-        step, total = (float(np.mean((picture - other) ** 2)) for other in (self._last, self._first))
+        step = float(np.mean((picture - self._last) ** 2))
         self._last, self._frames = picture, self._frames + 1
         self._noise += (step - self._noise) / min(self._frames, _SETTLING)
-        if total > min(_NOISE_MARGIN * self._noise, _MOST_NOISE * float(picture.var())) + _ROUNDING:
+        if self._has_changed(picture):
             self._restart(frame, region)
         elif self._frames == _SETTLING:
             self.rest = region
+
+    def holds(self, frame: Frame) -> bool:
+        """Whether a target at rest is so on this frame too."""
+        return self.rest is not None and not self._has_changed(self._picture(frame))
+
+    def _has_changed(self, picture: Field) -> bool:
+        allowed = min(_NOISE_MARGIN * self._noise, _MOST_NOISE * float(picture.var())) + _ROUNDING
+        return float(np.mean((picture - self._first) ** 2)) > allowed
 
     def _restart(self, frame: Frame, region: Region) -> None:
         self.rest, self._centre = None, region.centre

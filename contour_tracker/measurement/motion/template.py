@@ -15,7 +15,7 @@ _MATCHES, _CERTAINTY_RATE = (0.65, 0.95), 0.3  # between these matches, certaint
 
 # The shares by which it gives way to the mask on each frame: when it is certain, and when it is not at all.
 _YIELD_PLACE, _YIELD_SIDES, _YIELD_SHAPE = (0.01, 0.31), (0.0, 0.12), (0.005, 0.105)
-_SHRINKING = 0.7  # of that share, since a mask is more often too small than too large
+_SHRINKING = 0.4  # of that share, since a mask is more often too small than too large
 
 # The shape lies on a grid of its own, which spans one and a half boxes.
 _GRID, _SPAN = 48, 1.5

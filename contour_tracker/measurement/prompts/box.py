@@ -28,9 +28,12 @@ _SLACK = 0.05  # with so many of its sizes to spare
 
 # Logistic fits to real objects in tight boxes: a constant, saliency, colour, squared radius and the model's opinion.
 _WEIGHTS, _WEIGHTS_WITH_MODEL = (-1.1, 1.1, 0.55, 0.0, 0.0), (-6.3, 1.15, 0.3, 1.7, 6.3)
-_NEAR_SIDE = 0.78  # of the way from the box's middle to a side: the object is expected to get this far,
-_RAISES = 0.7, 1.4, 2.1, 2.8  # if one of these log-odds in its favour gets it there. Else the box is loose,
-_LOOSE_SIDE = 0.85  # as it is if the object gets no further than this toward any side
+
+# Shares of the way from the box's middle to a side.
+_NEAR_SIDE = 0.78  # the object is expected to get this far toward each,
+_LOOSE_SIDE = 0.85  # unless it gets this far toward none, when the box is loose
+_RAISES = (0.6, 1.2), (0.7, 1.4, 2.1, 2.8)  # the log-odds that may get it there: without the model, and with it
+
 _SMOOTHING = 2.0  # log-odds for each cell of a boundary that follows no edge
 _SURE = 4.0  # log-odds: the ring is this surely background, and colour alone is never surer
 _NEAR_ZERO = 0.15  # of a distance's mean over the box; keeps its logarithm finite
@@ -67,7 +70,9 @@ def _segment(frame: Frame, box: Box, opinion: Opinion | None) -> Region:
         colour = _colour_log_odds(view, inside * expit(3 * saliency) * np.exp(-squared_radius), ring)
         cues = 1, saliency, colour, squared_radius, opinion(box, window) if opinion else 0
         evidence = sum(w * cue for w, cue in zip(_WEIGHTS_WITH_MODEL if opinion else _WEIGHTS, cues, strict=True))
-        log_odds = _spanning(np.where(inside, evidence, -2 * _SURE).astype(np.float32), view, offset)
+        log_odds = _spanning(
+            np.where(inside, evidence, -2 * _SURE).astype(np.float32), view, offset, _RAISES[bool(opinion)]
+        )
         region = Region(window, np.where(inside, log_odds, np.float32(-CERTAIN)))
         if _stands_out(region.mask, inside, distances[0]):
             return region
@@ -76,7 +81,7 @@ def _segment(frame: Frame, box: Box, opinion: Opinion | None) -> Region:
     return Region.from_mask(np.ones((box.height, box.width), bool), Window.of_box(box))
 
 
-def _spanning(evidence: Field, view: View, offset: Field) -> Field:
+def _spanning(evidence: Field, view: View, offset: Field, raises: tuple[float, ...]) -> Field:
     """The evidence smoothed, once it has been raised toward each side of the box that the object falls short of."""
     log_odds = smooth(evidence, view, _SMOOTHING)
     if np.abs(offset[log_odds > 0]).max(initial=0) < _LOOSE_SIDE:
@@ -86,7 +91,7 @@ def _spanning(evidence: Field, view: View, offset: Field) -> Field:
         if not found.any() or (reach := np.quantile(outward[found], 0.995)) > _NEAR_SIDE:
             continue
         gap = np.interp(outward, (reach - 0.4, reach), (0, 1)) * (1 - along**2).clip(0)
-        for lift in _RAISES:
+        for lift in raises:
             raised = (evidence + lift * gap).astype(np.float32)
             smoothed = smooth(raised, view, _SMOOTHING)
             if outward[connected_to(smoothed > 0, found, 1e-9)].max(initial=0) > _NEAR_SIDE:
