@@ -15,7 +15,7 @@ Colour = tuple[int, int, int]  # BGR
 # Bright, so that they stand out from a scene and carry black captions.
 _PALETTE = [(110, 255, 60), (40, 230, 255), (255, 130, 255), (255, 220, 60), (50, 160, 255), (255, 170, 170)]
 _BITS = 4  # of sub-pixel precision
-_FILL, _BAND = 0.2, 0.4  # opacities
+_FILL, _BAND = 0.2, 0.15  # opacities
 _BAND_SIGMAS = 2
 _FEWEST_POINTS = 50  # of an outline that is thinned out
 _STEADYING = np.arange(-3, 4)  # the neighbours over which a normal is averaged
