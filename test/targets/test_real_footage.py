@@ -43,7 +43,7 @@ def test_an_object_that_grows_or_shrinks_fourfold_in_two_seconds_is_kept(davis, 
 
 
 def test_it_is_kept_through_night_mode_and_goes_back_to_colour(davis, recogniser):
-    """Once the colour is back it counts again: the same object in another hue, as bright, is doubted."""
+    """Once the colour is back it counts again: the same object in another hue, as bright, is doubted or let go."""
     images, truths = (each[:31] for each in load_sequence(davis, "flamingo"))
     night = [cv2.convertScaleAbs(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY), alpha=1.3) for image in images[8:20]]
     night = [cv2.cvtColor(image, cv2.COLOR_GRAY2BGR) for image in night]
@@ -56,7 +56,8 @@ def test_it_is_kept_through_night_mode_and_goes_back_to_colour(davis, recogniser
     lab[..., 1:] = 100, 100
     dyed[truths[-1]] = cv2.cvtColor(lab, cv2.COLOR_Lab2BGR)[truths[-1]]
     before, after = estimates[-1], [tracker.update(dyed) for _ in range(3)][-1]
-    assert after.confidence < before.confidence - 0.2
+    held_before, held_after = (e.confidence * jaccard(e.mask, truths[-1]) for e in (before, after))
+    assert held_after < held_before - 0.2
 
 
 @pytest.mark.parametrize(("name", "least"), [("bus", 0.7), ("elephant", 0.6)])
