@@ -23,3 +23,8 @@ def shape_overlap(region: Region, other: Region) -> float:
     window, scale = region.window, other.size / region.size
     x, y = other.centre + scale * (window.origin - region.centre)
     return overlap(other, Region(replace(window, x=x, y=y, step=scale * window.step), region.log_odds))
+
+
+def mutual_share(one: Region, other: Region) -> float:
+    """The larger of the shares that each of two regions has on the other."""
+    return max(share_on(one, other), share_on(other, one))

@@ -9,7 +9,7 @@ import numpy as np
 from contour_tracker.arrays import Array, Field
 from contour_tracker.geometry.fields import connected_to
 from contour_tracker.geometry.region import Region
-from contour_tracker.geometry.sharing import share_on
+from contour_tracker.geometry.sharing import mutual_share
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.recognition.blobs import blobs
 from contour_tracker.recognition.cell_classifier import CellClassifier
@@ -158,5 +158,5 @@ def _distinct(found: list[Detection]) -> Iterator[Detection]:
     """The best first, less those that outline the same thing as a better one."""
     found = sorted(found, key=lambda detection: -detection.identity)
     for i, one in enumerate(found):
-        if all(max(share_on(one.region, o.region), share_on(o.region, one.region)) < 0.5 for o in found[:i]):
+        if all(mutual_share(one.region, o.region) < 0.5 for o in found[:i]):
             yield one

@@ -41,7 +41,6 @@ class Opinion(NamedTuple):
 
 
 class _Keyframe(NamedTuple):
-    tokens: Array
     cover: Array
     ridge: float
 
@@ -126,7 +125,7 @@ class TokenMemory:
         rows, columns = np.indices(look.window.shape)
         near = cv2.dilate(cover.reshape(look.window.shape), None) > 0
         kept = (near | ((rows + columns) % 2 == 0)).ravel() & trusted  # half of the far background says as much as all
-        self._keyframes.append(_Keyframe(look.tokens[kept], cover[kept], ridge))
+        self._keyframes.append(_Keyframe(cover[kept], ridge))
         self._tokens = np.vstack([self._tokens, look.tokens[kept]])
         new, old = np.exp(look.tokens[kept] @ self._tokens.T - 1), len(self._kernel)
         self._kernel = np.block([[self._kernel, new[:, :old].T], [new]])

@@ -8,7 +8,7 @@ import numpy as np
 
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
-from contour_tracker.geometry.sharing import share_on
+from contour_tracker.geometry.sharing import mutual_share, share_on
 from contour_tracker.recognition.colour_memory import Detection
 from contour_tracker.targets.motion import Course
 
@@ -55,7 +55,7 @@ class _Distractor:
         return self.target.distance(region) < min(self.target.region.size, self.course.distance(region) / 2)
 
     def could_be(self, region: Region) -> bool:
-        return not self.yields(region) if self.course.age else _shared(region, self.course.region) > _TOUCHING
+        return not self.yields(region) if self.course.age else mutual_share(region, self.course.region) > _TOUCHING
 
 
 class Distractors:
@@ -113,7 +113,7 @@ class Distractors:
     def rate(self, detection: Detection) -> None:
         """Takes in the model's opinion of something beside the target."""
         for known in self._known:
-            if known.shown and _shared(known.course.region, detection.region) > _TOUCHING:
+            if known.shown and mutual_share(known.course.region, detection.region) > _TOUCHING:
                 known.rating = max(detection.identity, known.rating or -math.inf)
 
     def bar(self, detection: Detection) -> float:
@@ -131,11 +131,7 @@ class Distractors:
             known.is_twin
             and known.course.believed
             and known.sightings >= _CONVINCING
-            and _shared(region, known.course.expected) > 0.5
+            and mutual_share(region, known.course.expected) > 0.5
             and share_on(known.course.expected, known.target.expected) < _TOUCHING
             for known in self._known
         )
-
-
-def _shared(one: Region, other: Region) -> float:
-    return max(share_on(one, other), share_on(other, one))

@@ -21,6 +21,7 @@ from scipy.special import expit
 
 from contour_tracker import Box
 from contour_tracker.arrays import Array, Image
+from contour_tracker.evaluation.keeping import box_overlap
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.sharing import overlap
 from contour_tracker.measurement.frame import Frame
@@ -69,8 +70,7 @@ def bounds(truth: Array | Box) -> Box:
 def true_overlap(region: Region, truth: Array | Box) -> float:
     if not isinstance(truth, Box):
         return overlap(region, Region.from_mask(truth)) if truth.any() else 0.0
-    shared = region.box.intersection(truth).area
-    return shared / (region.box.area + truth.area - shared)
+    return box_overlap(region.box, truth)
 
 
 def collect(run: Run) -> list[dict[str, Any]]:
