@@ -9,7 +9,23 @@ from contour_tracker.arrays import Array, Field, Points
 
 # The eight neighbours of a pixel, in the order in which OpenCV's border following sweeps them.
 _NEIGHBOURS = np.array([(1, 0), (1, -1), (0, -1), (-1, -1), (-1, 0), (-1, 1), (0, 1), (1, 1)])
-_DIRECTION = np.array([[3, 2, 1], [4, 0, 0], [5, 6, 7]])  # [dy + 1, dx + 1] to an index of _NEIGHBOURS
+_CODE = np.array([1, 3])  # a step (dx, dy) times this, plus 4, is its code
+_DIRECTION = np.array([3, 2, 1, 4, 0, 0, 5, 6, 7])  # for each code, an index of _NEIGHBOURS
+
+
+def _sweeps() -> tuple[Array, Array]:
+    """For the 81 pairs of steps into and out of a border pixel: its four edge neighbours, and which are outside.
+
+    Border following sweeps over outside neighbours from the previous pixel round to the next one, in this order.
+    """
+    back, ahead = (_DIRECTION.repeat(9)[:, None] + 4) % 8, np.tile(_DIRECTION, 9)[:, None]
+    sweep = (ahead - back - 1) % 8 + 1
+    sweep[9 * 4 + 4] = 9  # a lone pixel
+    turns = 2 - back % 2 + 2 * np.arange(4)
+    return _NEIGHBOURS[(back + turns) % 8], turns < sweep
+
+
+_OUTWARD, _CROSSED = _sweeps()
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,20 +65,14 @@ def iso_contours(field: Field) -> list[Contour]:
 
 
 def _crossings(field: Field, chain: Points) -> Points:
-    """The zero crossings between a chain of border pixels and their outside neighbours, in order.
-
-    At each pixel, border following sweeps over outside neighbours from the previous pixel round to the next one.
-    Each of those that shares an edge with it gives one crossing.
-    """
-    steps = np.diff(np.concatenate([chain[-1:], chain, chain[:1]]), axis=0)
-    directions = _DIRECTION[steps[:, 1] + 1, steps[:, 0] + 1]
-    back, ahead = (directions[:-1] + 4) % 8, directions[1:]
-    sweep = (ahead - back - 1) % 8 + 1 if len(chain) > 1 else np.array([9])
-    turns = (2 - back % 2)[:, None] + 2 * np.arange(4)
-    pixel, which = np.nonzero(turns < sweep[:, None])
-    inner, step = chain[pixel], _NEIGHBOURS[(back[pixel] + turns[pixel, which]) % 8]
-    outer = inner + step
-    high, low = field[inner[:, 1], inner[:, 0]], field[outer[:, 1], outer[:, 0]]
+    """The zero crossings between a chain of border pixels and their outside neighbours, in order."""
+    ring = np.concatenate([chain[-1:], chain, chain[:1]])
+    steps = (ring[1:] - ring[:-1]) @ _CODE + 4
+    turns = 9 * steps[:-1] + steps[1:]
+    (crossings,) = _CROSSED.take(turns, axis=0).ravel().nonzero()
+    inner, step = chain.take(crossings >> 2, axis=0), _OUTWARD.take(turns, axis=0).reshape(-1, 2).take(crossings, axis=0)
+    strides = np.array([1, field.shape[1]])
+    high, low = field.take(inner @ strides), field.take((inner + step) @ strides)
     return inner + step * (high / (high - low))[:, None]
 
 

@@ -3,7 +3,6 @@
 import math
 
 import cv2
-import numpy as np
 
 from contour_tracker.arrays import Array
 from contour_tracker.geometry.window import Window
@@ -15,9 +14,11 @@ def snapped(wanted: Window, old: Window) -> Window:
     """A window much like `wanted`. It has the cells of `old`, and as many as `wanted`, unless their sizes differ."""
     if abs(math.log(wanted.step / old.step)) > _TOLERANCE:
         return wanted
-    half = (np.array([wanted.width, wanted.height]) - 1) / 2
-    x, y = old.to_image(np.round(old.from_image(wanted.to_image(half)) - half))
-    return Window(float(x), float(y), old.step, wanted.width, wanted.height)
+    x, y = (
+        origin + old.step * round((start - origin + (wanted.step - old.step) * (cells - 1) / 2) / old.step)
+        for origin, start, cells in ((old.x, wanted.x, wanted.width), (old.y, wanted.y, wanted.height))
+    )
+    return Window(x, y, old.step, wanted.width, wanted.height)
 
 
 def transfer(field: Array, source: Window, window: Window, outside: float | None = None) -> Array:

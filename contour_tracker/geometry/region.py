@@ -69,11 +69,11 @@ class Region:
     @cached_property
     def box(self) -> Box:
         """The pixels that the inside cells span. It may reach beyond the image."""
-        cells = Box.bounding(self.mask)
-        corners = np.array([[cells.x, cells.y], [cells.x + cells.width, cells.y + cells.height]])
-        low, high = self.window.to_image(corners - 0.5) + 0.5
-        (left, top), (right, bottom) = np.floor(low + 1e-6).astype(int), np.ceil(high - 1e-6).astype(int)
-        return Box(int(left), int(top), int(right - left), int(bottom - top))
+        cells, step = Box.bounding(self.mask), self.window.step
+        x, y = self.window.x + step * (cells.x - 0.5) + 0.5, self.window.y + step * (cells.y - 0.5) + 0.5
+        left, top = math.floor(x + 1e-6), math.floor(y + 1e-6)
+        right, bottom = math.ceil(x + step * cells.width - 1e-6), math.ceil(y + step * cells.height - 1e-6)
+        return Box(left, top, right - left, bottom - top)
 
     def shifted(self, shift: Vector) -> "Region":
         return Region(self.window.shifted(shift), self.log_odds)
@@ -98,7 +98,7 @@ class Region:
             return Box(0, 0, 0, 0), np.zeros((0, 0), np.uint8)
         codes = np.ceil(self.log_odds * _PER_LOG_ODDS + 127).clip(0, 255).astype(np.uint8)
         # Resizing is far quicker than warping, so large cells are warped part of the way and resized the rest.
-        k = max(int(self.window.step / 2), 1)
+        k = math.ceil(self.window.step / 2)
         coarse = Window(box.x + (k - 1) / 2, box.y + (k - 1) / 2, k, -(-box.width // k), -(-box.height // k))
         codes = cv2.resize(coarse.take(codes, self.window, 0), None, fx=k, fy=k)
         return box, codes[: box.height, : box.width]

@@ -1,7 +1,7 @@
 """A resampled part of the image. Trackers work in one, so their cost follows neither image nor target size."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
@@ -50,7 +50,7 @@ class Window:
 
     def shifted(self, shift: Vector) -> "Window":
         """The same grid, moved by `shift` image pixels."""
-        return replace(self, x=self.x + float(shift[0]), y=self.y + float(shift[1]))
+        return Window(self.x + float(shift[0]), self.y + float(shift[1]), self.step, self.width, self.height)
 
     def divided(self, parts: int) -> "Window":
         """The same area, with each cell cut into `parts` by `parts`."""
@@ -65,16 +65,18 @@ class Window:
 
     def grid(self) -> Field:
         """H x W x 2: each cell's own (column, row)."""
-        grid = np.empty((*self.shape, 2), np.float32)
-        grid[..., 0] = np.arange(self.width)
-        grid[..., 1] = np.arange(self.height)[:, None]
-        return grid
+        columns, rows = np.arange(self.width, dtype=np.complex64), np.arange(self.height, dtype=np.complex64) * 1j
+        return np.add.outer(rows, columns).view(np.float32).reshape(*self.shape, 2)
 
     def on_image(self, shape: Shape) -> Mask:
         """Which cells lie on an image of this height and width."""
-        x = self.x + self.step * np.arange(self.width)
-        y = self.y + self.step * np.arange(self.height)
-        return ((y >= -0.5) & (y <= shape[0] - 0.5))[:, None] & ((x >= -0.5) & (x <= shape[1] - 0.5))
+        rows, columns = (
+            slice(max(math.ceil((-0.5 - start) / self.step), 0), max(math.floor((end - 0.5 - start) / self.step) + 1, 0))
+            for start, end in ((self.y, shape[0]), (self.x, shape[1]))
+        )
+        mask = np.zeros(self.shape, bool)
+        mask[rows, columns] = True
+        return mask
 
     def crop(self, image: Image) -> Image:
         """The image on this grid. Cells beyond its border repeat the border."""

@@ -21,7 +21,6 @@ from contour_tracker.measurement.prompts.box_revision import BoxRevision
 _LEAST_MARGIN = 16  # pixels
 _COLLAGES = 10  # of the first frame: they show the backgrounds that the target may come to
 _FINEST = 0.6  # pixels to a cell: a small target is enlarged, so that the features' scales still fit it
-_UNCHANGED = 0.85  # the template's match from which every other frame is enough to learn from
 _FIRST_DRIFT, _DRIFT_RATE = 0.3, 0.002  # from an exact mask, and for each frame; from a box it is 1 at once
 _SIZE_RATE = 0.3  # share of the target's smoothed size that each frame replaces
 
@@ -110,7 +109,7 @@ class Cues:
     def learn(self, region: Region) -> None:
         """Learns that this is where the target lay on the frame last measured."""
         self._lessons, self._drift = self._lessons + 1, min(self._drift + _DRIFT_RATE, 1.0)
-        if self.template.match < _UNCHANGED or self._lessons % 2:
+        if self._lessons % 2:  # it takes turns with the template
             self._appearance.learn(self._feature_map, region.on(self._feature_map.view.window).mask)
         self.template.learn(region)
 

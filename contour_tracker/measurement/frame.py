@@ -14,6 +14,7 @@ from contour_tracker.geometry.window import Window
 T = TypeVar("T")
 
 _ROUNDING, _BLANK = 4, 24  # grey levels: between the channels of a grey pixel, and across an empty image
+_SAMPLES = 64, 48
 
 
 class Frame:
@@ -52,8 +53,7 @@ class Frame:
 
     @property
     def _samples(self) -> Image:
-        stride = max(min(self.shape) // 48, 1)
-        return self.image[::stride, ::stride]
+        return cv2.resize(self.image, _SAMPLES, interpolation=cv2.INTER_NEAREST)
 
 
 def _has_colour(pixels: Image) -> bool:

@@ -1,12 +1,13 @@
 """Smoothing of evidence that stops at the image's edges."""
 
+import cv2
 import numpy as np
 
 from contour_tracker.arrays import Field
-from contour_tracker.measurement.colour import colour_distance
+from contour_tracker.measurement.colour import squared_colour_distance
 from contour_tracker.measurement.frame import View
 
-_STEPS = 12  # far from converged, which spares thin parts
+_STEPS = 8  # far from converged, which spares thin parts
 _UNIT, _RANGE = 64, 30  # steps to a unit of log-odds, and the most that is kept: a weight up to 20 cannot overflow
 _FLOOR = 0.05  # share of the weight that a boundary costs even along the strongest edge
 
@@ -20,13 +21,12 @@ def smooth(log_odds: Field, view: View, weight: float) -> Field:
     width = view.window.width
     strides = 1, width  # in the flattened field, the right and lower neighbours are contiguous slices, which is quick
     lab = view.lab.reshape(1, -1, 3)
-    contrasts = [colour_distance(lab[:, k:], lab[:, :-k]).ravel() ** 2 for k in strides]
-    scale = 1 / (sum(float(contrast.mean()) for contrast in contrasts) + 1e-4)
-    costs = [(np.exp(contrast * -scale) + _FLOOR) * (weight * _UNIT) for contrast in contrasts]
-    costs[0][width - 1 :: width] = 0  # the end of a row is no neighbour of the next row's start
+    contrasts = [squared_colour_distance(lab[:, k:], lab[:, :-k]).ravel() for k in strides]
+    scale = 1 / (sum(cv2.mean(contrast)[0] for contrast in contrasts) + 1e-4)
 
     # In 16-bit fixed point, which takes half the time of floats. Each dual is held at four times its value.
-    limits = [(4 * cost).astype(np.int16) for cost in costs]
+    limits = [((np.exp(contrast * -scale) + _FLOOR) * (4 * weight * _UNIT)).astype(np.int16) for contrast in contrasts]
+    limits[0][width - 1 :: width] = 0  # the end of a row is no neighbour of the next row's start
     links = [(k, np.zeros_like(limit), -limit, limit) for k, limit in zip(strides, limits, strict=True)]
     start = (log_odds.ravel().clip(-_RANGE, _RANGE) * _UNIT).astype(np.int16)
     field, divergence = start, np.empty_like(start)

@@ -14,6 +14,7 @@ from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.colour import colour_distance
 from contour_tracker.measurement.cues import Cues, Evidence
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.motion.carrying import Carrier
 from contour_tracker.measurement.motion.hint import Hint
 from contour_tracker.measurement.smoothing import smooth
 from contour_tracker.parameters import parameter
@@ -58,20 +59,43 @@ class Fusion(Method[FusionParameters]):
 
     Parameters = FusionParameters
 
-    _region: Region
+    _region: Region  # as last measured
+    _travel: Vector  # in pixels: how far it has been carried since
     _usual: Field  # a running mean of the shape over the region's window, from -1 to 1
     _motion: Vector  # in pixels, over the last `_dt` seconds
     _dt: float
     _hint: Hint | None
+    _carrier: Carrier | None
+    _measured: bool  # whether the last update measured, and so has something to teach
 
     def start(self, frame: Frame, region: Region, box: Box | None = None) -> None:
         self._cues = Cues(frame, region, self.parameters.window_cells, self.rng, box, _MARGIN)
         self._reset(region)
 
     def update(self, frame: Frame, dt: float) -> Belief:
+        motion = self._motion * min(dt / self._dt, _LONGEST)
+        carried = self._carrier.carry(frame, self._travel + motion) if self._carrier else None
+        self._dt, self._measured = dt, carried is None
+        if carried is None:
+            return self._measure(frame, self._travel + _MOMENTUM * motion)
+        travel = carried.centre - self._region.centre
+        self._motion, self._travel = travel - self._travel, travel
+        return Belief(carried, _sigma(carried), match=self._cues.template.match)
+
+    def learn(self) -> None:
+        if self._measured:
+            self._cues.learn(self._region)
+
+    def relocate(self, frame: Frame, region: Region) -> None:
+        self._cues.relocate(frame, region)
+        self._reset(region)
+
+    def advise(self, hint: Region) -> None:
+        self._hint, self._carrier = Hint(hint.shifted(-self._travel)), None
+
+    def _measure(self, frame: Frame, guess: Vector) -> Belief:
         # Measure, over the usual shape too: a part that is hidden now may come out on an occluder's far side.
         whole = Region(self._region.window, np.maximum(self._region.log_odds, self._usual))
-        guess = _MOMENTUM * self._motion * min(dt / self._dt, _LONGEST)
         evidence = self._cues.measure(frame, self._region, guess, whole.box)
         view, window = evidence.view, evidence.view.window
         size = max(self._cues.size / window.step, 1.0)  # in cells
@@ -94,26 +118,17 @@ class Fusion(Method[FusionParameters]):
         region = Region(window, smoothed - min(max(_AREA * growth, -_AREA_LIMIT), _AREA_LIMIT))
         region = region.within(_target_pieces(region.mask & view.valid, possible, prior, _APART * size))
 
-        self._motion, self._dt = evidence.motion, dt
+        self._motion, self._travel, self._carrier = evidence.motion - self._travel, np.zeros(2), None
         if region.empty:
             self._region = self._region.shifted(evidence.motion)
             return Belief(region)
+        self._carrier = Carrier(view, region, evidence.carried)
         self._region, self._usual = region, usual + _SHAPE_RATE * (region.log_odds.clip(-1, 1) - usual)
         return Belief(region, _sigma(region), match=self._cues.template.match)
 
-    def learn(self) -> None:
-        self._cues.learn(self._region)
-
-    def relocate(self, frame: Frame, region: Region) -> None:
-        self._cues.relocate(frame, region)
-        self._reset(region)
-
-    def advise(self, hint: Region) -> None:
-        self._hint = Hint(hint)
-
     def _reset(self, region: Region) -> None:
-        self._hint = None
-        self._region, self._motion, self._dt = region, np.zeros(2), 1.0
+        self._hint, self._carrier, self._measured = None, None, True
+        self._region, self._travel, self._motion, self._dt = region, np.zeros(2), np.zeros(2), 1.0
         self._usual = region.log_odds.clip(-1, 1)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,7 +14,7 @@ _POSITION_SIGMA = 0.02  # of a measured centroid
 _ANGLE_SIGMA = 0.03  # radians, of the measured axis of a long shape
 _ACCELERATION_DENSITY = np.array([8.0, 8.0, 4.0])  # sizes^2 / s^3 for x and y, rad^2 / s^3 for theta
 _FIRST_VELOCITY_SIGMA = np.array([5.0, 5.0, 2.0])  # sizes / s and rad / s
-_AXES = np.arange(3)
+_I = np.eye(6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,22 +65,20 @@ class PoseFilter:
 
     def predict(self, dt: float) -> None:
         """x = F x,  P = F P F^T + Q"""
-        F = np.eye(6) + dt * np.eye(6, k=3)
-        Q, density = np.zeros((2, 3, 2, 3)), _ACCELERATION_DENSITY * self._units**2
-        Q[:, _AXES, :, _AXES] = np.multiply.outer(density, [[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
+        F, Q = _transition(dt)
         self.x = F @ self.x
-        self.P = F @ self.P @ F.T + Q.reshape(6, 6)
-        self._ellipse = self._ellipse._replace(x=self.x[0], y=self.x[1], theta=self.x[2])
+        self.P = F @ self.P @ F.T + Q * self._units[[0, 1, 2, 0, 1, 2]] ** 2
+        self._ellipse = Ellipse._make([*self.x[:3].tolist(), *self._ellipse[3:]])
 
     def update(self, ellipse: Ellipse) -> None:
         """Corrects with a measured ellipse."""
         self._ellipse = ellipse
         innovation = np.array([ellipse.x - self.x[0], ellipse.y - self.x[1], axis_turn(ellipse.theta - self.x[2])])
-        H, R = np.eye(3, 6), np.diag(self._measurement_variances())
-        K = self.P @ H.T @ np.linalg.inv(H @ self.P @ H.T + R)
+        H, R = _I[:3], self._measurement_variances()
+        K = self.P[:, :3] / (self.P.diagonal()[:3] + R)  # the axes are independent, so H P H^T + R is diagonal
         self.x = self.x + K @ innovation
-        A = np.eye(6) - K @ H
-        self.P = A @ self.P @ A.T + K @ R @ K.T
+        A = _I - K @ H
+        self.P = A @ self.P @ A.T + (K * R) @ K.T
 
     def expects(self, ellipse: Ellipse) -> bool:
         """Whether an ellipse reaches to the present position, so that it can be the same motion carried on."""
@@ -117,3 +116,10 @@ class PoseFilter:
         elongation = 1 - self._ellipse.minor_axis / max(self._ellipse.major_axis, 1e-9)
         angle_sigma = _ANGLE_SIGMA / max(elongation, 0.01)
         return (np.array([_POSITION_SIGMA, _POSITION_SIGMA, angle_sigma]) * self._units) ** 2
+
+
+@lru_cache(16)
+def _transition(dt: float) -> tuple[Array, Array]:
+    """F, and Q for a target of size 1."""
+    noise = [[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]]
+    return _I + dt * np.eye(6, k=3), np.kron(noise, np.diag(_ACCELERATION_DENSITY))

@@ -45,7 +45,7 @@ class Features:
             _edge_energy(lightness),
             cv2.resize(_layout(cv2.extractChannel(quarter, 0)), (width, height)),
         ]
-        self._table = np.stack([group.view(np.uint32).ravel() for group in groups], axis=1)
+        self._table = cv2.merge([group.view(np.int32) for group in groups]).reshape(-1, len(groups))
 
     def at(self, cells: Array) -> Array:
         """N x COUNT: the features, of about unit spread, of the cells with these flat indices."""

@@ -10,7 +10,7 @@ from contour_tracker.measurement.appearance.classifier import Classifier
 from contour_tracker.measurement.appearance.features import Features
 from contour_tracker.measurement.frame import View
 
-_HIDDEN = 48, 24
+_HIDDEN = 40, 16
 _LIMIT = 4.0  # log-odds: appearance alone is never surer than this
 _SURE = 3.0  # log-odds: a cell between neighbours as sure as this is not classified itself
 _POSITION = 0.3  # per target size: kept small, so that place only decides between cells that look alike

@@ -20,6 +20,11 @@ _CHANGE_LIMITS, _PARALLAX_LIMITS = (-2.5, 1.2), (-2.5, 0.8)
 _PARALLAX = 1.3  # its weight: a leak cannot hide from it, as one can from a memory that never saw behind it
 _ROUNDING, _NOISE = 0.03, 0.1  # the colour distances that these alone put between two views of one point
 
+# Smooths a histogram, and pads it to the 256 entries that a look-up table needs.
+_SMOOTHED = np.pad(cv2.GaussianBlur(np.eye(_BINS), (1, 7), 1).T, ((0, 0), (0, 256 - _BINS)))
+
+Range = tuple[float, float]
+
 
 class Background:
     """Remembers the background, also where the target now hides it, and keeps it in step with the camera."""
@@ -53,10 +58,8 @@ class Background:
         behind.view(np.uint32)[..., 0] *= known
         self._memory = behind, view.window
         change = np.log(_mismatch(cv2.cvtColor(behind, cv2.COLOR_BGRA2BGR), view) + _ROUNDING)
-        log_odds = _log_ratio(change, _CHANGE_SPAN, inside & known, outside & known).clip(*_CHANGE_LIMITS) * known
-
-        own = affine_motion(flow, inside)
-        return log_odds + _PARALLAX * parallax(view, before, camera, inside, outside, own).clip(*_PARALLAX_LIMITS)
+        log_odds = _log_ratio(change, _CHANGE_SPAN, inside & known, outside & known, _CHANGE_LIMITS) * known
+        return log_odds + _PARALLAX * parallax(view, before, camera, inside, outside, _PARALLAX_LIMITS)
 
     def _remembered(self, before: View, background: Mask) -> Array:
         fresh = cv2.cvtColor(before.lab, cv2.COLOR_BGR2BGRA)
@@ -74,15 +77,15 @@ def affine_motion(flow: Field, mask: Mask) -> Array | None:
     return cv2.estimateAffine2D(points, points + flow[rows, columns], ransacReprojThreshold=_INLIER, maxIters=40)[0]
 
 
-def parallax(view: View, other: View, camera: Array, inside: Mask, outside: Mask, own: Array | None = None) -> Field:
+def parallax(view: View, other: View, camera: Array, inside: Mask, outside: Mask, limits: Range) -> Field:
     """Log-odds over `view`, from whether the camera's motion or the target's better explains each cell.
 
     `other` is another frame, over a window that has moved with the target, and `camera` leads to it from `view`.
-    So does `own`, if the target has also turned or grown.
     """
     with_camera = _mismatch(_warp(other.lab, camera, cv2.BORDER_REPLICATE), view)
-    with_target = _mismatch(other.lab if own is None else _warp(other.lab, own, cv2.BORDER_REPLICATE), view)
-    return _log_ratio(np.log((with_camera + _NOISE) / (with_target + _NOISE)), _PARALLAX_SPAN, inside, outside)
+    with_target = _mismatch(other.lab, view)
+    cue = np.log((with_camera + _NOISE) / (with_target + _NOISE))
+    return _log_ratio(cue, _PARALLAX_SPAN, inside, outside, limits)
 
 
 def _clear_of(mask: Mask, cells: int) -> Mask:
@@ -98,11 +101,13 @@ def _mismatch(lab: Image, view: View) -> Field:
     return cv2.blur(colour_distance(lab, view.lab), (3, 3))
 
 
-def _log_ratio(cue: Field, span: tuple[float, float], inside: Mask, outside: Mask) -> Field:
+def _log_ratio(cue: Field, span: Range, inside: Mask, outside: Mask, limits: Range) -> Field:
     """The log likelihood ratio of a cue at each cell, from its histograms over this span on either side."""
-    bins = ((cue - span[0]) * (_BINS / (span[1] - span[0]))).clip(0, _BINS - 1).astype(np.uint8)
-    counts = [cv2.calcHist([bins], [0], side.view(np.uint8), [_BINS], [0, _BINS]) for side in (inside, outside)]
-    if min(count.sum() for count in counts) < _FEWEST_CELLS:
+    gain = _BINS / (span[1] - span[0])
+    bins = cv2.min(cv2.addWeighted(cue, gain, cue, 0, -gain * span[0] - 0.5, dtype=cv2.CV_8U), _BINS - 1)
+    counts = [cv2.calcHist([bins], [0], side.view(np.uint8), [_BINS], [0, _BINS]).ravel() for side in (inside, outside)]
+    totals = [[np.count_nonzero(inside)], [np.count_nonzero(outside)]]
+    if min(totals)[0] < _FEWEST_CELLS:
         return np.zeros_like(cue)
-    on, off = (cv2.GaussianBlur(c.reshape(-1, 1), (1, 7), 1).ravel() / c.sum() + 0.02 / _BINS for c in counts)
-    return cv2.LUT(bins, np.log(on / off).take(np.arange(256), mode="clip"))  # a table needs 256 entries
+    on, off = np.dot(counts, _SMOOTHED) / totals + 0.02 / _BINS
+    return cv2.LUT(bins, np.log(on / off).clip(*limits).astype(np.float32))

@@ -1,6 +1,7 @@
 """How a whole image follows from the one before: whether the scene has cut, and how the exposure has changed."""
 
 import math
+from functools import lru_cache
 
 import cv2
 import numpy as np
@@ -94,6 +95,7 @@ class _Thumbnail:
         self.detail: Field = self.brightness - cv2.blur(small, (13, 13))
 
 
+@lru_cache(8)  # most targets compare the same two
 def _compare(before: _Thumbnail, after: _Thumbnail) -> tuple[float, float]:
     """Two thumbnails' similarity once they are aligned, and the logarithm of the gain from one to the other.
 
@@ -102,7 +104,7 @@ def _compare(before: _Thumbnail, after: _Thumbnail) -> tuple[float, float]:
     correlation, x, y = _correlation(before.detail, after.detail), 0, 0
     if correlation < _UNMOVED:
         middle = before.detail[_REACH:-_REACH, _REACH:-_REACH]
-        dx, dy = np.array(cv2.minMaxLoc(cv2.matchTemplate(after.detail, middle, cv2.TM_CCOEFF_NORMED))[3]) - _REACH
+        dx, dy = (at - _REACH for at in cv2.minMaxLoc(cv2.matchTemplate(after.detail, middle, cv2.TM_CCOEFF_NORMED))[3])
         if (aligned := _correlation(_part(before.detail, -dx, -dy), _part(after.detail, dx, dy))) > correlation:
             correlation, x, y = aligned, dx, dy
     if correlation >= _SAME_VIEW:
@@ -113,13 +115,14 @@ def _compare(before: _Thumbnail, after: _Thumbnail) -> tuple[float, float]:
 
 
 def _log_gain(old: Field, new: Field) -> float:
+    old, new = old[::2, ::2], new[::2, ::2]  # neighbours are blurred together
     usable = (np.minimum(old, new) > _USABLE[0]) & (np.maximum(old, new) < _USABLE[1])
     ratios = np.sort(new[usable] / old[usable])
     if len(ratios) < old.size // 10:
         return 0.0
     # Exposure changes every cell the same way. If the quartiles disagree, something else has changed.
-    low, median, high = np.log(ratios[np.array([1, 2, 3]) * len(ratios) // 4])
-    return float(median) if high - low < abs(median) else 0.0
+    low, median, high = (math.log(ratios[quarter * len(ratios) // 4]) for quarter in (1, 2, 3))
+    return median if high - low < abs(median) else 0.0
 
 
 def _part(field: Field, x: int, y: int) -> Field:
@@ -128,5 +131,5 @@ def _part(field: Field, x: int, y: int) -> Field:
 
 
 def _correlation(first: Array, second: Array) -> float:
-    a, b = (first - first.mean()).ravel(), (second - second.mean()).ravel()
-    return float(a @ b / (math.sqrt((a @ a) * (b @ b)) + 1e-6))
+    a, b = ((field - cv2.mean(field)[0]).ravel() for field in (first, second))
+    return float(a @ b) / (math.sqrt(float(a @ a) * float(b @ b)) + 1e-6)

@@ -10,7 +10,7 @@ from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.motion.correlation import Patch, PlaceFilter, ScaleFilter
 
-_LEARN_EVERY = 2  # frames
+_LEARN_EVERY = 2  # frames; the scale is measured on those that are to be learned
 _MATCHES, _CERTAINTY_RATE = (0.65, 0.95), 0.3  # between these matches, certainty rises from 0 to 1
 
 # The shares by which it gives way to the mask on each frame: when it is certain, and when it is not at all.
@@ -32,7 +32,7 @@ class Template:
 
     Attributes:
         match: Its response on the last frame: about 1 on the very pattern, and under 0.5 on anything else.
-        zoom: The factor by which the target grew on that frame.
+        zoom: The factor by which its box grew on that frame.
     """
 
     def __init__(self, frame: Frame, region: Region, box: Box | None = None) -> None:
@@ -50,7 +50,8 @@ class Template:
         """How far the target has moved, in image pixels, given a guess at that."""
         before, self._patch = self._centre, Patch(frame, self._centre + guess, self._sides)
         self._centre, self.match = self._place.find(self._patch)
-        self.zoom = self._scale.find(self._patch, self._centre, self._sides)
+        is_lesson = (self._frames + 1) % _LEARN_EVERY == 0
+        self.zoom = self._scale.find(self._patch, self._centre, self._sides) if is_lesson else 1.0
         self._sides = self._sides * self.zoom
         self._certainty += _CERTAINTY_RATE * (float(np.interp(self.match, _MATCHES, (0, 1))) - self._certainty)
         return self._centre - before

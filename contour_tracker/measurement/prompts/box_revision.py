@@ -16,7 +16,7 @@ _ENOUGH = 3  # frames on which the target has moved
 _FLOW_NOISE = 0.25  # cells
 _MOVING = 0.4  # the least log ratio of the target's motion to the background's, both against the camera's
 _LEFT_BEHIND = 2.0  # log-odds against a cell that stays with the background, for each unit of that log ratio
-_PARALLAX_LIMIT = 2.5  # log-odds
+_PARALLAX_LIMITS = -2.5, 2.5  # log-odds
 _SMOOTHING = 2.0
 _LEAST_SHARE = 0.3  # of the first guess; a smaller revision is more likely a part that moves than the whole object
 
@@ -60,5 +60,5 @@ class BoxRevision:
         if moving - still >= _MOVING:
             # Only stillness counts. Flow spills over a moving boundary, so motion is no proof of the object.
             left_behind = (own_motion - (still + moving) / 2).clip(-1, 0) * (_LEFT_BEHIND * min(moving - still, 1.5))
-            log_odds = parallax(self._view, later, camera, inside, outside).clip(-_PARALLAX_LIMIT, _PARALLAX_LIMIT)
+            log_odds = parallax(self._view, later, camera, inside, outside, _PARALLAX_LIMITS)
             self._evidence.append(log_odds + left_behind)
