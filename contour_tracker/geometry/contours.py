@@ -70,7 +70,10 @@ def _crossings(field: Field, chain: Points) -> Points:
     steps = (ring[1:] - ring[:-1]) @ _CODE + 4
     turns = 9 * steps[:-1] + steps[1:]
     (crossings,) = _CROSSED.take(turns, axis=0).ravel().nonzero()
-    inner, step = chain.take(crossings >> 2, axis=0), _OUTWARD.take(turns, axis=0).reshape(-1, 2).take(crossings, axis=0)
+    inner, step = (
+        chain.take(crossings >> 2, axis=0),
+        _OUTWARD.take(turns, axis=0).reshape(-1, 2).take(crossings, axis=0),
+    )
     strides = np.array([1, field.shape[1]])
     high, low = field.take(inner @ strides), field.take((inner + step) @ strides)
     return inner + step * (high / (high - low))[:, None]

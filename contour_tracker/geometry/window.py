@@ -71,7 +71,9 @@ class Window:
     def on_image(self, shape: Shape) -> Mask:
         """Which cells lie on an image of this height and width."""
         rows, columns = (
-            slice(max(math.ceil((-0.5 - start) / self.step), 0), max(math.floor((end - 0.5 - start) / self.step) + 1, 0))
+            slice(
+                max(math.ceil((-0.5 - start) / self.step), 0), max(math.floor((end - 0.5 - start) / self.step) + 1, 0)
+            )
             for start, end in ((self.y, shape[0]), (self.x, shape[1]))
         )
         mask = np.zeros(self.shape, bool)

@@ -19,7 +19,7 @@ from contour_tracker.measurement.motion.template import Template
 from contour_tracker.measurement.prompts.box_revision import BoxRevision
 
 _LEAST_MARGIN = 16  # pixels
-_COLLAGES = 10  # of the first frame: they show the backgrounds that the target may come to
+_COLLAGES = 16  # of the first frame: they show the backgrounds that the target may come to
 _FINEST = 0.6  # pixels to a cell: a small target is enlarged, so that the features' scales still fit it
 _FIRST_DRIFT, _DRIFT_RATE = 0.3, 0.002  # from an exact mask, and for each frame; from a box it is 1 at once
 _SIZE_RATE = 0.3  # share of the target's smoothed size that each frame replaces
@@ -63,7 +63,7 @@ class Cues:
 
         The window has about so many `cells`, and reaches `margin` target sizes beyond the target.
         """
-        self._cells, self._margin, self._rng, self._lessons = cells, margin, rng, 0
+        self._cells, self._margin, self._lessons = cells, margin, 0
         self._drift = 1.0 if box else _FIRST_DRIFT
         self.relocate(frame, region, box)
         view = self._feature_map.view
@@ -114,11 +114,11 @@ class Cues:
         self.template.learn(region)
 
     def _revise(self, frame: Frame, motion: Vector) -> None:
-        """After a start from a box, learns the appearance afresh when motion has given a better first mask."""
+        """After a start from a box, revises the appearance when motion has given a better first mask."""
         if self._revision:
             revision, first, collages = self._revision
             if (mask := revision.follow(frame, motion)) is not None:
-                self._appearance = Appearance(first, mask, self._rng, collages)
+                self._appearance.revise(first, mask, collages)
             if revision.done:
                 self._revision = None
 

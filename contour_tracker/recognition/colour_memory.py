@@ -124,6 +124,9 @@ class ColourMemory:
         """Learns a view against the whole frame, which has just been searched besides it."""
         self._classifier.learn(frame, detection.close_up, self._mistakes)
         self._exemplars[1:] = [Exemplar(self._classifier.overview(frame).view, detection.region)]
+
+    def keep(self, detection: Detection) -> None:
+        """Makes a keyframe of a sure view of the target, if it is unlike all that there are."""
         signatures, patterns, _ = self._keyframes
         if (signatures @ detection.description[0] + patterns @ detection.description[1]).max() < _NEW_VIEW:
             self._keyframes = [np.vstack(pair) for pair in zip(self._keyframes, detection.description, strict=True)]

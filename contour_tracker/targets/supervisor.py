@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from contour_tracker.arrays import Vector
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
@@ -32,10 +34,12 @@ _GLIMPSE, _HIDDEN, _MOST, _WHOLE = 0.12, 0.4, 0.6, 0.8
 
 _LONGEST_OCCLUSION = 2.0  # seconds unseen
 _LOOK_IN_DOUBT, _LOOK_EVERY, _LOOK_AT_REST = 0.12, 0.29, 1.0  # seconds between the model's looks at a tracked target
-_JUDGE_EVERY, _FOLLOW_AT_REST, _SURVEY_EVERY = 3, 6, 12  # frames, while all is calm
+_JUDGE_EVERY, _FOLLOW_AT_REST = 5, 6  # frames, while all is calm
+_SURVEY_EVERY, _SURVEY_BUSY = 20, 5  # frames: while all is calm, and with a twin in view or much to learn
+_SCAN_IN_DOUBT, _SCAN_EVERY = 3, ((0, 1, 10, 30), (1, 4, 4, 10))  # frames; the second by the seconds unseen
 _AGREED = 0.55  # the agreement below which the model doubts the mask
 _PURE = 0.7  # the purity below which the recogniser has much to learn
-_STEADY = 0.06  # a change of size that is no news
+_STEADY = 0.09  # a change of size that is no news
 _STRAYED = 0.9  # the overlap with where a still target lies, below which its method is put back
 
 
@@ -188,7 +192,7 @@ class Supervisor:
 
     def _choose(self, finds: list[Find], frame: Frame, track: _Track | None) -> Find | None:
         """The find, of the model's or of colour's, that is the target and clearly better than the track."""
-        if self._frames % (2 if track else 1 + min(int(self._unseen), 3)) == 0:
+        if self._frames % (_SCAN_IN_DOUBT if track else int(np.interp(self._unseen, *_SCAN_EVERY))) == 0:
             finds += self._search.scan(frame)
         if self.estimate.state is not State.LOST:  # a small find is then a part, and not the whole further off
             finds = [find for find in finds if self._motion.extent.share(find.detection.region) > _HIDDEN]
@@ -227,8 +231,10 @@ class Supervisor:
             colours.remember(track.detection)
         if track.sure:
             self._search.hold(region)
+            if rest is None and track.detection.close_up.region is region:  # judged on this very frame
+                colours.keep(track.detection)
             busy = self._search.distractors.twin_in_view or track.detection.scores["purity"] < _PURE
-            if self._frames % (_JUDGE_EVERY if busy else _SURVEY_EVERY) == 0:
+            if self._frames % (_SURVEY_BUSY if busy else _SURVEY_EVERY) == 0:
                 self._search.survey(frame, region)
                 if rest is None:
                     colours.study(frame, track.detection)

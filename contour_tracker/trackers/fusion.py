@@ -28,9 +28,9 @@ _SHAPE_RATE = 0.1  # share of the usual shape that each frame replaces
 # The prior, in log-odds.
 _CARRIED = 2.0  # for a cell that the flow carries from the last mask
 _EDGE = 5  # cells over which that fades at the mask's boundary
-_USUAL = 0.5  # for a cell of the usual shape
+_USUAL = 0.5  # for a cell of the usual shape, of a target whose template is certain
 _LIKELY = 0.3  # of the template's prior or a hint, from which the target could be on a cell
-_BIAS = -0.3  # everywhere: background that is taken for the target gets learned, which costs more than the reverse
+_BIAS = -0.45  # everywhere: background that is taken for the target gets learned, which costs more than the reverse
 _FAR = 7.5  # less for each target size beyond where the target could be
 _SLACK = 2  # cells beyond it that cost nothing
 _OFF_IMAGE = -3.0
@@ -104,7 +104,12 @@ class Fusion(Method[FusionParameters]):
         usual = transfer(self._usual, self._region.window, evidence.before.window, -1)
         rigid = self._cues.rigid_prior(window)
         possible = evidence.carried.mask | evidence.moved.mask | (usual > 0) | (rigid > _LIKELY)
-        prior = _carried_prior(evidence) + _USUAL * cv2.GaussianBlur(usual, (9, 9), 2) + rigid + _BIAS
+        prior = (
+            _carried_prior(evidence)
+            + _USUAL * self._cues.template.certainty**2 * cv2.GaussianBlur(usual, (9, 9), 2)
+            + rigid
+            + _BIAS
+        )
         reachable = possible
         if self._hint:
             prior += (hint := self._hint.carried(evidence.before.window, window, evidence.source))

@@ -11,14 +11,16 @@ from contour_tracker.measurement.appearance.features import Features
 from contour_tracker.measurement.frame import View
 
 _HIDDEN = 40, 16
+_RATE, _AVERAGING = 0.015, 0.15  # it learns fast, and averaging takes out the jitter of that
 _LIMIT = 4.0  # log-odds: appearance alone is never surer than this
 _SURE = 3.0  # log-odds: a cell between neighbours as sure as this is not classified itself
 _POSITION = 0.3  # per target size: kept small, so that place only decides between cells that look alike
 
 _FIRST_SAMPLES, _FRESH_SAMPLES, _FRAMES_KEPT = 3000, 300, 60  # samples are counted for each class
-_COLLAGE_SAMPLES = 150
+_COLLAGE_SAMPLES = 120
 _NEAR = 5  # cells: half of the samples lie this close to the boundary, where mistakes are made
-_FIRST_STEPS, _STEPS, _BATCH = 240, 4, 160
+_FIRST_STEPS, _STEPS, _BATCH = 450, 5, 160
+_REVISING_STEPS, _REVISING_LESSONS = 20, 3  # a revised prompt is learned over several frames, so that none waits
 _FIRST_SHARE = 0.45  # of every batch comes from the prompt, which keeps self-training from drifting
 _SHADE = 0.2  # random change of a sample's lightness, in feature units, so that shade is not a surprise
 
@@ -54,14 +56,19 @@ class Appearance:
     ) -> None:
         """Learns the target from a view of it, and from `collages` that show it in the same cells on other ground."""
         self._rng = rng
-        self._classifier = Classifier((FeatureMap.COUNT, *_HIDDEN), rng)
+        self._classifier = Classifier((FeatureMap.COUNT, *_HIDDEN), rng, _RATE, _AVERAGING)
         # For the background and for the object: the prompt's samples, then a ring buffer of later ones.
         self._samples = np.zeros((2, _FIRST_SAMPLES + _FRAMES_KEPT * _FRESH_SAMPLES, FeatureMap.COUNT), np.float32)
+        self.revise(feature_map, mask, collages)
+        self._train(_FIRST_STEPS)
+        self._revising = 0
+
+    def revise(self, feature_map: FeatureMap, mask: Mask, collages: Sequence[FeatureMap]) -> None:
+        """Replaces every sample by those of a better prompt, which the next few lessons dwell on."""
         pasted = [self._draw(collage, mask, _COLLAGE_SAMPLES) for collage in collages]
         own = self._draw(feature_map, mask, _FIRST_SAMPLES - len(collages) * _COLLAGE_SAMPLES)
         self._samples[:, :_FIRST_SAMPLES] = np.hstack([own, *pasted])
-        self._written = 0
-        self._train(_FIRST_STEPS)
+        self._written, self._revising = 0, _REVISING_LESSONS
 
     def log_odds(self, feature_map: FeatureMap) -> Field:
         """Classifies every other cell of every other row, and then the cells between them that are in doubt."""
@@ -78,6 +85,10 @@ class Appearance:
         return field
 
     def learn(self, feature_map: FeatureMap, mask: Mask) -> None:
+        if self._revising:  # until then, the masks are those of the old prompt
+            self._revising -= 1
+            self._train(_REVISING_STEPS)
+            return
         start = _FIRST_SAMPLES + self._written % (_FRAMES_KEPT * _FRESH_SAMPLES)
         self._samples[:, start : start + _FRESH_SAMPLES] = self._draw(feature_map, mask, _FRESH_SAMPLES)
         self._written += _FRESH_SAMPLES

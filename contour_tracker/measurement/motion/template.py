@@ -33,11 +33,12 @@ class Template:
     Attributes:
         match: Its response on the last frame: about 1 on the very pattern, and under 0.5 on anything else.
         zoom: The factor by which its box grew on that frame.
+        certainty: From 0 to 1: how well it has matched of late.
     """
 
     def __init__(self, frame: Frame, region: Region, box: Box | None = None) -> None:
         self._centre, self._sides = _centre_and_sides(box or region.box)
-        self.match, self.zoom, self._certainty, self._frames = 1.0, 1.0, 0.5, 0
+        self.match, self.zoom, self.certainty, self._frames = 1.0, 1.0, 0.5, 0
         self._patch = Patch(frame, self._centre, self._sides)
         self._place, self._scale = (
             PlaceFilter(self._patch, self._support(region)),
@@ -53,17 +54,17 @@ class Template:
         is_lesson = (self._frames + 1) % _LEARN_EVERY == 0
         self.zoom = self._scale.find(self._patch, self._centre, self._sides) if is_lesson else 1.0
         self._sides = self._sides * self.zoom
-        self._certainty += _CERTAINTY_RATE * (float(np.interp(self.match, _MATCHES, (0, 1))) - self._certainty)
+        self.certainty += _CERTAINTY_RATE * (float(np.interp(self.match, _MATCHES, (0, 1))) - self.certainty)
         return self._centre - before
 
     def prior(self, window: Window, weight: float) -> Field:
         """The log-odds of the target over a window of the frame last searched."""
-        field = self._prior * np.float32(weight * self._certainty)
+        field = self._prior * np.float32(weight * self.certainty)
         return cv2.warpAffine(field, self._from_grid(window), window.shape[::-1], borderMode=cv2.BORDER_REPLICATE)
 
     def learn(self, region: Region) -> None:
         """Takes in the target's mask on that frame."""
-        doubt, (centre, sides) = (1 - self._certainty) ** 2, _centre_and_sides(region.box)
+        doubt, (centre, sides) = (1 - self.certainty) ** 2, _centre_and_sides(region.box)
         place, size, shape = (low + doubt * (high - low) for low, high in (_YIELD_PLACE, _YIELD_SIDES, _YIELD_SHAPE))
         self._centre = self._centre + place * (centre - self._centre)
         self._sides = self._sides * (sides / self._sides) ** np.where(sides < self._sides, _SHRINKING * size, size)
