@@ -11,6 +11,9 @@
     # The model's work for all targets together. A look at one target counts 1, and a search about 5. A number from
     # 0.1 to 1000 looks/s.
     model_budget: 10.0
+    # How many targets are followed at once. More take less time and more CPU, for equal results. A whole number
+    # from 1 to 64.
+    threads: 1
     # Starts a target in this box: [x, y, width, height], or the text X,Y,W,H.
     initial_box: ""
     # Starts a target from a click here: [x, y], or the text X,Y.

@@ -12,7 +12,7 @@ from contour_tracker.targets.settings import Settings
 from contour_tracker.trackers import method_class
 from contour_tracker.trackers.registry import is_own_model
 
-_SHARED = ("model", "model_budget")  # the node's parameters that --set takes too
+_SHARED = ("model", "model_budget", "threads")  # the node's parameters that --set takes too
 
 logger = logging.getLogger(__name__)
 

@@ -74,7 +74,7 @@ def run(arguments: argparse.Namespace) -> None:
         shots = read_ahead(shots)
     shot = next(shots)
     targets = TargetSet(tracker, settings.parameters(tracker), model)
-    targets.scheduler.budget = settings.node.model_budget
+    targets.scheduler.budget, targets.threads = settings.node.model_budget, settings.node.threads
     targets.update(shot.image, shot.stamp_ns)
     targets.substitute([], prompts or [(pick_box(shot.image), None)])
     results = itertools.chain(

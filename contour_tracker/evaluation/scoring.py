@@ -64,7 +64,7 @@ def score(clip: Clip | BoxClip, tracker: str, settings: Settings, start: str) ->
     model = open_model(settings.node.model)
     run = Run(tracker, clip.name, model.name, "overlap" if isinstance(clip, BoxClip) else "J")
     targets, started = TargetSet(tracker, settings.parameters(tracker), model), set[int]()
-    targets.scheduler.budget = settings.node.model_budget
+    targets.scheduler.budget, targets.threads = settings.node.model_budget, settings.node.threads
     for (shot, truth), is_scored in labelled_frames(clip):
         new = {label: truth.mask(label) for label in sorted(truth.present() - started)} if truth else {}
         for label, mask in new.items():

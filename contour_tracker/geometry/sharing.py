@@ -9,6 +9,8 @@ from contour_tracker.geometry.region import Region
 
 def share_on(region: Region, other: Region) -> float:
     """The share of a region's area that lies on another; 0 if it has none."""
+    if not region.box.intersection(other.box).area:
+        return 0.0
     return np.count_nonzero(other.on(region.window).mask & region.mask) / max(np.count_nonzero(region.mask), 1)
 
 

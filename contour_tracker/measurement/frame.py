@@ -34,7 +34,7 @@ class Frame:
     def shared(self, compute: Callable[["Frame"], T]) -> T:
         """The result of `compute(frame)`, worked out once however many targets ask for it."""
         if compute not in self._shared:
-            self._shared[compute] = compute(self)
+            self._shared.setdefault(compute, compute(self))  # threads that race all get the first result
         return self._shared[compute]
 
     def kept(self) -> "Frame":

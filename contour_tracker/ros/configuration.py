@@ -74,6 +74,6 @@ class Configuration:
         if model and model.network is not targets.scheduler.model.network:
             targets.use(model)
         targets.configure(node.tracker, settings.parameters(node.tracker))
-        targets.scheduler.budget = node.model_budget
+        targets.scheduler.budget, targets.threads = node.model_budget, node.threads
         targets.history.seconds, targets.history.megabytes = node.history_seconds, node.history_megabytes
         self._changed(node)

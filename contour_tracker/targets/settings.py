@@ -41,6 +41,9 @@ class NodeParameters(ParameterSet):
         unit="looks/s",
         limits=(0.1, 1000),
     )
+    threads: int = parameter(
+        1, "How many targets are followed at once. More take less time and more CPU, for equal results.", limits=(1, 64)
+    )
     initial_box: str = parameter(
         "", "Starts a target in this box: [x, y, width, height], or the text X,Y,W,H.", unit="px"
     )

@@ -1,9 +1,11 @@
 """Several targets in one stream of images: their ids and labels, and how they come and go."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 
 from contour_tracker.arrays import Array, Vector
 from contour_tracker.errors import InputError
@@ -43,6 +45,13 @@ class Entry:
         self.target = Target(tracker, parameters, model, Frame(moment.image), self.prompt)
         self.prompt, self.trail = None, Trail(moment, self.target.estimate)
 
+    def follow(self, frame: Frame, dt: float, others: list[Estimate], place: Vector | None) -> Estimate:
+        """Follows it into the newest frame. It touches nothing of another entry's, so any thread may call it."""
+        assert self.target
+        dt, self.lag = dt + self.lag, 0.0
+        self.target.expect(place)
+        return self.target.update(frame, dt, others)
+
     def catch_up(self, moment: Moment) -> None:
         """Follows it into a frame that the others have had already."""
         assert self.target and self.trail
@@ -50,10 +59,15 @@ class Entry:
 
 
 class TargetSet:
-    """A call that raises `InputError` changes nothing, and a fault in one target's tracker costs that target alone."""
+    """A call that raises `InputError` changes nothing, and a fault in one target's tracker costs that target alone.
+
+    Attributes:
+        threads: How many targets are followed at once. The results do not depend on it.
+    """
 
     def __init__(self, tracker: str, parameters: TrackerParameters, model: Model | None = None) -> None:
         self.history, self.scheduler = History(), Scheduler(model or Model())
+        self.threads = 1
         self._choice = (tracker, parameters)
         self._entries: dict[str, Entry] = {}
         self._scale = IntensityScale()
@@ -162,14 +176,11 @@ class TargetSet:
         frame, before = Frame(self._scale(pixels)), self.history.newest
         self.history.append(frame.image, stamp_ns, time_ns)
         self._paused, time_advanced = False, before is not None and stamp_ns > before.stamp_ns
+        self._follow_all(frame, places or {})
         for name, entry in list(self._entries.items()):
-            with self._contained(name):
-                if entry.target:
-                    dt, entry.lag = self.history.dt + entry.lag, 0.0
-                    entry.target.expect((places or {}).get(name))
-                    entry.estimate = entry.target.update(frame, dt, self._visible(besides=entry))
-                elif entry.prompt is not None and not (time_advanced and stamp_ns < entry.stamp_ns):
-                    own_stamp_ns = entry.stamp_ns if time_advanced and entry.stamp_ns else stamp_ns
+            if not entry.target and entry.prompt is not None and not (time_advanced and stamp_ns < entry.stamp_ns):
+                own_stamp_ns = entry.stamp_ns if time_advanced and entry.stamp_ns else stamp_ns
+                with self._contained(name):
                     self._start_waiting(name, entry, self.history.since(own_stamp_ns))
         self.scheduler.serve([entry.target for entry in self._entries.values() if entry.target], self.history.dt)
         return self.snapshot()
@@ -186,6 +197,19 @@ class TargetSet:
     @property
     def _setup(self) -> tuple[str, TrackerParameters, Model]:
         return *self._choice, self.scheduler.model
+
+    def _follow_all(self, frame: Frame, places: Mapping[str, Vector]) -> None:
+        """The tracked targets go together. The rest go one by one, so that no two take the same find."""
+        running = {name: entry for name, entry in self._entries.items() if entry.target}
+        tracked = [name for name, state in self.states().items() if name in running and state is State.TRACKING]
+        for group in [tracked, *([name] for name in running if name not in tracked)]:
+            jobs: list[Callable[[], Estimate]] = [
+                partial(running[name].follow, frame, self.history.dt, self._visible(running[name]), places.get(name))
+                for name in group
+            ]
+            for name, result in zip(group, _spread(jobs, self.threads), strict=True):
+                with self._contained(name):
+                    running[name].estimate = result()
 
     def _new_entry(self, prompt: Prompt, name: str, stamp_ns: int) -> Entry:
         if len(name) > MAX_ID_LENGTH or not name.isprintable():
@@ -249,6 +273,14 @@ class TargetSet:
                 entry.target = None
                 entry.estimate = replace(entry.estimate, state=State.LOST, confidence=0.0, _belief=None)
                 self._problems.append(f"{name} is lost until it is added again: {cause}")
+
+
+def _spread(jobs: list[Callable[[], Estimate]], threads: int) -> list[Callable[[], Estimate]]:
+    """For each job, a call that returns its result or raises its error. One thread is the caller's own."""
+    if min(threads, len(jobs)) <= 1:
+        return jobs
+    with ThreadPoolExecutor(threads, "targets") as pool:
+        return [pool.submit(job).result for job in jobs]
 
 
 def cause_of(error: Exception) -> str:

@@ -67,6 +67,18 @@ def test_the_classifier_learns_the_probabilities_of_a_problem_that_no_line_solve
     assert np.abs(expit(classifier.log_odds(with_ones(points))) - expit(6 * points.prod(axis=1))).mean() < 0.04
 
 
+def test_averaged_weights_jitter_less():
+    def jitter(averaging):
+        rng, answers = np.random.default_rng(0), []
+        classifier = Classifier((3, 12, 6), rng, 0.03, averaging)
+        for _ in range(200):
+            classifier.learn(with_ones(rng.uniform(-1, 1, (32, 2))), rng.integers(2, size=32).astype(np.float32))
+            answers.append(classifier.log_odds(with_ones(np.eye(2))))
+        return np.abs(np.diff(answers[50:], axis=0)).mean()
+
+    assert jitter(0.15) < 0.7 * jitter(1.0)
+
+
 def test_appearance_finds_a_texture_of_the_backgrounds_own_greys_at_a_new_place():
     rows, columns = np.indices(SHAPE)
     first, second = (
@@ -89,6 +101,17 @@ def test_appearance_learns_a_new_colour_and_keeps_the_first():
     for _ in range(70):  # more frames than the store holds
         appearance.learn(pale, BODY)
     assert min(jaccard(appearance.log_odds(s) > 0, BODY) for s in (red, pale)) > 0.95
+
+
+def test_appearance_unlearns_what_a_revised_prompt_leaves_out_whatever_the_next_masks_say():
+    image, loose = np.full((*SHAPE, 3), (90, 120, 90), np.uint8), disc(SHAPE, (64, 48), 32)
+    image[loose], image[BODY] = (200, 90, 40), (40, 40, 200)
+    feature_map = FeatureMap(view_of(image), np.array([64, 48]), 39)
+    appearance = Appearance(feature_map, loose, np.random.default_rng(0))
+    appearance.revise(feature_map, BODY, [])
+    for _ in range(3):
+        appearance.learn(feature_map, loose)
+    assert jaccard(appearance.log_odds(feature_map) > 0, BODY) > 0.9
 
 
 def test_smoothing_removes_speckle_and_keeps_a_thin_part_that_has_edges():

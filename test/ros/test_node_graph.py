@@ -157,7 +157,7 @@ def test_the_model_changes_live_and_a_damaged_one_is_refused(start, tmp_path):
     (tmp_path / "model.safetensors").write_bytes(b"half a download")
     assert "is damaged" in rig.set({"model": str(tmp_path)}).reason
     assert rig.report()["recogniser"] == "colour"
-    assert rig.set({"model": "auto", "model_budget": 2}).successful
+    assert rig.set({"model": "auto", "model_budget": 2, "threads": 2}).successful
     assert places(rig.show(BOTH)) == near((40, 40))
     assert rig.report()["recogniser"] == open_model("auto").name
 

@@ -1,3 +1,6 @@
+import itertools
+import threading
+
 import cv2
 import numpy as np
 import pytest
@@ -7,6 +10,7 @@ from contour_tracker import Box, InputError, State, create_tracker
 from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.targets.history import History
+from contour_tracker.targets.target import Target
 from contour_tracker.targets.target_set import MAX_TARGETS, TargetSet
 from contour_tracker.trackers import DEFAULT_TRACKER, method_class
 
@@ -42,6 +46,18 @@ def test_crossing_targets_keep_their_ids_and_share_no_pixel():
         assert not (red & blue).any()
     assert [(target.id, target.label) for target in snapshot.targets] == [("red", 1), ("blue", 2)]
     assert min(overlap(snapshot, -1, 1), overlap(snapshot, -1, 2)) > 0.8
+
+
+def test_further_threads_do_the_work_and_change_no_result(monkeypatch):
+    update, workers = Target.update, set()
+    monkeypatch.setattr(Target, "update", lambda *a: workers.add(threading.current_thread()) or update(*a))
+    alone, together = new_set(DEFAULT_TRACKER), new_set(DEFAULT_TRACKER)
+    together.threads = 2
+    for targets, label in itertools.product((alone, together), (1, 2)):
+        targets.add(SCENE[0].labels == label)
+    for number in range(40):
+        assert np.array_equal(play(alone, [number]).labels(), play(together, [number]).labels())
+    assert workers - {threading.current_thread()}
 
 
 def test_a_part_keeps_its_pixels_within_the_whole_and_the_contours_say_so():
@@ -133,8 +149,10 @@ def test_a_target_that_is_out_of_sight_when_the_colour_goes_is_found_in_grey_als
     assert jaccard(last.mask, frames[-1].labels > 0) > 0.8
 
 
-def test_a_fault_in_one_tracker_costs_that_target_alone(monkeypatch):
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_fault_in_one_tracker_costs_that_target_alone(monkeypatch, threads):
     targets = new_set()
+    targets.threads = threads
     for label in (1, 2):
         targets.add(SCENE[0].labels == label)
     play(targets, range(2))

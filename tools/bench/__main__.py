@@ -23,7 +23,8 @@ from tools.bench.papers import bench_papers
 from tools.bench.resolution import bench_resolution
 from tools.bench.table import DOCS, fill
 
-PARTS = ("davis", "long", "papers", "resolution", "command", "latency")
+ROS_PARTS = ("latency", "live")
+PARTS = ("davis", "long", "papers", "resolution", "command", *ROS_PARTS)
 HEADLINE_SEEDS = 3
 
 
@@ -78,15 +79,25 @@ def long_entries(arguments: argparse.Namespace) -> list[Entry]:
 
 def main() -> None:
     arguments = parse_arguments()
-    if set(arguments.parts) != {"latency"}:
-        bench_trackers(arguments)
-    if "latency" in arguments.parts:
-        from tools.bench.latency import bench_latency  # the one part that needs ROS
+    tables = bench_trackers(arguments) if set(arguments.parts) - set(ROS_PARTS) else {}
+    publish(tables, arguments)
+    tracker = (arguments.trackers or [DEFAULT_TRACKER])[0]
+    if "latency" in arguments.parts:  # imported late, so that the other parts need no ROS
+        from tools.bench.latency import bench_latency
 
-        bench_latency(arguments.trackers[0] if arguments.trackers else DEFAULT_TRACKER)
+        bench_latency(tracker)
+    if "live" in arguments.parts:
+        from tools.bench.live import bench_live
+
+        publish({"live": bench_live(tracker)}, arguments)
 
 
-def bench_trackers(arguments: argparse.Namespace) -> None:
+def publish(tables: dict[str, str], arguments: argparse.Namespace) -> None:
+    for name, table in tables.items() if arguments.publish else ():
+        fill(DOCS / "benchmarks.md", name, table)
+
+
+def bench_trackers(arguments: argparse.Namespace) -> dict[str, str]:
     if arguments.peers and not hasattr(cv2, PEERS["CSRT"]):
         raise InputError("the peers need OpenCV's contrib build: install it, or pass ARGS=--peers to skip them")
     short, long = available_sequences(arguments)
@@ -110,14 +121,13 @@ def bench_trackers(arguments: argparse.Namespace) -> None:
     if short and "command" in arguments.parts:
         tracker = (arguments.trackers or [DEFAULT_TRACKER])[0]
         tables["command"] = bench_command(tracker, arguments.data, short, "CSRT" in arguments.peers)
-    for name, table in tables.items() if arguments.publish else ():
-        fill(DOCS / "benchmarks.md", name, table)
+    return tables
 
 
 def available_sequences(arguments: argparse.Namespace) -> tuple[list[str], dict[str, Path]]:
     """The sequences of DAVIS and the long ones, as far as the chosen parts need them."""
     short, long = [], {}
-    if set(arguments.parts) - {"long", "latency"}:
+    if set(arguments.parts) - {"long", *ROS_PARTS}:
         if not (arguments.data / "JPEGImages").is_dir():
             raise InputError(f"no DAVIS data in {arguments.data}: pass ARGS='--data FOLDER' (see docs/benchmarks.md)")
         short = sequence_names(arguments.data)

@@ -89,9 +89,16 @@ def mosaic(sequences: Iterable[tuple[list[Image], list[Mask]]]) -> list[Image]:
     return list(frames)
 
 
-def track(video: Path, tracker: str, model: str, boxes: Sequence[Box]) -> Run:
+def track(video: Path, tracker: str, model: str, boxes: Sequence[Box], threads: int = 1) -> Run:
     out = video.with_name("out")
-    options = ["--tracker", tracker, "--set", f"model={model}", "--out", str(out), "--overwrite"]
+    options = [
+        f"--tracker={tracker}",
+        f"--set=model={model}",
+        f"--set=threads={threads}",
+        "--out",
+        str(out),
+        "--overwrite",
+    ]
     command = [sys.executable, "-c", TIMED_COMMAND, "track", str(video), *options, *(f"--box={box}" for box in boxes)]
     began = time.monotonic()
     done = subprocess.run(command, capture_output=True, text=True)
@@ -127,15 +134,18 @@ def _bench_further(tracker: str, models: dict[str, str], video: Path, with_csrt:
     units = []
     for number in range(ROUNDS):
         for name, setting in models.items():
-            runs[name].append([track(video, tracker, setting, boxes) for boxes in ([BOXES[number]], BOXES)])
+            ways = ([BOXES[number]], 1), (BOXES, 1), (BOXES, 2)
+            runs[name].append([track(video, tracker, setting, *way) for way in ways])
         units += [_csrt_seconds(images, box) if with_csrt else np.nan for box in BOXES[number::ROUNDS]]
     rows = []
     for name, pairs in runs.items():
-        one, many = (Run(*mean) for mean in np.mean(pairs, axis=0))
+        one, many, threaded = (Run(*mean) for mean in np.mean(pairs, axis=0))
         further = (many.cpu - one.cpu) / (len(BOXES) - 1)
         times = [*(f"{1000 * seconds:.1f}" for seconds in (one.cpu, many.cpu)), f"{further / np.mean(units):.2f}"]
+        times.append(f"{threaded.wall / many.wall:.2f}, {threaded.cpu / many.cpu:.2f}")
         rows.append([tracker, name, *times, f"{many.tracking:.0%}", f"{many.megabytes:.0f}"])
-    columns = ["1 box, CPU ms", f"{len(BOXES)} boxes", "each further, of CSRT's time", "tracking", "peak memory, MB"]
+    columns = ["1 box, CPU ms", f"{len(BOXES)} boxes", "each further, of CSRT's time"]
+    columns += ["`threads=2` over 1: elapsed, CPU", "tracking", "peak memory, MB"]
     return print_table([f"`track`, boxes of {SIDE} px", "recogniser", *columns], rows)
 
 

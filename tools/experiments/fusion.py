@@ -10,7 +10,7 @@ import numpy as np
 from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.measurement import cues
 from contour_tracker.measurement.appearance.learned import Appearance
-from contour_tracker.measurement.motion import background
+from contour_tracker.measurement.motion import background, carrying
 from contour_tracker.trackers import fusion
 from tools.bench.contenders import Entry
 from tools.bench.davis import DAVIS, load_sequence, sequence_names
@@ -24,8 +24,9 @@ VARIANTS: dict[str, tuple[dict[str, Any], Any]] = {
     "no smoothing": ({"smoothing": 0}, nullcontext()),
     "no change cue": ({}, patch.object(background, "_CHANGE_LIMITS", (0, 0))),
     "no parallax cue": ({}, patch.object(background, "_PARALLAX_LIMITS", (0, 0))),
-    "no carried mask": ({}, patch.object(fusion, "_CARRIED", 0)),
+    "no prior from the last mask": ({}, patch.object(fusion, "_CARRIED", 0)),
     "no mean shape": ({}, patch.multiple(fusion, _USUAL=0, _SHAPE_RATE=1)),
+    "every frame measured": ({}, patch.object(carrying, "_MOST_FRAMES", 0)),
     "no collages": ({}, patch.object(cues, "_COLLAGES", 0)),
     "`window_cells=8000`": ({"window_cells": 8000}, nullcontext()),
     "`window_cells=40000`": ({"window_cells": 40_000}, nullcontext()),

@@ -1,10 +1,9 @@
-"""`python -m tools.live_timing`: the live node's pace, start-up time and memory. Run it on a quiet machine.
+"""The live node's pace, start-up time and memory, on all cores and on one.
 
 Two targets are followed in 640 x 480 images. One leaves the view and comes back, and every two seconds the other is
 started afresh from a box on a frame that is half a second old.
 """
 
-import argparse
 import os
 import re
 import sys
@@ -23,15 +22,17 @@ from contour_tracker.arrays import Array
 from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.geometry.box import Box
 from contour_tracker.io.stamps import from_time
+from contour_tracker.recognition.model import open_model
 from contour_tracker.ros.conversion import filled, image_message
+from tools.bench.table import print_table
 from tools.harness import Harness
 from tools.rig import Rig
 
-RATE, HALF = 30, (480, 320)
+RATE, SECONDS, HALF = 30, 40, (480, 320)
 RESTART, DELAY = 2 * RATE, RATE // 2  # frames
 
 # The node, with each frame's processing time, as its diagnostics take it, written to the file named first.
-TIMED_NODE = """
+_TIMED = """
 import sys
 from contour_tracker.ros import run
 from contour_tracker.threads import use_one_thread
@@ -45,12 +46,23 @@ Diagnostics.published = timed
 with file:
     sys.exit(run("tracker_node"))
 """
+TIMED_NODE = sys.executable, "-c", _TIMED
 
 
 class Footage(NamedTuple):
     images: list[Array]
     leaver: Array  # its first mask
     boxes: list[Box]  # of the other
+
+
+def bench_live(tracker: str) -> str:
+    clip, rows = footage(), []
+    for name, model in {open_model(setting).name: setting for setting in ("auto", "none")}.items():
+        parameters = {"tracker": tracker, "model": model}
+        for cores, pinning in (("all", []), ("one", ["taskset", "-c", str(max(os.sched_getaffinity(0)))])):
+            figures = stream(parameters, clip, pinning) | {"start-up, s": f"{start_up(parameters, clip, pinning):.1f}"}
+            rows.append([name, cores, *figures.values()])
+    return print_table([f"live, {tracker}", "cores", *figures], rows)
 
 
 def footage() -> Footage:
@@ -64,26 +76,24 @@ def footage() -> Footage:
     )
 
 
-def start_up(model: str, clip: Footage) -> float:
+def start_up(parameters: dict[str, str], clip: Footage, pinning: list[str]) -> float:
     """Seconds from starting the process to its first answer, which has a target from a box."""
     with Harness() as harness:
         camera, image = harness.node.create_publisher(Image, "image", 1), image_message(clip.images[0], Header())
         answers = harness.listen(TrackedObjectArray, "contour_tracker/objects")
         harness.node.create_timer(1 / RATE, lambda: camera.publish(image))
         began = time.monotonic()
-        harness.start("tracker_node", {"model": model, "initial_box": list(clip.boxes[0])})
+        harness.start([*pinning, *TIMED_NODE, os.devnull], parameters | {"initial_box": list(clip.boxes[0])})
         harness.wait(lambda: answers, "the first answer")
         return time.monotonic() - began
 
 
-def stream(model: str, clip: Footage, seconds: float, core: int | None) -> dict[str, str]:
+def stream(parameters: dict[str, str], clip: Footage, pinning: list[str]) -> dict[str, str]:
     """Plays at the camera's pace, whether or not the node keeps up."""
     sent: dict[int, float] = {}
     delays: list[float] = []
     with Harness() as harness, tempfile.NamedTemporaryFile() as times:
-        pinning = [] if core is None else ["taskset", "-c", str(core)]
-        rig = Rig(harness, {"model": model}, executable=[*pinning, sys.executable, "-c", TIMED_NODE, times.name])
-        recogniser = rig.report()["recogniser"]
+        rig = Rig(harness, parameters, executable=[*pinning, *TIMED_NODE, times.name])
         rig.show(clip.images[0])
         rig.add(mask=clip.leaver, id="leaver")
         rig.add(clip.boxes[0], id="other")
@@ -98,7 +108,7 @@ def stream(model: str, clip: Footage, seconds: float, core: int | None) -> dict[
         rig.answers.clear()
         stamps: list[Any] = []
         calls, began = [], time.monotonic()
-        for number in range(1, round(seconds * RATE) + 1):
+        for number in range(1, SECONDS * RATE + 1):
             message = image_message(clip.images[number % len(clip.images)], rig.header())
             harness.spin(began + number / RATE - time.monotonic())
             sent[rig.stamp_ns] = time.monotonic()
@@ -117,33 +127,14 @@ def stream(model: str, clip: Footage, seconds: float, core: int | None) -> dict[
         processing = np.loadtxt(times.name)[1:]
     changes = np.diff([int(answer.objects[0].state == TrackedObject.LOST) for answer in rig.answers])
     return {
-        "recogniser": recogniser,
-        "rate (Hz)": f"{len(processing) / seconds:.1f}",
-        "processing: median, p99 (ms), ratio": _spread(processing),
-        "image to answer: likewise": _spread(np.array(delays)),
+        "rate, Hz": f"{len(processing) / SECONDS:.1f}",
+        **dict(zip(("processing: median, p99, ms", "their ratio"), _spread(processing), strict=True)),
+        "image to answer, likewise": _spread(np.array(delays))[0],
         "losses, finds, starts": f"{sum(changes > 0)}, {sum(changes < 0)}, {sum(c.result().success for c in calls)}",
-        "peak memory (MB)": f"{int(peak) / 1000:.0f}",
+        "peak memory, MB": f"{int(peak) / 1000:.0f}",
     }
 
 
-def _spread(seconds: Array) -> str:
+def _spread(seconds: Array) -> tuple[str, str]:
     median, p99 = 1000 * np.percentile(seconds, (50, 99))
-    return f"{median:.1f}, {p99:.1f}, {p99 / median:.2f}"
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m tools.live_timing", description=__doc__)
-    parser.add_argument("--seconds", type=float, default=40.0, help="of each run")
-    parser.add_argument("--model", action="append", help="default: auto and none")
-    arguments = parser.parse_args()
-    clip = footage()
-    for model in arguments.model or ["auto", "none"]:
-        print(f"model={model}: the first answer comes {start_up(model, clip):.2f} s after the start")
-        runs = [stream(model, clip, arguments.seconds, core) for core in (None, max(os.sched_getaffinity(0)))]
-        print(f"  {'':38}{'all cores':22}one core")
-        for key in runs[0]:
-            print(f"  {key:38}{runs[0][key]:22}{runs[1][key]}", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+    return f"{median:.1f}, {p99:.1f}", f"{p99 / median:.2f}"
