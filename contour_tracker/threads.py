@@ -1,6 +1,12 @@
-"""Keeps a process on one core."""
+"""Keeps a process on one core, and a thread's long job out of the way of urgent ones."""
 
 import os
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_own = threading.local()
 
 
 def use_one_thread() -> None:
@@ -10,3 +16,21 @@ def use_one_thread() -> None:
     import cv2
 
     cv2.setNumThreads(1)
+
+
+@contextmanager
+def giving_way(clear: threading.Event, patience: float) -> Iterator[None]:
+    """Within it, this thread waits at each `give_way` until the way is `clear`, for at most so many seconds in all."""
+    _own.clear, _own.patience = clear, patience
+    try:
+        yield
+    finally:
+        _own.patience = 0.0
+
+
+def give_way() -> None:
+    """Marks a place, outside any lock, where a long job can pause. Python's threads slow each other on any core."""
+    if getattr(_own, "patience", 0.0) > 0:
+        began = time.monotonic()
+        _own.clear.wait(_own.patience)
+        _own.patience -= time.monotonic() - began

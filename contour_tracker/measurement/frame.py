@@ -10,6 +10,7 @@ import numpy as np
 from contour_tracker.arrays import Image, Mask, Shape
 from contour_tracker.geometry.lattice import transfer
 from contour_tracker.geometry.window import Window
+from contour_tracker.threads import give_way
 
 T = TypeVar("T")
 
@@ -29,6 +30,7 @@ class Frame:
         self._shared: dict[Callable[[Frame], Any], Any] = {}
 
     def view(self, window: Window) -> "View":
+        give_way()
         return View(window, window.crop(self.image), window.on_image(self.shape))
 
     def shared(self, compute: Callable[["Frame"], T]) -> T:

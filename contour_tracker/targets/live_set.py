@@ -16,11 +16,13 @@ from contour_tracker.targets.prompts import Point, Prompt
 from contour_tracker.targets.snapshot import Snapshot
 from contour_tracker.targets.target_set import Entry, TargetSet, cause_of
 from contour_tracker.targets.trail import Trail
+from contour_tracker.threads import giving_way
 from contour_tracker.trackers.base import TrackerParameters
 
 # A target chases the camera in rounds of at most so many steps, and so ends even where a step outlasts a frame.
 _ROUNDS = (30, 15, 8, 4, 2, 1)
 _LONGEST_BACKLOG = 60  # frames
+_PATIENCE = 0.4  # seconds in all that learning a target waits for the running ones to finish their frames
 _COURTESY = 0.05  # seconds that a step waits for the running targets to finish their frame
 
 
@@ -177,7 +179,8 @@ class LiveTargetSet(TargetSet):
         """On the worker: starts on the first moment, and follows the rest, and then the frames that came meanwhile."""
         try:
             if not start.outcome.done():
-                start.entry.start(*start.setup, moments[0])
+                with giving_way(self._between_frames, _PATIENCE):
+                    start.entry.start(*start.setup, moments[0])
                 self._follow(start, moments[1:])
             for steps in _ROUNDS:
                 with self._backlogs:

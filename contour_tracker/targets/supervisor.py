@@ -218,7 +218,7 @@ class Supervisor:
     def _accept(self, frame: Frame, dt: float, track: _Track) -> None:
         """TRACKING: learns from the target, unless it stands still, when only errors are left to learn."""
         region, colours = track.detection.region, self.recogniser.colours
-        self._unseen, self._last = 0.0, track
+        just_found, self._unseen, self._last = self._unseen > 0, 0.0, track  # by a search, which is enough for a frame
         self._continuity.settle()
         self._motion.update(region, dt, track.sure, track.visible > _WHOLE)
         self._stillness.follow(frame, region)
@@ -234,7 +234,7 @@ class Supervisor:
             if rest is None and track.detection.close_up.region is region:  # judged on this very frame
                 colours.keep(track.detection)
             busy = self._search.distractors.twin_in_view or track.detection.scores["purity"] < _PURE
-            if self._frames % (_SURVEY_BUSY if busy else _SURVEY_EVERY) == 0:
+            if self._frames % (_SURVEY_BUSY if busy else _SURVEY_EVERY) == 0 and not just_found:
                 self._search.survey(frame, region)
                 if rest is None:
                     colours.study(frame, track.detection)

@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from contour_tracker.arrays import Array
+from contour_tracker.threads import give_way
 
 _RATE, _MOMENTUM, _MEMORY = 0.011, 0.9, 0.99  # Adam's alpha, beta 1 and beta 2
 _CHUNK = 1024  # rows at a time, so that the hidden layers stay in the processor's cache
@@ -46,6 +47,7 @@ class Classifier:
 
     def learn(self, features: Array, labels: Array) -> None:
         """One step down the cross-entropy of a batch of at most 1,024 rows, whose labels lie from 0 to 1."""
+        give_way()
         *inputs, output = self._activations(features, self._layers)
         error = (0.5 + 0.5 * np.tanh(output / 2) - labels[:, None]) / len(labels)
         for i in reversed(range(len(inputs))):

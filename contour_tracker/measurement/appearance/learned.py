@@ -13,7 +13,7 @@ from contour_tracker.measurement.frame import View
 _HIDDEN = 40, 16
 _RATE, _AVERAGING = 0.015, 0.15  # it learns fast, and averaging takes out the jitter of that
 _LIMIT = 4.0  # log-odds: appearance alone is never surer than this
-_SURE = 2.2  # log-odds: a cell between neighbours as sure as this is not classified itself
+_SURE = 3.0  # log-odds: a cell between neighbours as sure as this is not classified itself
 _POSITION = 0.3  # per target size: kept small, so that place only decides between cells that look alike
 
 _FIRST_SAMPLES, _FRESH_SAMPLES, _FRAMES_KEPT = 3000, 300, 60  # samples are counted for each class
