@@ -7,7 +7,7 @@ from contour_tracker.arrays import Field
 from contour_tracker.measurement.colour import squared_colour_distance
 from contour_tracker.measurement.frame import View
 
-_STEPS = 8  # far from converged, which spares thin parts
+_STEPS = 10  # far from converged, which spares thin parts
 _UNIT, _RANGE = 64, 30  # steps to a unit of log-odds, and the most that is kept: a weight up to 20 cannot overflow
 _FLOOR = 0.05  # share of the weight that a boundary costs even along the strongest edge
 

@@ -1,5 +1,6 @@
 """Runs a method on one target, and turns the recogniser's scores into a state. docs/state.md draws it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -34,12 +35,12 @@ _GLIMPSE, _HIDDEN, _MOST, _WHOLE = 0.12, 0.4, 0.6, 0.8
 
 _LONGEST_OCCLUSION = 2.0  # seconds unseen
 _LOOK_IN_DOUBT, _LOOK_EVERY, _LOOK_AT_REST = 0.12, 0.29, 1.0  # seconds between the model's looks at a tracked target
-_JUDGE_EVERY, _FOLLOW_AT_REST = 5, 6  # frames, while all is calm
-_SURVEY_EVERY, _SURVEY_BUSY = 20, 5  # frames: while all is calm, and with a twin in view or much to learn
-_SCAN_IN_DOUBT, _SCAN_EVERY = 3, ((0, 1, 10, 30), (1, 4, 4, 10))  # frames; the second by the seconds unseen
+_JUDGE_EVERY, _FOLLOW_AT_REST = 4, 6  # frames, while all is calm
+_SURVEY_EVERY, _SURVEY_BUSY = 12, 4  # frames: while all is calm, and with a twin in view or much to learn
+_SCAN_IN_DOUBT, _SCAN_EVERY = 3, ((0, 3, 30), (1, 4, 10))  # frames; the second by the seconds unseen
 _AGREED = 0.55  # the agreement below which the model doubts the mask
 _PURE = 0.7  # the purity below which the recogniser has much to learn
-_STEADY = 0.09  # a change of size that is no news
+_STEADY, _ON_COURSE = 0.09, 0.18  # target sizes: a change of size, and a step off the course, that are no news
 _STRAYED = 0.9  # the overlap with where a still target lies, below which its method is put back
 
 
@@ -184,6 +185,7 @@ class Supervisor:
         """Whether the last scores can stand for this frame too, as they do on most calm frames, to save time."""
         last = self._last
         steady = abs(region.size / last.detection.close_up.region.size - 1) < _STEADY and not self._continuity.turbulent
+        steady &= math.dist(region.centre, self._motion.filter.position) < _ON_COURSE * region.size
         return steady and last.visible > _WHOLE and self._frames % _JUDGE_EVERY != 0
 
     def _judged(self, frame: Frame, opinion: Opinion) -> Find:

@@ -74,7 +74,7 @@ def test_averaged_weights_jitter_less():
         for _ in range(200):
             classifier.learn(with_ones(rng.uniform(-1, 1, (32, 2))), rng.integers(2, size=32).astype(np.float32))
             answers.append(classifier.log_odds(with_ones(np.eye(2))))
-        return np.abs(np.diff(answers[50:], axis=0)).mean()
+        return np.abs(np.diff(answers[50:], 2, axis=0)).mean()
 
     assert jitter(0.15) < 0.7 * jitter(1.0)
 

@@ -204,7 +204,7 @@ def test_a_still_target_teaches_nothing_and_a_creeping_method_is_put_back():
 def test_confidence_falls_with_the_overlap():
     confidences = []
     for offset in (0, 8, 16):
-        film = Film()
+        film = Film(Stubborn(recover=False))
         film.method.region = region_at((HOME[0] + offset, HOME[1]))
         estimate = film.show(HOME, frames=3)
         confidences.append(estimate.confidence)

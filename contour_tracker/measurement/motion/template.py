@@ -10,7 +10,7 @@ from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.motion.correlation import Patch, PlaceFilter, ScaleFilter
 
-_LEARN_EVERY = 2  # frames; the scale is measured on those that are to be learned
+_LEARN_EVERY = 2  # frames; the scale is measured on those that are to be learned, and at least every other
 _MATCHES, _CERTAINTY_RATE = (0.65, 0.95), 0.3  # between these matches, certainty rises from 0 to 1
 
 # The shares by which it gives way to the mask on each frame: when it is certain, and when it is not at all.
@@ -38,7 +38,7 @@ class Template:
 
     def __init__(self, frame: Frame, region: Region, box: Box | None = None) -> None:
         self._centre, self._sides = _centre_and_sides(box or region.box)
-        self.match, self.zoom, self.certainty, self._frames = 1.0, 1.0, 0.5, 0
+        self.match, self.zoom, self.certainty, self._frames, self._scaled = 1.0, 1.0, 0.5, 0, True
         self._patch = Patch(frame, self._centre, self._sides)
         self._place, self._scale = (
             PlaceFilter(self._patch, self._support(region)),
@@ -51,8 +51,8 @@ class Template:
         """How far the target has moved, in image pixels, given a guess at that."""
         before, self._patch = self._centre, Patch(frame, self._centre + guess, self._sides)
         self._centre, self.match = self._place.find(self._patch)
-        is_lesson = (self._frames + 1) % _LEARN_EVERY == 0
-        self.zoom = self._scale.find(self._patch, self._centre, self._sides) if is_lesson else 1.0
+        self._scaled = (self._frames + 1) % _LEARN_EVERY == 0 or not self._scaled
+        self.zoom = self._scale.find(self._patch, self._centre, self._sides) if self._scaled else 1.0
         self._sides = self._sides * self.zoom
         self.certainty += _CERTAINTY_RATE * (float(np.interp(self.match, _MATCHES, (0, 1))) - self.certainty)
         return self._centre - before
