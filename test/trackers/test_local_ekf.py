@@ -148,7 +148,7 @@ def test_on_deforming_scenes_the_second_order_beats_the_first_with_each_at_its_b
     first, second = (
         min(
             np.mean([misclassified("local_ekf", s, order=order, velocity_noise=q) for s in scenes])
-            for q in (0.3, 0.6, 1.2)
+            for q in (0.3, 0.6, 1.2, 2.4)
         )
         for order in (1, 2)
     )
