@@ -20,6 +20,8 @@ from contour_tracker.io.intensity import MAX_PIXELS, check_size
 from contour_tracker.io.pyav import PixelReader, restrain
 from contour_tracker.io.stamps import SECOND
 
+# Before version 19, PyAV must be told to accept tags that are not UTF-8. From then on it has no such option.
+_ANY_METADATA: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 _TEXT_FORMATS = ("tty", "bin", "adf", "idf", "xbin")  # FFmpeg would draw a text file as a terminal does
 _STATE_THEIR_LENGTH = ("mov", "matroska", "avi")
 _ROUNDING = Fraction(1, 1000)  # seconds; the most by which a container's clock is taken to round a regular time
@@ -124,9 +126,7 @@ def _opened(path: Path) -> Iterator[tuple[Any, Any]]:
     """The container, and its main video stream."""
     path.open("rb").close()  # lets the system name its own objections
     try:
-        container: Any = av.open(
-            str(path.absolute()), options={"max_pixels": str(MAX_PIXELS)}, metadata_errors="replace"
-        )
+        container: Any = av.open(str(path.absolute()), options={"max_pixels": str(MAX_PIXELS)}, **_ANY_METADATA)
     except av.FFmpegError:
         raise InputError(unreadable_video(path)) from None
     with container:
