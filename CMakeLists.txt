@@ -16,6 +16,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/TrackedObject.msg
   msg/TrackedObjectArray.msg
   srv/AddTarget.srv
+  srv/CorrectTarget.srv
   srv/RemoveTarget.srv
   DEPENDENCIES builtin_interfaces geometry_msgs sensor_msgs std_msgs
 )

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from contour_tracker.errors import InputError
     from contour_tracker.geometry.box import Box
     from contour_tracker.geometry.contours import Contour
-    from contour_tracker.targets.estimate import Estimate, State
-    from contour_tracker.targets.prompts import Point, Polygon
+    from contour_tracker.supervision.estimate import Estimate, State
+    from contour_tracker.targets.prompts import Clicks, Point, Polygon
     from contour_tracker.targets.tracker import Tracker, create_tracker
     from contour_tracker.trackers import tracker_names
     from contour_tracker.trackers.geometric_averaging import GeometricAveragingFilter
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Box",
+    "Clicks",
     "Contour",
     "Estimate",
     "GeometricAveragingFilter",
@@ -42,14 +43,15 @@ __all__ = [
 
 _HOMES = {
     "Box": "geometry.box",
+    "Clicks": "targets.prompts",
     "Contour": "geometry.contours",
-    "Estimate": "targets.estimate",
+    "Estimate": "supervision.estimate",
     "GeometricAveragingFilter": "trackers.geometric_averaging",
     "InputError": "errors",
     "Point": "targets.prompts",
     "Polygon": "targets.prompts",
     "Pose": "trackers.pose",
-    "State": "targets.estimate",
+    "State": "supervision.estimate",
     "Tracker": "targets.tracker",
     "create_tracker": "targets.tracker",
     "tracker_names": "trackers",

@@ -37,7 +37,7 @@ def long_clips():
 def weights():
     """The folder of the real weights, as a value for `model`."""
     from contour_tracker import create_tracker
-    from contour_tracker.recognition.weights import default_folder
+    from contour_tracker.models.weights import default_folder
 
     if create_tracker().recogniser == "colour":
         pytest.skip("needs the weights and ONNX Runtime: run `contour-tracker fetch-model`")

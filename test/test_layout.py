@@ -8,15 +8,18 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "contour_tracker"
 MAY_IMPORT = {
     "geometry": set(),
+    "models": set(),
     "io": {"geometry"},
-    "measurement": {"geometry"},
-    "trackers": {"geometry", "measurement"},
-    "recognition": {"geometry", "measurement"},
-    "targets": {"geometry", "io", "measurement", "recognition", "trackers"},
-    "evaluation": {"geometry", "io", "measurement", "recognition", "trackers", "targets"},
-    "cli": {"geometry", "io", "measurement", "recognition", "trackers", "targets", "evaluation"},
-    "ros": {"geometry", "io", "measurement", "recognition", "trackers", "targets", "evaluation"},
+    "measurement": {"geometry", "models"},
+    "trackers": {"geometry", "models", "measurement"},
+    "recognition": {"geometry", "models", "measurement"},
+    "supervision": {"geometry", "models", "measurement", "recognition", "trackers"},
+    "targets": {"geometry", "models", "io", "measurement", "recognition", "trackers", "supervision"},
 }
+MAY_IMPORT["spatial"] = {*MAY_IMPORT}
+MAY_IMPORT["targets"].add("spatial")
+MAY_IMPORT["evaluation"] = {*MAY_IMPORT}
+MAY_IMPORT["cli"] = MAY_IMPORT["ros"] = {*MAY_IMPORT}
 ROS = ("rclpy", "cv_bridge", "ament_index_python", "launch", "launch_ros")
 
 

@@ -19,7 +19,7 @@ from contour_tracker.io.raw import decode_raw
 from contour_tracker.io.stamps import from_time
 from contour_tracker.io.video import VideoWriter
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.recognition.model import Model
+from contour_tracker.models.model import Model
 from contour_tracker.targets.prompts import first_region, parse_box
 from contour_tracker.targets.settings import Settings, initial_prompts
 from tools.harness import Harness

@@ -33,6 +33,24 @@ STAND_INS = {
         "ObjectHypothesisWithPose": "ObjectHypothesis hypothesis; geometry_msgs/PoseWithCovariance pose",
         "Detection2D": "std_msgs/Header header; ObjectHypothesisWithPose[] results; BoundingBox2D bbox; string id",
         "Detection2DArray": "std_msgs/Header header; Detection2D[] detections",
+        "BoundingBox3D": "geometry_msgs/Pose center; geometry_msgs/Vector3 size",
+        "Detection3D": "std_msgs/Header header; ObjectHypothesisWithPose[] results; BoundingBox3D bbox; string id",
+        "Detection3DArray": "std_msgs/Header header; Detection3D[] detections",
+    },
+    "yolo_msgs": {
+        "Point2D": "float64 x; float64 y",
+        "Vector2": "float64 x; float64 y",
+        "Pose2D": "Point2D position; float64 theta",
+        "BoundingBox2D": "Pose2D center; Vector2 size",
+        "BoundingBox3D": "geometry_msgs/Pose center; geometry_msgs/Vector3 size; string frame_id",
+        "Mask": "int32 height; int32 width; Point2D[] data",
+        "KeyPoint2D": "int32 id; Point2D point; float64 score",
+        "KeyPoint2DArray": "KeyPoint2D[] data",
+        "KeyPoint3D": "int32 id; geometry_msgs/Point point; float64 score",
+        "KeyPoint3DArray": "KeyPoint3D[] data; string frame_id",
+        "Detection": "int32 class_id; string class_name; float64 score; string id; BoundingBox2D bbox; "
+        "BoundingBox3D bbox3d; Mask mask; KeyPoint2DArray keypoints; KeyPoint3DArray keypoints3d",
+        "DetectionArray": "std_msgs/Header header; Detection[] detections",
     },
     "ffmpeg_image_transport_msgs": {
         "FFMPEGPacket": "std_msgs/Header header; int32 width; int32 height; string encoding; uint64 pts; uint8 flags; "

@@ -17,7 +17,7 @@ from contour_tracker.evaluation.scoring import Run, Summary, score, summarise
 from contour_tracker.evaluation.truth import STARTS
 from contour_tracker.evaluation.workers import in_processes
 from contour_tracker.io.results import OutputFolder
-from contour_tracker.recognition.model import open_model
+from contour_tracker.models.model import open_model
 from contour_tracker.targets.settings import Settings
 from contour_tracker.threads import use_one_thread
 from contour_tracker.trackers import tracker_names

@@ -3,7 +3,8 @@
 import argparse
 
 from contour_tracker.cli import options
-from contour_tracker.recognition.weights import default_folder, fetch_weights
+from contour_tracker.models.fetching import fetch_weights
+from contour_tracker.models.weights import DINOV2, SAM2, default_folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,6 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     folder = arguments.to or default_folder()
-    print(f"{'Fetched the model to' if fetch_weights(folder) else 'The model is already in'} {folder}")
+    fetched = [fetch_weights(folder, checkpoint) for checkpoint in (DINOV2, SAM2)]
+    print(f"{'Fetched the model to' if any(fetched) else 'The model is already in'} {folder}")
     if arguments.to:
         print(f"To use it, set model to {folder.resolve()}")

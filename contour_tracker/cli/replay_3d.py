@@ -7,17 +7,17 @@ from typing import Any
 
 from contour_tracker.arrays import Array
 from contour_tracker.errors import InputError, unknown
-from contour_tracker.geometry.camera import Camera
 from contour_tracker.geometry.transforms import FixedFrames
 from contour_tracker.io.bags.depth import InStep, find_depth, find_info, fixed_frames, infos
 from contour_tracker.io.bags.images import ImageTopic
 from contour_tracker.io.bags.messages import CAMERA_INFO
 from contour_tracker.io.recordings import BagTopic, Shot
 from contour_tracker.io.stamps import SECOND, from_time
-from contour_tracker.targets.registration import DepthImage, aligned_depth
+from contour_tracker.spatial.camera import Camera
+from contour_tracker.spatial.pose import Locator, SpatialPose
+from contour_tracker.spatial.registration import DepthImage, aligned_depth
 from contour_tracker.targets.settings import NodeParameters
 from contour_tracker.targets.snapshot import Snapshot
-from contour_tracker.targets.spatial import Locator, SpatialPose
 
 logger = logging.getLogger(__name__)
 

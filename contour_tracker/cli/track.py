@@ -18,11 +18,11 @@ from contour_tracker.io.background import read_ahead
 from contour_tracker.io.bags.requirement import require_rosbags
 from contour_tracker.io.pyav import has_pyav
 from contour_tracker.io.recordings import BagTopic, ImageFiles, Recording, Shot, Video
-from contour_tracker.recognition.model import open_model
+from contour_tracker.models.model import open_model
+from contour_tracker.spatial.pose import SpatialPose
 from contour_tracker.targets.prompts import parse_box, parse_point
 from contour_tracker.targets.settings import NodeParameters, initial_prompts
 from contour_tracker.targets.snapshot import Snapshot
-from contour_tracker.targets.spatial import SpatialPose
 from contour_tracker.targets.target_set import TargetSet
 from contour_tracker.trackers import tracker_names
 

@@ -11,8 +11,8 @@ from contour_tracker.io.recordings import Shot
 from contour_tracker.io.results import CsvWriter, OutputFolder
 from contour_tracker.io.stamps import to_text
 from contour_tracker.io.video import VideoWriter
+from contour_tracker.spatial.pose import SpatialPose
 from contour_tracker.targets.snapshot import POSE_FIELDS, Snapshot, pose_fields
-from contour_tracker.targets.spatial import SpatialPose
 
 OVERLAY, TABLE = "overlay.webm", "tracks.csv"
 COLUMNS = ("frame", "stamp", "id", "label", "state", "confidence", *POSE_FIELDS, "sigma_x", "sigma_y", "sigma_theta")

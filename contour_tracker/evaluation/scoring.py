@@ -18,7 +18,7 @@ from contour_tracker.evaluation.keeping import Row, keeping, mean, over_objects
 from contour_tracker.evaluation.truth import MASK_MEANS, Truth, labelled_frames, prompt_from
 from contour_tracker.geometry.region import Region
 from contour_tracker.io.overlay import draw_outline
-from contour_tracker.recognition.model import open_model
+from contour_tracker.models.model import open_model
 from contour_tracker.targets.settings import Settings
 from contour_tracker.targets.snapshot import Snapshot
 from contour_tracker.targets.target_set import TargetSet

@@ -11,7 +11,7 @@ from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame, View
-from contour_tracker.recognition.dinov2 import PATCH, Dinov2
+from contour_tracker.models.dinov2 import PATCH, Dinov2
 
 _SHORTEST_SIDE = 3  # tokens
 

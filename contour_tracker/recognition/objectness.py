@@ -8,7 +8,7 @@ from contour_tracker.geometry.fields import connected_to
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.recognition.dinov2 import Dinov2
+from contour_tracker.models.dinov2 import Dinov2
 from contour_tracker.recognition.look import Look, model_view
 
 _BOX_TOKENS, _FRAME_TOKENS = 400, 900

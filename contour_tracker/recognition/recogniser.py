@@ -12,9 +12,9 @@ import numpy as np
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.models.model import Model
 from contour_tracker.recognition.colour_memory import ColourMemory, Detection
 from contour_tracker.recognition.look import model_view
-from contour_tracker.recognition.model import Model
 from contour_tracker.recognition.token_memory import CLOSE, NEARBY, WHOLE, Opinion, TokenMemory
 
 

@@ -11,8 +11,8 @@ from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.fields import connected_to
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame, View
+from contour_tracker.models.dinov2 import Dinov2, unit
 from contour_tracker.recognition.colour_memory import most_redundant
-from contour_tracker.recognition.dinov2 import Dinov2, unit
 from contour_tracker.recognition.look import Look, model_view
 from contour_tracker.recognition.scores import Scores
 

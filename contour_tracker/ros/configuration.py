@@ -8,7 +8,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from contour_tracker.errors import InputError
-from contour_tracker.recognition.model import open_model
+from contour_tracker.models.model import open_model
 from contour_tracker.ros import parameters
 from contour_tracker.ros.conversion import IMAGE_TYPES, message_type
 from contour_tracker.ros.log import Log

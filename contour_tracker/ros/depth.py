@@ -9,7 +9,6 @@ from sensor_msgs.msg import CameraInfo
 
 from contour_tracker.arrays import Array, Shape
 from contour_tracker.errors import InputError
-from contour_tracker.geometry.camera import Camera
 from contour_tracker.io.stamps import SECOND, from_time
 from contour_tracker.ros.conversion import decode, image_type
 from contour_tracker.ros.images import CameraFrame
@@ -17,10 +16,11 @@ from contour_tracker.ros.log import Log
 from contour_tracker.ros.subscriptions import Inbox, Inboxes, each
 from contour_tracker.ros.topics import info_topic, is_rectified, transport_topic
 from contour_tracker.ros.transforms import Transforms
-from contour_tracker.targets.registration import DepthImage, aligned_depth
+from contour_tracker.spatial.camera import Camera
+from contour_tracker.spatial.pose import Locator, SpatialPose
+from contour_tracker.spatial.registration import DepthImage, aligned_depth
 from contour_tracker.targets.settings import NodeParameters
 from contour_tracker.targets.snapshot import Snapshot
-from contour_tracker.targets.spatial import Locator, SpatialPose
 
 _DEPTH_FRAMES = 8  # kept for images that come later than their depth
 

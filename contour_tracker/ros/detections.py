@@ -13,11 +13,11 @@ from contour_tracker.io.stamps import from_time
 from contour_tracker.ros.conversion import filled, message_type
 from contour_tracker.ros.log import Log
 from contour_tracker.ros.subscriptions import Inboxes, each
+from contour_tracker.spatial.pose import SpatialPose
+from contour_tracker.supervision.estimate import State
 from contour_tracker.targets.detections import Detection, DetectionIntake
-from contour_tracker.targets.estimate import State
 from contour_tracker.targets.prompts import whole_box
 from contour_tracker.targets.snapshot import Snapshot, Tracked, pose_fields
-from contour_tracker.targets.spatial import SpatialPose
 from contour_tracker.targets.trail import ellipse_box
 
 

@@ -6,14 +6,14 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from contour_tracker.arrays import Array
-from contour_tracker.geometry.camera import Camera
 from contour_tracker.geometry.contours import resample
 from contour_tracker.geometry.transforms import moved
 from contour_tracker.io.overlay import label_colour
 from contour_tracker.ros.conversion import filled
 from contour_tracker.ros.depth import Located
+from contour_tracker.spatial.camera import Camera
+from contour_tracker.spatial.pose import SpatialPose
 from contour_tracker.targets.snapshot import Snapshot, Tracked, pose_fields
-from contour_tracker.targets.spatial import SpatialPose
 
 _OUTLINE_POINTS = 64  # rclpy is slow at lists of points
 _LIFETIME = {"sec": 2}  # so that markers go when the camera or the node does

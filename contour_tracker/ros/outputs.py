@@ -15,8 +15,8 @@ from contour_tracker.ros.conversion import filled, image_message, jpeg_message
 from contour_tracker.ros.depth import Located
 from contour_tracker.ros.markers import marker_array
 from contour_tracker.ros.points import cloud_message
+from contour_tracker.spatial.pose import SpatialPose
 from contour_tracker.targets.snapshot import Snapshot, pose_fields
-from contour_tracker.targets.spatial import SpatialPose
 
 _JPEG_QUALITY = 80
 

@@ -6,7 +6,7 @@ from std_msgs.msg import Header
 
 from contour_tracker.ros.conversion import filled
 from contour_tracker.ros.depth import Located
-from contour_tracker.targets.cloud import surface_points
+from contour_tracker.spatial.cloud import surface_points
 from contour_tracker.targets.snapshot import Snapshot
 
 _POINT = np.dtype([("xyz", "<f4", 3), ("label", "<u4")])  # PCL's PointXYZL

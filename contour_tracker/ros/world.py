@@ -12,15 +12,15 @@ from std_msgs.msg import Header
 
 from contour_tracker.arrays import Array, Vector
 from contour_tracker.errors import InputError
-from contour_tracker.geometry.camera import Camera
 from contour_tracker.geometry.transforms import frame_name, moved
 from contour_tracker.ros.depth import Located
 from contour_tracker.ros.images import CameraFrame
 from contour_tracker.ros.log import Log
 from contour_tracker.ros.transforms import Transforms
-from contour_tracker.targets.estimate import State
+from contour_tracker.spatial.camera import Camera
+from contour_tracker.spatial.world import Whereabouts
+from contour_tracker.supervision.estimate import State
 from contour_tracker.targets.snapshot import Snapshot
-from contour_tracker.targets.world import Whereabouts
 
 _PATIENCE, _RETRY = 1.0, 0.01  # seconds that a frame's poses wait for TF, and between tries
 

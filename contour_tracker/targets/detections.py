@@ -12,7 +12,7 @@ from scipy.optimize import linear_sum_assignment
 from contour_tracker.errors import InputError
 from contour_tracker.geometry.box import Box
 from contour_tracker.io.stamps import SECOND, to_text
-from contour_tracker.targets.estimate import State
+from contour_tracker.supervision.estimate import State
 from contour_tracker.targets.history import Moment
 from contour_tracker.targets.live_set import LiveTargetSet
 from contour_tracker.targets.settings import NodeParameters

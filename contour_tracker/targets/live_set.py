@@ -10,7 +10,7 @@ import numpy as np
 from contour_tracker.arrays import Array, Shape, Vector
 from contour_tracker.errors import InputError
 from contour_tracker.geometry.box import Box
-from contour_tracker.recognition.model import Model
+from contour_tracker.models.model import Model
 from contour_tracker.targets.history import Moment
 from contour_tracker.targets.prompts import Point, Prompt
 from contour_tracker.targets.snapshot import Snapshot

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from contour_tracker.arrays import Mask
 from contour_tracker.geometry.region import CERTAIN, Region
 from contour_tracker.geometry.window import Window
-from contour_tracker.targets.estimate import Estimate, State
+from contour_tracker.supervision.estimate import Estimate, State
 from contour_tracker.trackers.base import Belief
 
 _LOG_ODDS = np.log((np.arange(256) + 0.5) / (255.5 - np.arange(256))).astype(np.float32)  # of a probability byte

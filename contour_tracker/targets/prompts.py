@@ -3,6 +3,7 @@
 import logging
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -16,11 +17,11 @@ from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.prompts.box import segment_box
-from contour_tracker.measurement.prompts.click import box_around_click
-from contour_tracker.recognition.model import Model
+from contour_tracker.measurement.prompts.click import box_around_click, segment_clicks
+from contour_tracker.models.model import Model
 from contour_tracker.recognition.objectness import box_of_clicked, objectness
 
-MAX_POLYGON_POINTS = 100_000
+MAX_POLYGON_POINTS, MAX_CLICKS = 100_000, 100
 _POLYGON_CELLS = 250_000
 
 logger = logging.getLogger(__name__)
@@ -44,7 +45,16 @@ class Point(NamedTuple):
         return f"{self.x:g},{self.y:g}"
 
 
-Prompt = Box | Point | Polygon | Array
+@dataclass(frozen=True, eq=False)
+class Clicks:
+    """Points (x, y) on the object and points off it, in pixels, and perhaps a box around it."""
+
+    include: Sequence[Sequence[float]] | Points
+    exclude: Sequence[Sequence[float]] | Points = ()
+    box: Box | None = None
+
+
+Prompt = Box | Point | Clicks | Polygon | Array
 
 
 def parse_point(text: str) -> Point:
@@ -82,6 +92,8 @@ def checked(prompt: Prompt) -> Prompt:
         return whole_box(*prompt)
     if isinstance(prompt, Point):
         return _finite_point(*prompt)
+    if isinstance(prompt, Clicks):
+        return _checked_clicks(prompt)
     try:
         values = np.asarray(prompt.points, float) if isinstance(prompt, Polygon) else np.asarray(prompt)
     except (TypeError, ValueError):
@@ -104,9 +116,19 @@ def checked(prompt: Prompt) -> Prompt:
     return mask if mask.ndim == 2 else mask[..., :3].any(axis=2)
 
 
-def first_region(prompt: Prompt, frame: Frame, model: Model) -> tuple[Region, Box | None]:
-    """The region that a prompt marks on a frame, and its box if the region is only a guess inside one."""
+def first_region(prompt: Prompt, frame: Frame, model: Model, before: Region | None = None) -> tuple[Region, Box | None]:
+    """The region that a prompt marks on a frame, and its box if the region is only a guess inside one.
+
+    Clicks refine the region `before`, if there is one.
+    """
     prompt, size = checked(prompt), _size(frame.shape)
+    if isinstance(prompt, Point) and before:
+        prompt = Clicks([prompt])
+    if isinstance(prompt, Clicks):
+        include, exclude = (np.reshape(points, (-1, 2)) for points in (prompt.include, prompt.exclude))
+        if prompt.box or not before:
+            before, _ = first_region(prompt.box or Point(*include[0]), frame, model)
+        return segment_clicks(frame, before, include, exclude), None
     if isinstance(prompt, Point):
         if not (-0.5 <= prompt.x <= frame.shape[1] and -0.5 <= prompt.y <= frame.shape[0]):
             raise InputError(f"the point {prompt} lies outside the {size} image: give X,Y on the object")
@@ -129,6 +151,35 @@ def first_region(prompt: Prompt, frame: Frame, model: Model) -> tuple[Region, Bo
     if prompt.shape != frame.shape:
         raise InputError(f"the mask is {_size(prompt.shape)} but the image is {size}: give a mask of the image's size")
     return Region.from_mask(prompt), None
+
+
+def _checked_clicks(clicks: Clicks) -> Clicks:
+    include, exclude = _point_list(clicks.include, "include"), _point_list(clicks.exclude, "exclude")
+    if not (include or exclude or clicks.box is not None):
+        raise InputError("there is no click: give a point to include or to exclude")
+    if both := {_pixel(point) for point in include} & {_pixel(point) for point in exclude}:
+        raise InputError(f"the pixel {min(both)} is both included and excluded: leave one click out")
+    try:
+        return Clicks(include, exclude, None if clicks.box is None else whole_box(*clicks.box))
+    except TypeError:
+        raise InputError(f"the box {clicks.box!r} must be four finite numbers X,Y,W,H") from None
+
+
+def _point_list(points: Sequence[Sequence[float]] | Points, name: str) -> list[Point]:
+    """Takes one point, or a list of them."""
+    try:
+        values = np.asarray(points, float)
+    except (TypeError, ValueError):
+        values = np.zeros(1)
+    if values.size and (values.ndim not in (1, 2) or values.shape[-1] != 2):
+        raise InputError(f"{name} must be a list of points (x, y), such as [(150, 120), (170, 90)]")
+    if values.size > 2 * MAX_CLICKS:
+        raise InputError(f"{name} has {len(values)} points: give at most {MAX_CLICKS}")
+    return [_finite_point(x, y) for x, y in values.reshape(-1, 2)]
+
+
+def _pixel(point: Point) -> Point:
+    return Point(math.floor(point.x + 0.5), math.floor(point.y + 0.5))
 
 
 def _numbers(text: str) -> list[float]:

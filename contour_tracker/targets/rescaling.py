@@ -11,7 +11,7 @@ from contour_tracker.geometry.contours import Contour
 from contour_tracker.geometry.moments import axis_turn
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
-from contour_tracker.targets.estimate import Estimate
+from contour_tracker.supervision.estimate import Estimate
 from contour_tracker.trackers.base import Belief
 from contour_tracker.trackers.pose import Pose
 

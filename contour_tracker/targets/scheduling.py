@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from contour_tracker.recognition.model import Model
-from contour_tracker.targets.estimate import State
+from contour_tracker.models.model import Model
+from contour_tracker.supervision.estimate import State
 from contour_tracker.targets.target import Target
 
 DEFAULT_BUDGET = 10.0

@@ -41,6 +41,12 @@ class NodeParameters(ParameterSet):
         unit="looks/s",
         limits=(0.1, 1000),
     )
+    frame_budget: float = parameter(
+        0.08,
+        "The node's time for segmenting one frame, over all targets. Those in doubt go first.",
+        unit="s",
+        limits=(0.001, 60),
+    )
     threads: int = parameter(
         1, "How many targets are followed at once. More take less time and more CPU, for equal results.", limits=(1, 64)
     )
@@ -75,6 +81,7 @@ class NodeParameters(ParameterSet):
         limits=(0, 1e4),
     )
     target_frame: str = parameter("", "The frame of `~/pose`, `/tf` and `~/markers`; empty is the image's.")
+    pose_target: str = parameter("", "The id of the target that `~/pose` follows; empty is the oldest.")
     detection_classes: str = parameter("", "The classes of `detections` to follow: a list, or A,B. Empty is all.")
     detection_score: float = parameter(0.5, "The least score of a detection that counts.", limits=(0, 100))
     detection_timeout: float = parameter(

@@ -10,8 +10,8 @@ from scipy.spatial.transform import Rotation
 from contour_tracker.arrays import Image, Labels
 from contour_tracker.geometry.contours import Contour
 from contour_tracker.io.overlay import Drawing, draw_overlay, label_colour
-from contour_tracker.targets.estimate import Estimate, State
-from contour_tracker.targets.spatial import SpatialPose
+from contour_tracker.spatial.pose import SpatialPose
+from contour_tracker.supervision.estimate import Estimate, State
 
 POSE_FIELDS = ("x", "y", "theta", "major_axis", "minor_axis", "area", "vx", "vy", "omega")
 

@@ -14,12 +14,12 @@ from contour_tracker.geometry.sharing import overlap
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.motion.continuity import Continuity
 from contour_tracker.measurement.motion.stillness import Stillness
+from contour_tracker.models.model import Model
 from contour_tracker.recognition.colour_memory import Detection, is_bare
-from contour_tracker.recognition.model import Model
 from contour_tracker.recognition.recogniser import Answer, Recogniser
 from contour_tracker.recognition.scores import expected_overlap, hold, own_share
 from contour_tracker.recognition.token_memory import Opinion
-from contour_tracker.targets.estimate import Estimate, State
+from contour_tracker.supervision.estimate import Estimate, State
 from contour_tracker.targets.motion import Motion
 from contour_tracker.targets.search import Find, Search
 from contour_tracker.trackers.base import Belief, Method

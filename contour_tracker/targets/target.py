@@ -7,10 +7,12 @@ from typing import Any
 import cv2
 
 from contour_tracker.arrays import Shape, Vector
+from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
+from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.recognition.model import Model
-from contour_tracker.targets.estimate import Estimate, State
+from contour_tracker.models.model import Model
+from contour_tracker.supervision.estimate import Estimate, State
 from contour_tracker.targets.prompts import Prompt, first_region
 from contour_tracker.targets.rescaling import rescale_estimate, rescale_region
 from contour_tracker.targets.supervisor import Supervisor
@@ -25,7 +27,7 @@ class Target:
     """Shows a supervisor frames like those that it has learned, and reports in the terms of the frame that came."""
 
     def __init__(self, tracker: str, parameters: TrackerParameters, model: Model, frame: Frame, prompt: Prompt) -> None:
-        self._tracker, self._parameters = tracker, parameters
+        self._tracker, self._parameters, self._model = tracker, parameters, model
         region, box = first_region(prompt, frame, model)
         self._frame, self._in_colour, self._tracked_frames = frame, frame.is_colour, 0
         frame = self._frame = self._conformed(frame)
@@ -33,6 +35,11 @@ class Target:
         self._kept = {self._in_colour: (frame.kept(), region)}  # a recent view: in colour, in grey, or one of each
         self._place: Vector | None = None
         self.estimate = self._supervisor.estimate
+
+    @property
+    def segmenter(self) -> str:
+        """What measures its masks."""
+        return str(getattr(self._parameters, "segmentation", self._tracker))
 
     def update(self, frame: Frame, dt: float, others: Sequence[Estimate] = ()) -> Estimate:
         """Follows the target on the next frame. `others` are the targets that are known not to be this one."""
@@ -60,6 +67,18 @@ class Target:
         self.estimate = estimate if own.shape == frame.shape else rescale_estimate(estimate, frame.shape)
         return self.estimate
 
+    def corrected(self, frame: Frame, prompt: Prompt, before: Estimate | None = None) -> "Target":
+        """This target as a prompt corrects it on a frame, where its estimate was `before`. This one stays as it is."""
+        region, _ = first_region(prompt, frame, self._model, before._region if before else None)
+        mask = region.on(Window.of_box(Box(0, 0, *frame.shape[::-1]))).mask
+        return Target(self._tracker, self._parameters, self._model, frame, mask)
+
+    def likeness(self, frame: Frame, box: Box) -> float:
+        """How much the object in a box is like this target. Above zero, a search would take it for the target."""
+        region, _ = first_region(box, frame, self._model)
+        own = self._conformed(frame)
+        return self._supervisor.recogniser.judge(own, rescale_region(region, frame.shape, own.shape), None).identity
+
     def expect(self, place: Vector | None) -> None:
         """Says at which pixel of the next frame, or beyond it, the target's last place in the world lies, if known."""
         self._place = place
@@ -71,6 +90,7 @@ class Target:
 
     def use(self, model: Model) -> None:
         """Goes on with another model, or without one."""
+        self._model = model
         self._supervisor.recogniser.use(model, *self._good_view())
 
     @property

@@ -12,8 +12,8 @@ from contour_tracker.errors import InputError
 from contour_tracker.io.intensity import IntensityScale
 from contour_tracker.io.stamps import SECOND, to_text
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.recognition.model import Model
-from contour_tracker.targets.estimate import Estimate, State
+from contour_tracker.models.model import Model
+from contour_tracker.supervision.estimate import Estimate, State
 from contour_tracker.targets.history import History, Moment
 from contour_tracker.targets.ownership import share_out
 from contour_tracker.targets.prompts import Prompt, checked

@@ -10,9 +10,9 @@ from contour_tracker.arrays import Array
 from contour_tracker.errors import InputError
 from contour_tracker.io.intensity import IntensityScale
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.models.model import open_model
 from contour_tracker.parameters import Value
-from contour_tracker.recognition.model import open_model
-from contour_tracker.targets.estimate import Estimate
+from contour_tracker.supervision.estimate import Estimate
 from contour_tracker.targets.history import DEFAULT_DT
 from contour_tracker.targets.prompts import Prompt
 from contour_tracker.targets.scheduling import Scheduler

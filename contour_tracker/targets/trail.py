@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter
 
 from contour_tracker.arrays import Array, Image, Vector
 from contour_tracker.geometry.box import Box
-from contour_tracker.targets.estimate import Estimate, State
+from contour_tracker.supervision.estimate import Estimate, State
 from contour_tracker.targets.history import Moment
 
 _MOST_MARKS = 1000  # as many as the frames that a history may hold

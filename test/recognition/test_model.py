@@ -13,10 +13,10 @@ import pytest
 
 from contour_tracker import InputError, create_tracker
 from contour_tracker.evaluation.scenes import Scene
-from contour_tracker.recognition import model, weights
-from contour_tracker.recognition.dinov2 import LAYERS, PATCH, unit
-from contour_tracker.recognition.model import Model, open_model
-from contour_tracker.recognition.weights import FILE, default_folder, read_weights
+from contour_tracker.models import model, weights
+from contour_tracker.models.dinov2 import LAYERS, PATCH, unit
+from contour_tracker.models.model import Model, open_model
+from contour_tracker.models.weights import DINOV2, default_folder, read_weights
 
 FETCHED = default_folder()
 
@@ -39,14 +39,14 @@ def stand_in(monkeypatch):
     data = len(header).to_bytes(8, "little") + header + np.arange(8, dtype="<f4").tobytes()
     monkeypatch.setattr(weights, "SHA256", hashlib.sha256(data).hexdigest())
     default_folder().mkdir(parents=True)
-    (default_folder() / FILE).write_bytes(data)
+    (default_folder() / DINOV2.file).write_bytes(data)
     return default_folder()
 
 
 @pytest.fixture(scope="module")
 def network():
     pytest.importorskip("onnxruntime")
-    if not (FETCHED / FILE).is_file():
+    if not (FETCHED / DINOV2.file).is_file():
         pytest.skip("needs the weights: run `contour-tracker fetch-model`")
     return open_model(FETCHED).network
 
@@ -60,7 +60,7 @@ def only_warning(caplog):
 
 
 def test_the_tensors_are_read_by_name(stand_in):
-    tensors = read_weights(stand_in)
+    tensors = read_weights(stand_in, DINOV2)
     assert {name: tensor.tolist() for name, tensor in tensors.items()} == {"a": [6, 7], "b": [[0, 1, 2], [3, 4, 5]]}
 
 
@@ -75,7 +75,7 @@ def test_auto_with_no_weights_says_once_how_to_get_them_and_fetches_nothing(capl
 
 
 def test_auto_with_damaged_weights_says_so_once(stand_in, caplog):
-    (stand_in / FILE).write_bytes(b"")
+    (stand_in / DINOV2.file).write_bytes(b"")
     assert "is damaged" in only_warning(caplog)
 
 
@@ -83,7 +83,7 @@ def test_auto_with_damaged_weights_says_so_once(stand_in, caplog):
 def test_auto_with_no_runtime_says_once_all_that_is_missing(stand_in, caplog, monkeypatch, has_weights):
     monkeypatch.setitem(sys.modules, "onnxruntime", None)
     if not has_weights:
-        (stand_in / FILE).unlink()
+        (stand_in / DINOV2.file).unlink()
     message = only_warning(caplog)
     assert "pip install onnxruntime" in message
     assert ("fetch-model" in message) != has_weights
@@ -93,7 +93,7 @@ def test_auto_with_no_runtime_says_once_all_that_is_missing(stand_in, caplog, mo
 
 def test_auto_does_without_a_runtime_that_refuses_the_network(stand_in, caplog, monkeypatch):
     pytest.importorskip("onnxruntime")
-    monkeypatch.setattr("contour_tracker.recognition.dinov2._network", lambda _: b"not a network")
+    monkeypatch.setattr("contour_tracker.models.dinov2._network", lambda _: b"not a network")
     assert "pip install --upgrade onnxruntime" in only_warning(caplog)
 
 
@@ -102,7 +102,7 @@ def test_a_model_is_loaded_once_and_again_when_its_file_changes(stand_in, monkey
     first = open_model("auto")
     assert first.name == "dinov2-small"
     assert open_model(str(stand_in), live=True).network is first.network
-    (stand_in / FILE).write_bytes(b"")
+    (stand_in / DINOV2.file).write_bytes(b"")
     with pytest.raises(InputError, match="damaged"):
         open_model(stand_in)
 
@@ -111,9 +111,9 @@ def test_a_model_is_loaded_once_and_again_when_its_file_changes(stand_in, monkey
     ("setting", "message"),
     [
         ("my model", "my model does not exist: run `contour-tracker fetch-model --to 'my model'`"),
-        ("empty", f"empty has no {FILE}: run `contour-tracker fetch-model --to empty`"),
+        ("empty", f"empty has no {DINOV2.file}: run `contour-tracker fetch-model --to empty`"),
         ("damaged", "is damaged, or is not facebook/dinov2-small: run `contour-tracker fetch-model --to "),
-        (f"damaged/{FILE}", "is not a folder"),
+        (f"damaged/{DINOV2.file}", "is not a folder"),
         (Path("none"), "none does not exist"),
         ("long" * 100, "cannot read the model"),
         *((setting, "must be auto, none or a folder") for setting in ("", " ", "a\0b", None, 1)),
@@ -124,7 +124,7 @@ def test_a_named_folder_that_will_not_do_is_an_error(stand_in, tmp_path, monkeyp
     monkeypatch.chdir(tmp_path)
     Path("empty").mkdir()
     Path("damaged").mkdir()
-    Path("damaged", FILE).write_bytes((stand_in / FILE).read_bytes()[:-1] + b"\0")
+    Path("damaged", DINOV2.file).write_bytes((stand_in / DINOV2.file).read_bytes()[:-1] + b"\0")
     with pytest.raises(InputError) as refusal:
         create_tracker(model=setting)
     assert message in str(refusal.value)

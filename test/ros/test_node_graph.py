@@ -17,7 +17,7 @@ from vision_msgs.msg import Detection2D, Detection2DArray
 
 from contour_tracker.io.compressed import decode_compressed
 from contour_tracker.io.raw import decode_raw
-from contour_tracker.recognition.model import open_model
+from contour_tracker.models.model import open_model
 from contour_tracker.ros.conversion import filled
 from contour_tracker.ros.middleware import use_large_image_profile
 

@@ -9,7 +9,7 @@ from contour_tracker import State, create_tracker
 from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.recognition.model import Model, open_model
+from contour_tracker.models.model import Model, open_model
 from contour_tracker.recognition.token_memory import CLOSE, WHOLE
 from contour_tracker.targets.scheduling import Scheduler
 from contour_tracker.targets.target import Target

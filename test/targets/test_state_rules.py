@@ -10,7 +10,7 @@ from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.evaluation.rendering import texture
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.recognition.model import Model
+from contour_tracker.models.model import Model
 from contour_tracker.targets.supervisor import Supervisor
 from contour_tracker.trackers.base import Belief, Method, TrackerParameters
 

@@ -8,12 +8,12 @@ from messages import camera_info
 from scipy.spatial.transform import Rotation
 
 from contour_tracker import Box, State
-from contour_tracker.geometry.camera import Camera
 from contour_tracker.geometry.transforms import moved
+from contour_tracker.spatial.camera import Camera
+from contour_tracker.spatial.pose import Locator, SpatialPose
+from contour_tracker.spatial.world import Whereabouts
 from contour_tracker.targets.settings import Settings
-from contour_tracker.targets.spatial import Locator, SpatialPose
 from contour_tracker.targets.target_set import TargetSet
-from contour_tracker.targets.world import Whereabouts
 
 SEEN = SpatialPose(np.array([0, 0, 1.0]), np.eye(3), np.diag([1.0, 2, 3, 4, 5, 6]), np.array([0.1, 0.05]))
 

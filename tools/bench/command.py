@@ -17,7 +17,7 @@ import numpy as np
 from contour_tracker import Box, InputError
 from contour_tracker.arrays import Image, Mask
 from contour_tracker.io.recordings import open_recording
-from contour_tracker.recognition.model import open_model
+from contour_tracker.models.model import open_model
 from tools.bench.contenders import Entry
 from tools.bench.davis import load_sequence
 from tools.bench.table import print_table

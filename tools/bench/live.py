@@ -22,7 +22,7 @@ from contour_tracker.arrays import Array
 from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.geometry.box import Box
 from contour_tracker.io.stamps import from_time
-from contour_tracker.recognition.model import open_model
+from contour_tracker.models.model import open_model
 from contour_tracker.ros.conversion import filled, image_message
 from tools.bench.table import print_table
 from tools.harness import Harness

@@ -25,12 +25,12 @@ from contour_tracker.evaluation.keeping import box_overlap
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.sharing import overlap
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.models.model import open_model
+from contour_tracker.models.weights import default_folder
 from contour_tracker.recognition import scores
 from contour_tracker.recognition.colour_memory import ColourMemory
 from contour_tracker.recognition.look import model_view
-from contour_tracker.recognition.model import open_model
 from contour_tracker.recognition.token_memory import CLOSE, TokenMemory
-from contour_tracker.recognition.weights import default_folder
 from contour_tracker.targets.prompts import first_region, whole_box
 from contour_tracker.trackers import method_class
 from tools.bench.davis import DAVIS, load_sequence, sequence_names

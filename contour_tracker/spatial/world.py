@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from contour_tracker.arrays import Vector
-from contour_tracker.targets.spatial import SpatialPose
+from contour_tracker.spatial.pose import SpatialPose
 
 _SPAN, _SHORTEST_SPAN = 2.0, 0.4  # seconds of sightings that are judged: at most, and at least
 _LATELY = 0.3  # seconds

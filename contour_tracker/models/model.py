@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from contour_tracker.errors import InputError
-from contour_tracker.recognition.dinov2 import Dinov2
-from contour_tracker.recognition.weights import FILE, default_folder, read_weights
+from contour_tracker.models.dinov2 import Dinov2
+from contour_tracker.models.weights import DINOV2, default_folder, read_weights
 
 T = TypeVar("T")
 
@@ -67,7 +67,7 @@ def open_model(setting: str | os.PathLike[str], live: bool = False) -> Model:
 def _network(folder: Path) -> Dinov2:
     """Loads a file once, unless it changes."""
     try:
-        status = (folder / FILE).stat()
+        status = (folder / DINOV2.file).stat()
     except OSError:
         return _load.__wrapped__(folder, ())  # which says why not
     return _load(folder.absolute(), (status.st_size, status.st_mtime_ns))
@@ -76,7 +76,7 @@ def _network(folder: Path) -> Dinov2:
 @cache
 def _load(folder: Path, version: tuple[int, ...]) -> Dinov2:
     try:
-        weights = read_weights(folder)
+        weights = read_weights(folder, DINOV2)
     except InputError as error:
         raise InputError(f"{error}; {_NO_RUNTIME}") if _lacks_runtime() else error from None
     try:

@@ -7,12 +7,12 @@ from messages import K, camera_info, rendered_plate
 from scipy.spatial.transform import Rotation
 
 from contour_tracker import InputError, create_tracker
-from contour_tracker.geometry.camera import Camera
 from contour_tracker.geometry.transforms import FixedFrames, moved
-from contour_tracker.targets.cloud import surface_points
-from contour_tracker.targets.registration import DepthImage, aligned_depth
+from contour_tracker.spatial.camera import Camera
+from contour_tracker.spatial.cloud import surface_points
+from contour_tracker.spatial.pose import Locator
+from contour_tracker.spatial.registration import DepthImage, aligned_depth
 from contour_tracker.targets.snapshot import Snapshot, Tracked
-from contour_tracker.targets.spatial import Locator
 
 CAMERA = Camera.from_info(camera_info(), (480, 640), rectified=False)
 CENTRE, TILT = np.array([0.3, -0.1, 0.9]), Rotation.from_euler("zy", [0.4, 0.5]).as_matrix()

@@ -6,11 +6,11 @@ import numpy as np
 
 from contour_tracker.arrays import Array, Points
 from contour_tracker.errors import InputError
-from contour_tracker.geometry.camera import Camera, same_proportions
 from contour_tracker.geometry.fields import signed_distance
 from contour_tracker.geometry.transforms import moved
 from contour_tracker.measurement.papers.noise import MEDIAN_TO_SIGMA
-from contour_tracker.targets.estimate import Estimate, State
+from contour_tracker.spatial.camera import Camera, same_proportions
+from contour_tracker.supervision.estimate import Estimate, State
 from contour_tracker.trackers.pose import Pose
 
 _SAMPLES = 600  # mask pixels looked up in the depth image

@@ -7,8 +7,8 @@ from messages import K, camera_info, rendered_plate
 from scipy.spatial.transform import Rotation
 
 from contour_tracker import InputError, State, create_tracker
-from contour_tracker.geometry.camera import Camera
-from contour_tracker.targets.spatial import Locator, check_depth
+from contour_tracker.spatial.camera import Camera
+from contour_tracker.spatial.pose import Locator, check_depth
 
 CAMERA = Camera.from_info(camera_info(), (480, 640), rectified=False)
 CENTRE = np.array([0.3, -0.2, 2.0])

@@ -13,8 +13,8 @@ import pytest
 from tqdm import tqdm
 
 from contour_tracker.cli.program import BAD_INPUT, INTERRUPTED, main
-from contour_tracker.recognition import weights
-from contour_tracker.recognition.weights import FILE, default_folder
+from contour_tracker.models import weights
+from contour_tracker.models.weights import FILE, default_folder
 
 CONTENT = np.random.default_rng(0).bytes(40_000)
 PINNED = "/facebook/dinov2-small/resolve/ed25f3a31f01632728cabb09d1542f84ab7b0056/model.safetensors"

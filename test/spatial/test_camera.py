@@ -4,7 +4,7 @@ import pytest
 from messages import K, camera_info
 
 from contour_tracker import InputError
-from contour_tracker.geometry.camera import Camera
+from contour_tracker.spatial.camera import Camera
 
 RAYS = np.array([[0.0, 0.0], [0.5, -0.3], [-0.45, 0.35]])
 POINTS = np.column_stack([RAYS, np.ones(3)])[:, None]

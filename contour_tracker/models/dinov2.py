@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from contour_tracker.arrays import Array, Image
-from contour_tracker.recognition.onnx_graph import Graph
+from contour_tracker.models.onnx_graph import Graph
 
 PATCH = 14  # pixels along a token's side
 LAYERS = 6, 9, 12  # whose outputs make a token: the early ones know the surface, and the late ones the thing

@@ -1,0 +1,1 @@
+"""The pretrained networks: fetching their weights, their graphs, and the only ONNX Runtime sessions."""

@@ -1,0 +1,1 @@
+"""Targets in three dimensions: depth registration, poses, clouds and boxes."""
