@@ -75,5 +75,6 @@ class Configuration:
             targets.use(model)
         targets.configure(node.tracker, settings.parameters(node.tracker))
         targets.scheduler.budget, targets.threads = node.model_budget, node.threads
+        targets.scheduler.frame_budget, targets.scheduler.threads = node.frame_budget, node.threads
         targets.history.seconds, targets.history.megabytes = node.history_seconds, node.history_megabytes
         self._changed(node)

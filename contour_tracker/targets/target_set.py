@@ -86,6 +86,11 @@ class TargetSet:
         """How many more targets there may be."""
         return MAX_TARGETS - len(self._entries)
 
+    @property
+    def segmenter(self) -> str:
+        """What measures the masks of the running targets, or empty if none runs."""
+        return ", ".join(sorted({entry.target.segmenter for entry in self._entries.values() if entry.target}))
+
     def states(self) -> dict[str, State | None]:
         """Each target's state by id; None for one that waits for its first frame."""
         return {name: entry.estimate.state if entry.estimate else None for name, entry in self._entries.items()}
@@ -107,6 +112,25 @@ class TargetSet:
             except Exception as error:
                 raise InputError(cause_of(error)) from error
         return self._enter(entry, name, label)
+
+    def correct(self, name: str, prompt: Prompt, stamp_ns: int = 0) -> None:
+        """Corrects a target on the frame with this stamp, or finds a lost one again. Zero is the newest frame.
+
+        The target keeps its id, its label and what it has learned.
+        """
+        entry, prompt = self._entries.get(name), checked(prompt)
+        if entry is None:
+            raise InputError(f"there is no target {name!r}: the ids are {', '.join(self._entries) or 'none'}")
+        if not (entry.target and (moments := self._frames_for(stamp_ns))):
+            raise InputError(f"{name} is not running on that frame: add it again")
+        try:
+            target = entry.target.corrected(Frame(moments[0].image), prompt, None if moments[1:] else entry.estimate)
+            new = Entry(None, label=entry.label, target=target, trail=Trail(moments[0], target.estimate))
+            for moment in moments[1:]:
+                new.catch_up(moment)
+        except Exception as error:
+            raise InputError(cause_of(error)) from error
+        new.estimate, self._entries[name] = target.estimate, new
 
     def substitute(self, old: Iterable[str], prompts: Iterable[tuple[Prompt, int | None]]) -> list[str]:
         """Replaces some targets by new ones, each with a label or None, and returns the new ids."""

@@ -203,3 +203,17 @@ def test_ids_labels_and_the_limit():
         targets.remove(names[0])
     targets.add(SCENE[0].labels == 1)
     assert play(targets, [0]).targets[0][:2] == (f"target_{MAX_TARGETS + 1}", MAX_TARGETS + 1)
+
+
+def test_a_correction_keeps_the_id_and_the_label_and_a_bad_one_changes_nothing():
+    targets = new_set()
+    targets.add(SCENE[0].labels == 1, "mine", label=7)
+    play(targets, range(3))
+    for name, prompt, cause in (("other", Box(5, 5, 9, 9), "no target"), ("mine", Box(900, 900, 9, 9), "outside")):
+        with pytest.raises(InputError, match=cause):
+            targets.correct(name, prompt)
+    assert jaccard(targets.snapshot().labels() == 7, SCENE[2].labels == 1) > 0.85
+    targets.correct("mine", SCENE[1].labels == 2, stamp(1))
+    snapshot = play(targets, [3])
+    assert [target[:2] for target in snapshot.targets] == [("mine", 7)]
+    assert jaccard(snapshot.labels() == 7, SCENE[3].labels == 2) > 0.85
