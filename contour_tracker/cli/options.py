@@ -2,17 +2,17 @@
 
 import argparse
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any
 
 from contour_tracker.errors import InputError, unknown
 from contour_tracker.io.parameter_files import read_parameter_file
-from contour_tracker.targets.settings import Settings
+from contour_tracker.targets.settings import NodeParameters, Settings
 from contour_tracker.trackers import method_class
 from contour_tracker.trackers.registry import is_own_model
 
-_SHARED = ("model", "model_budget", "threads")  # the node's parameters that --set takes too
+_SHARED = ("model", "model_budget", "threads")  # the node's parameters that every command can use
 
 logger = logging.getLogger(__name__)
 
@@ -47,7 +47,7 @@ def add_parameters(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help="`model`, or a tracker's parameter; wins over --params",
+        help="a parameter of the tracker or the node, such as model=none; wins over --params",
     )
 
 
@@ -60,17 +60,45 @@ def read_settings(arguments: argparse.Namespace, trackers: Sequence[str]) -> tup
             settings = settings.with_values(values, as_text=True)
         except InputError as error:
             raise InputError(f"{arguments.params}: {error}") from None
-    specs = {name: method_class(name).Parameters.specs() for name in trackers or [settings.node.tracker]}
+    chosen = list(dict.fromkeys(trackers or [settings.node.tracker]))
+    texts: dict[str, str] = {}
     for setting in arguments.set:
         key, equals, text = (part.strip() for part in setting.partition("="))
         if not equals:
             raise InputError(f"cannot read --set {setting!r}: write KEY=VALUE, such as window_cells=10000")
-        names = [f"{tracker}.{key}" for tracker in specs if key in specs[tracker]]
-        if "." in key or (key in _SHARED and not any(is_own_model(tracker, text) for tracker in specs)):
-            names = [key]
-        if not names:
-            raise unknown("parameter", key, dict.fromkeys(name for own in (*specs.values(), _SHARED) for name in own))
+        names = _full_names(key, text, chosen)
         settings = settings.with_values(dict.fromkeys(names, text), as_text=True)
-        if (owner := key.partition(".")[0]) != key and owner not in specs:
+        if (owner := key.partition(".")[0]) != key and owner not in chosen:
             logger.warning("--set %s has no effect without --tracker %s", key, owner)
-    return settings, list(specs)
+        if all(texts.get(name, text) != text for name in names):
+            logger.warning("--set %s is given twice, and only the last value, %s, counts", key, text)
+        texts |= dict.fromkeys(names, text)
+    return settings, chosen
+
+
+def warn_of_unused(settings: Settings, where: str, usable: Collection[str] = ()) -> None:
+    """Names the node's parameters that differ from their defaults, yet that a command cannot use.
+
+    Args:
+        settings: The command's settings.
+        where: Ends the sentence "... has no effect".
+        usable: The parameters that it uses, besides those that every command does.
+    """
+    given, defaults = settings.node, NodeParameters()
+    changed = [name for name in NodeParameters.specs() if getattr(given, name) != getattr(defaults, name)]
+    if unused := [name for name in changed if name not in ("tracker", *_SHARED, *usable)]:
+        logger.warning("%s %s no effect %s", ", ".join(unused), "has" if len(unused) == 1 else "have", where)
+
+
+def _full_names(key: str, text: str, trackers: Sequence[str]) -> list[str]:
+    """The parameters that `--set key=text` means: the node's own, or that of each tracker which has one so named."""
+    if key == "tracker":
+        raise InputError(f"--set cannot choose the tracker: pass --tracker {text}")
+    specs = {tracker: method_class(tracker).Parameters.specs() for tracker in trackers}
+    if "." in key or (key in _SHARED and not any(is_own_model(tracker, text) for tracker in trackers)):
+        return [key]
+    if names := [f"{tracker}.{key}" for tracker in trackers if key in specs[tracker]]:
+        return names
+    if key in NodeParameters.specs():
+        return [key]
+    raise unknown("parameter", key, dict.fromkeys(name for own in (*specs.values(), _SHARED) for name in own))

@@ -1,6 +1,10 @@
 """Finds, reads and writes image files, as people save them, and finds the files of bags."""
 
 import re
+import shutil
+import tempfile
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 import cv2
@@ -68,18 +72,60 @@ def read_image(path: Path) -> Array:
 
 
 def write_image(path: Path, image: Array) -> None:
-    _write_whole(path, cv2.imencode(path.suffix, image)[1].tobytes())
+    write_whole(path, cv2.imencode(path.suffix, image)[1].tobytes())
 
 
 def write_labels(path: Path, labels: Labels) -> None:
-    _write_whole(path, encode_labels(labels))
+    write_whole(path, encode_labels(labels))
 
 
-def _write_whole(path: Path, data: bytes) -> None:
+def write_whole(path: Path, data: bytes) -> None:
     """Writes a file whole or not at all, so that an interrupted run leaves no broken one."""
     partial = path.with_name(f".{path.name}.part")
-    partial.write_bytes(data)
-    partial.replace(path)
+    try:
+        partial.write_bytes(data)
+        partial.replace(path)
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def check_writable(folder: Path) -> None:
+    """Refuses a folder in which no file could be made. It need not exist yet, and is not created."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists() or path.is_symlink())
+    try:
+        with tempfile.TemporaryFile(dir=nearest, buffering=0) as probe:
+            probe.write(b"0")
+    except OSError as error:
+        remedy = "check the path, its permissions and the free space"
+        raise InputError(f"cannot write to {folder} ({error.strerror}): {remedy}") from None
+
+
+def swap_in(source: Path, folder: Path, old: Iterable[Path]) -> None:
+    """Moves the files under `source` to the same places under `folder`, and removes the rest of the `old` files.
+
+    It only renames, so it needs no free space. Once begun, it is finished even after Ctrl-C.
+    """
+    moves = {file: folder / file.relative_to(source) for file in source.rglob("*") if file.is_file()}
+    stale = set(old) - set(moves.values())
+
+    def swap() -> None:
+        for file, destination in moves.items():
+            if file.exists():
+                destination.parent.mkdir(parents=True, exist_ok=True)
+                shutil.move(file, destination)
+        for file in stale:
+            file.unlink(missing_ok=True)
+        for emptied in {file.parent for file in stale} - {folder}:
+            with suppress(OSError):
+                emptied.rmdir()
+        shutil.rmtree(source, ignore_errors=True)
+
+    try:
+        swap()
+    except KeyboardInterrupt:
+        swap()
+        raise
 
 
 def _visible(folder: Path) -> list[Path]:

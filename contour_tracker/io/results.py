@@ -1,11 +1,15 @@
 """Result folders and CSV files."""
 
 import csv
-from collections.abc import Iterable, Sequence
+import shutil
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from contour_tracker.errors import InputError
+from contour_tracker.io.files import check_writable, swap_in
 
+UNFINISHED = "unfinished_result"  # the subfolder in which a result is written while an earlier one still stands
 _BAG_FILES = ("bag.mcap", "metadata.yaml")
 
 
@@ -22,7 +26,7 @@ class OutputFolder:
         marker: str = "",
         inputs: Iterable[Path] = (),
     ) -> None:
-        """Only checks. Call `clear` once the input has proved good, so that a typing mistake costs no result.
+        """Refuses a folder that cannot take the result, and changes nothing. `writing` does the work.
 
         Args:
             path: The folder.
@@ -48,8 +52,38 @@ class OutputFolder:
         doomed = {file.resolve() for file in self._earlier}
         doomed |= {file.parent for file in doomed} - {path.resolve()}
         for source in inputs:
-            if source.resolve() in doomed:
+            if source.resolve() in doomed or source.resolve().is_relative_to(path.resolve() / UNFINISHED):
                 raise InputError(f"the input {source} is part of the result in {path}: choose another --out")
+        for folder in {path, *(file.parent for file in self._earlier)}:
+            check_writable(folder)
+
+    @property
+    def holds_result(self) -> bool:
+        """Whether there is an earlier result, which the new one is to replace."""
+        return bool(self._earlier)
+
+    @contextmanager
+    def writing(self) -> Iterator[Path]:
+        """Gives the folder to write the result in. An earlier result is replaced only if the block ends normally.
+
+        Until then the new one is written to the subfolder `UNFINISHED`. Ctrl-C leaves it there, and an error, such as a
+        full disk, removes it. Where there is no earlier result, the files are written in their final places.
+        """
+        self.path.mkdir(parents=True, exist_ok=True)
+        if not self._earlier:
+            if self._bag and self._bag.exists():
+                self._bag.rmdir()  # it is empty, and the bag's writer must make its own
+            yield self.path
+            return
+        beside = self.path / UNFINISHED
+        shutil.rmtree(beside, ignore_errors=True)
+        beside.mkdir()
+        try:
+            yield beside
+        except Exception:
+            shutil.rmtree(beside, ignore_errors=True)
+            raise
+        swap_in(beside, self.path, self._earlier)
 
     def clear(self) -> Path:
         """Removes the earlier result, and returns the folder's path."""
