@@ -14,10 +14,9 @@ MAY_IMPORT = {
     "trackers": {"geometry", "models", "measurement"},
     "recognition": {"geometry", "models", "measurement"},
     "supervision": {"geometry", "models", "measurement", "recognition", "trackers"},
-    "targets": {"geometry", "models", "io", "measurement", "recognition", "trackers", "supervision"},
+    "spatial": {"geometry", "measurement", "trackers", "supervision"},
 }
-MAY_IMPORT["spatial"] = {*MAY_IMPORT}
-MAY_IMPORT["targets"].add("spatial")
+MAY_IMPORT["targets"] = {*MAY_IMPORT}
 MAY_IMPORT["evaluation"] = {*MAY_IMPORT}
 MAY_IMPORT["cli"] = MAY_IMPORT["ros"] = {*MAY_IMPORT}
 ROS = ("rclpy", "cv_bridge", "ament_index_python", "launch", "launch_ros")

@@ -71,7 +71,10 @@ class Replay3d:
             raise InputError(f"the nearest is {gap:.3f} s from the image: check the camera, or raise depth_tolerance")
         info = self._depth_infos.nearest(frame.stamp_ns)
         image = DepthImage(frame.pixels(), frame.frame_id, info, _is_rectified(self._depth_topic or ""))
-        depth, doubt = aligned_depth(image, snapshot, camera, shot.frame_id, lambda *ends: self._frames.lookup(*ends))
+        shape, boxes = snapshot.image.shape[:2], [target.estimate.roi for target in snapshot.targets]
+        depth, doubt = aligned_depth(
+            image, shape, boxes, camera, shot.frame_id, lambda *ends: self._frames.lookup(*ends)
+        )
         if doubt:
             self._say(f"the depth on {self._depth_topic} is in doubt", doubt)
         return depth

@@ -98,7 +98,8 @@ class DepthInputs:
                 )
             info = self._depth_infos[0] if self._depth_infos else None
             image = DepthImage(decode(nearest), nearest.header.frame_id, info, is_rectified(topic))
-            depth, doubt = aligned_depth(image, snapshot, camera, frame.header.frame_id, self._transforms.lookup)
+            shape, boxes = snapshot.image.shape[:2], [target.estimate.roi for target in snapshot.targets]
+            depth, doubt = aligned_depth(image, shape, boxes, camera, frame.header.frame_id, self._transforms.lookup)
         except InputError as error:
             self._log.warning(f"Not using the depth on {topic}: {error}", "depth")
             return None

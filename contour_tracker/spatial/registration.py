@@ -11,7 +11,6 @@ from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.transforms import frame_name, moved
 from contour_tracker.spatial.camera import Camera, same_proportions
 from contour_tracker.spatial.pose import check_depth, metres
-from contour_tracker.targets.snapshot import Snapshot
 
 _NEAR, _FAR = 0.05, 1000.0  # metres: the depths between which a point may land on a target
 _SAME_VIEW = 0.005  # of the focal length: intrinsics that differ by less are one camera's
@@ -31,13 +30,13 @@ class DepthImage(NamedTuple):
 
 
 def aligned_depth(
-    depth: DepthImage, snapshot: Snapshot, camera: Camera, frame_id: str, lookup: Lookup
+    depth: DepthImage, shape: Shape, boxes: list[Box], camera: Camera, frame_id: str, lookup: Lookup
 ) -> tuple[Array, str]:
-    """Depth that is aligned with the snapshot's image wherever there is a target, and a warning, if one is due.
+    """Depth that is aligned with an image of this shape, at least within the boxes, and a warning, if one is due.
 
     `camera` and `frame_id` are the image's. Depth that is known to be of no use raises `InputError`.
     """
-    shape, source, target = snapshot.image.shape[:2], frame_name(depth.frame_id), frame_name(frame_id)
+    source, target = frame_name(depth.frame_id), frame_name(frame_id)
     doubt, elsewhere = _doubt_of_units(depth.pixels), bool(source and target and source != target)
     own = _own_camera(depth)
     same_view = own is None or _same_view(own, depth.pixels.shape[:2], camera, shape)
@@ -49,7 +48,6 @@ def aligned_depth(
             if not same_view:
                 raise InputError(f"it is not aligned with the image, and {error}: {remedy}") from None
         else:
-            boxes = [tracked.estimate.roi for tracked in snapshot.targets]
             return register(depth.pixels, own, transform, camera, shape, boxes), doubt
     check_depth(depth.pixels, shape)
     if elsewhere:

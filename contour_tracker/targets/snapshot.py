@@ -1,8 +1,8 @@
 """Every target on one frame, and the forms in which that is published and stored."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from contour_tracker.arrays import Image, Labels
 from contour_tracker.geometry.contours import Contour
 from contour_tracker.io.overlay import Drawing, draw_overlay, label_colour
+from contour_tracker.spatial.box import Box3d
 from contour_tracker.spatial.pose import SpatialPose
 from contour_tracker.supervision.estimate import Estimate, State
 
@@ -18,10 +19,26 @@ POSE_FIELDS = ("x", "y", "theta", "major_axis", "minor_axis", "area", "vx", "vy"
 Fields = dict[str, Any]  # a message's fields by name: numbers, text, arrays, or further fields, also in lists
 
 
-class Tracked(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Tracked:
+    """One target on one frame. It unpacks as its id, label and estimate.
+
+    Attributes:
+        pose_3d: The pose of its visible surface, in the image's optical frame, if it has one.
+        box_3d: The box around the whole object, in `target_frame`, if it has one.
+    """
+
     id: str
     label: int
     estimate: Estimate
+    pose_3d: SpatialPose | None = None
+    box_3d: Box3d | None = None
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.id, self.label, self.estimate))
+
+    def __getitem__(self, index: int | slice) -> Any:
+        return tuple(self)[index]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +68,7 @@ class Snapshot:
 
     def message_fields(self, spatial: Mapping[str, SpatialPose] | None = None) -> Fields:
         """The fields of a TrackedObjectArray, less its header. `spatial` has the 3D poses by id."""
-        objects = [_object_fields(target, (spatial or {}).get(target.id)) for target in self.targets]
+        objects = [_object_fields(target, (spatial or {}).get(target.id, target.pose_3d)) for target in self.targets]
         return {"image_width": self.image.shape[1], "image_height": self.image.shape[0], "objects": objects}
 
 

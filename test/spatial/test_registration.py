@@ -12,7 +12,6 @@ from contour_tracker.spatial.camera import Camera
 from contour_tracker.spatial.cloud import surface_points
 from contour_tracker.spatial.pose import Locator
 from contour_tracker.spatial.registration import DepthImage, aligned_depth
-from contour_tracker.targets.snapshot import Snapshot, Tracked
 
 CAMERA = Camera.from_info(camera_info(), (480, 640), rectified=False)
 CENTRE, TILT = np.array([0.3, -0.1, 0.9]), Rotation.from_euler("zy", [0.4, 0.5]).as_matrix()
@@ -33,8 +32,8 @@ FRAMES.add(link("body", "colour", (0.1, 0.05, 0), (-1.57, 0, -1.57)))
 FRAMES.add(link("/body", "/depth", (0.1, -0.03, 0.01), (-1.6, 0.02, -1.5)))
 
 
-def snapshot_of(mask):
-    return Snapshot(IMAGE, [Tracked("plate", 1, create_tracker("bayes", model="none").start(IMAGE, mask))], [])
+def estimate_of(mask):
+    return create_tracker("bayes", model="none").start(IMAGE, mask)
 
 
 def wide_depth(frame_id="depth"):
@@ -62,9 +61,8 @@ def test_fixed_frames_compose_through_a_common_parent_and_survive_a_loop():
 
 @pytest.mark.parametrize("frame_id", ["depth", "colour"])
 def test_registered_depth_is_what_the_images_own_camera_would_measure(frame_id):
-    snapshot = snapshot_of(MASK)
-    depth, warning = aligned_depth(wide_depth(frame_id), snapshot, CAMERA, "colour", FRAMES.lookup)
-    estimate = snapshot.targets[0].estimate
+    estimate = estimate_of(MASK)
+    depth, warning = aligned_depth(wide_depth(frame_id), MASK.shape, [estimate.roi], CAMERA, "colour", FRAMES.lookup)
     found, true = (Locator().locate(estimate, 0.03, CAMERA, d, 0, 0) for d in (depth, DEPTH))
     assert (found.position, warning) == (pytest.approx(true.position, abs=0.003), "")
     points = surface_points(estimate, CAMERA, depth)
@@ -75,13 +73,13 @@ def test_registered_depth_is_what_the_images_own_camera_would_measure(frame_id):
 def test_registration_honours_the_images_lens():
     camera = Camera.from_info(camera_info(d=[-0.3, 0.1, 0, 0, 0]), (480, 640), rectified=False)
     ideal = camera.ray_grid((480, 640)) * K.diagonal()[:2] + K[:2, 2]
-    snapshot = snapshot_of(cv2.remap(np.uint8(MASK), np.float32(ideal), None, cv2.INTER_NEAREST) > 0)
-    depth, _ = aligned_depth(wide_depth(), snapshot, camera, "colour", FRAMES.lookup)
-    assert off_the_plate(surface_points(snapshot.targets[0].estimate, camera, depth)).max() < 0.005
+    estimate = estimate_of(cv2.remap(np.uint8(MASK), np.float32(ideal), None, cv2.INTER_NEAREST) > 0)
+    depth, _ = aligned_depth(wide_depth(), MASK.shape, [estimate.roi], camera, "colour", FRAMES.lookup)
+    assert off_the_plate(surface_points(estimate, camera, depth)).max() < 0.005
 
 
 def test_depth_that_cannot_be_registered_is_refused_if_known_to_differ_and_else_doubted():
-    arguments = (snapshot_of(MASK), CAMERA, "colour", FixedFrames().lookup)
+    arguments = (MASK.shape, [estimate_of(MASK).roi], CAMERA, "colour", FixedFrames().lookup)
     with pytest.raises(InputError, match=r"not aligned.*does not join depth to colour"):
         aligned_depth(wide_depth(), *arguments)
     depth, warning = aligned_depth(DepthImage(DEPTH, "depth"), *arguments)
@@ -101,7 +99,7 @@ def test_depth_that_cannot_be_registered_is_refused_if_known_to_differ_and_else_
 def test_the_points_leave_out_the_background_and_the_flying_pixels_at_the_edge(behind):
     depth = cv2.blur(np.where(MASK, DEPTH, np.float32(behind)), (3, 3))
     loose = cv2.dilate(np.uint8(MASK), np.ones((9, 9))) > 0
-    points = surface_points(snapshot_of(loose).targets[0].estimate, CAMERA, depth)
+    points = surface_points(estimate_of(loose), CAMERA, depth)
     every = CAMERA.points(CAMERA.ray_grid((480, 640))[loose], depth[loose])
     assert (off_the_plate(every) > 0.05).mean() > 0.08
     assert (off_the_plate(points) > 0.05).mean() < 0.005
