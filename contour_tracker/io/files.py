@@ -5,9 +5,10 @@ import shutil
 import tempfile
 from collections.abc import Iterable
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import cv2
+import yaml
 
 from contour_tracker.arrays import Array, Labels
 from contour_tracker.errors import InputError
@@ -59,6 +60,20 @@ def bag_files(path: Path) -> list[Path]:
     for file in sorted(filter(_is_part, _visible(path)), key=_preference):
         parts.setdefault(_COPY_MARKS.sub("", file.name), file)
     return [parts[name] for name in sorted(parts, key=natural_key)]
+
+
+def missing_parts(folder: Path) -> list[str]:
+    """The storage files that a bag's metadata.yaml lists, but that the folder does not hold in any form."""
+    try:
+        about = yaml.load((folder / "metadata.yaml").read_bytes(), yaml.BaseLoader)["rosbag2_bagfile_information"]
+        paths = [*(about.get("relative_file_paths") or ()), *(file["path"] for file in about.get("files") or ())]
+        listed = {_COPY_MARKS.sub("", name): name for path in paths if (name := PureWindowsPath(path).name)}
+    except (OSError, yaml.YAMLError, RecursionError, LookupError, TypeError, AttributeError):
+        return []  # the parts can be read without this file
+    present = {_COPY_MARKS.sub("", file.name) for file in bag_files(folder)}
+    if present and present.isdisjoint(listed) and len(present) >= len(listed):
+        return []  # they have all been renamed
+    return [name for stem, name in listed.items() if stem not in present]
 
 
 def read_image(path: Path) -> Array:

@@ -1,6 +1,5 @@
 """Reads the node's YAML parameter file with no ROS."""
 
-import codecs
 import logging
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,15 +8,10 @@ from typing import Any
 import yaml
 
 from contour_tracker.errors import InputError
+from contour_tracker.io.yaml_files import parsing, read_text
 
 _NODE_NAME = "contour_tracker"
 _SECTION = "ros__parameters"
-_MARKS = {  # the longer marks first, since UTF-32's starts with UTF-16's
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 logger = logging.getLogger(__name__)
 
@@ -28,15 +22,11 @@ def read_parameter_file(path: Path) -> dict[str, Any]:
     Sections for all nodes (`/**`) and ours, in any namespace, apply in the file's order, as in rclpy. A file with just
     one node's section is taken to be ours under another name.
     """
-    try:
-        document = yaml.load(_read_text(path), _TextLoader)
-        sections = list(_sections(document, ""))
-    except yaml.YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
-        where, problem = f", line {mark.line + 1}" if mark else "", getattr(error, "problem", None) or "a stray byte"
-        raise InputError(f"{path}{where} is not valid YAML ({problem}): save it as UTF-8, indented by spaces") from None
-    except RecursionError:
-        raise InputError(f"{path} refers to itself or is nested too deeply: see config/tracker.yaml") from None
+    text, bad_line = read_text(path, "parameter file")
+    if bad_line:  # in a legacy code page, only comments and paths are not ASCII
+        logger.warning("%s, line %d is not UTF-8, so ROS will refuse the file: save it as UTF-8", path, bad_line)
+    with parsing(path, "config/tracker.yaml"):
+        sections = list(_sections(yaml.load(text, _TextLoader), ""))
     ours = {name for name, _ in sections if name.endswith(f"/{_NODE_NAME}")}
     if len(ours) > 1:
         raise InputError(f"{path} has sections for {', '.join(sorted(ours))}: keep one of them")
@@ -57,20 +47,6 @@ class _TextLoader(yaml.BaseLoader):
 
     def construct_scalar(self, node: Any) -> Any:
         return node.value if node.value or node.style else None
-
-
-def _read_text(path: Path) -> str:
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read the parameter file {path}: {error.strerror}; check the path") from None
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        logger.warning("%s, line %d is not UTF-8, so ROS will refuse the file: save it as UTF-8", path, line)
-        return data.decode(encoding, errors="replace")  # in a legacy code page, only comments and paths are not ASCII
 
 
 def _sections(tree: Any, name: str) -> Iterator[tuple[str, dict[str, Any]]]:

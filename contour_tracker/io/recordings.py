@@ -3,7 +3,7 @@
 import itertools
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +11,15 @@ from typing import Any, NamedTuple
 from contour_tracker.arrays import Array
 from contour_tracker.errors import InputError
 from contour_tracker.io.bags.requirement import require_rosbags
-from contour_tracker.io.files import IMAGE_SUFFIXES, TIFF_SUFFIXES, bag_files, image_files, naming_examples, read_image
+from contour_tracker.io.files import (
+    IMAGE_SUFFIXES,
+    TIFF_SUFFIXES,
+    bag_files,
+    image_files,
+    missing_parts,
+    naming_examples,
+    read_image,
+)
 from contour_tracker.io.frames import DEFAULT_FRAME_ID, Undecoded, stamp_at
 from contour_tracker.io.intensity import IntensityScale
 from contour_tracker.io.pages import frame_pages, page_readers
@@ -41,7 +49,7 @@ class Recording(ABC):
     name: str
     length: int | None
 
-    def shots(self, first: int = 0, last: int | None = None, as_8_bit: bool = True) -> Iterator[Shot]:
+    def shots(self, first: int = 0, last: int | None = None, as_8_bit: bool = True) -> Generator[Shot, None, None]:
         """The frames from `first` to `last`, both included. One that cannot be read is skipped with a warning."""
         scale, found = IntensityScale(), False
         skipped: list[tuple[int, str]] = []  # told of once a frame follows: if none does, one line says why
@@ -59,6 +67,10 @@ class Recording(ABC):
             problem = skipped[0][1] if skipped else f"it has no frame {first}, and frames count from 0"
             raise InputError(f"nothing to read in {self.name}: {problem}")
         self._warn_of(skipped)
+
+    def frame_names(self) -> Callable[[int], str]:
+        """Gives a file name for each frame number: the frame's own, or else one made of the number."""
+        return "{:05d}.png".format
 
     @abstractmethod
     def _loaders(self) -> Iterator[Loader]:
@@ -83,6 +95,10 @@ class ImageFiles(Recording):
     def files(self) -> list[Path]:
         """The file of each frame; none where frames share files."""
         return list(self._pages) if len(self._pages) == self.length else []
+
+    def frame_names(self) -> Callable[[int], str]:
+        names = [file.name for file in self.files]
+        return names.__getitem__ if names else super().frame_names()
 
     def leave_out(self, path: Path) -> None:
         """For a mask that was saved among the frames."""
@@ -146,6 +162,8 @@ def open_recording(path: Path, topic: str | None = None, fps: float | None = Non
         path = path.parent
     if bag_files(path):
         return BagTopic(path, topic)
+    if (missing := missing_parts(path)) and not image_files(path):
+        raise InputError(f"the bag {path} lacks {', '.join(missing)}, which its metadata.yaml lists: copy it again")
     if topic:
         raise InputError(f"{path} is not a bag, so it has no topic {topic!r}: leave the topic out")
     if path.is_file():

@@ -1,4 +1,6 @@
 import csv
+import errno
+import re
 import shutil
 import signal
 import subprocess
@@ -15,11 +17,13 @@ from support import disc
 
 from contour_tracker import create_tracker
 from contour_tracker.cli import main
+from contour_tracker.cli.track_output import TrackOutput
 from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.io.recordings import open_recording
 
 FRAMES, TRUTH = "JPEGImages/crossing", "Annotations/crossing"
-QUICK = ("--tracker", "pixelwise", "--end-frame", 7)
+NO_MODEL = ("--set", "model=none")
+QUICK = ("--tracker", "pixelwise", *NO_MODEL, "--end-frame", 7)
 
 
 def masks(folder):
@@ -32,7 +36,7 @@ def table(folder):
 
 @pytest.fixture
 def prompt(simulated):
-    return "--mask", simulated / TRUTH / "00000.png"
+    return "--mask", simulated / TRUTH / "00000.png", *NO_MODEL
 
 
 def test_a_folder_and_a_bag_of_the_same_frames_give_the_same_masks(run, simulated, prompt, tmp_path):
@@ -49,6 +53,7 @@ def test_the_table_the_video_and_the_bag_agree_with_the_masks(run, simulated, pr
         "track", simulated / "bag", "--topic", "camera/image_raw", *prompt, *QUICK, "--bag", "--out", tmp_path
     )
     assert printed.err == ""
+    assert re.search(r"The segmenter was \w+\. The recogniser was colour\.", printed.out)
     last, row = masks(tmp_path / "masks")[-1], table(tmp_path)[-1]
     assert [row[key] for key in ("frame", "stamp", "id", "state")] == ["7", "1.233333333", "target_2", "TRACKING"]
     assert float(row["x"]) == pytest.approx(np.nonzero(last == 2)[1].mean(), abs=0.5)
@@ -127,6 +132,51 @@ def test_an_earlier_result_goes_only_when_told_and_only_for_a_good_run(run, simu
     assert open_recording(tmp_path / "bag", "/contour_tracker/labels").length == 2
 
 
+def files(folder):
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_overwriting_leaves_no_stale_bag_or_export_and_spares_the_users_own(run, simulated, prompt, tmp_path):
+    track = ("track", simulated / FRAMES, *prompt, "--tracker", "bayes", "--out", tmp_path, "--overwrite")
+    run(*track, "--end-frame", 1, "--bag", "--export", "coco", "--export", "mot")
+    run(*track, "--end-frame", 0)
+    assert sorted(path.name for path in tmp_path.rglob("*")) == ["00000.png", "masks", "overlay.webm", "tracks.csv"]
+
+    shutil.copytree(simulated / "bag", tmp_path / "bag")
+    for name in ("coco.json", "mot.txt"):
+        (tmp_path / name).write_text("mine")
+    run(*track, "--end-frame", 0)
+    assert "not from an earlier run" in run(*track, "--export", "coco", status=2).err
+    assert {"coco.json", "mot.txt", "bag/bag.mcap"} <= files(tmp_path).keys()
+
+
+@pytest.mark.parametrize("mishap", ["full disk", "Ctrl-C"])
+def test_a_run_that_does_not_finish_leaves_the_earlier_result_whole(
+    run, simulated, prompt, tmp_path, monkeypatch, mishap
+):
+    track = ("track", simulated / FRAMES, *prompt, *QUICK, "--out", tmp_path, "--overwrite", "--export", "coco")
+    run(*track, "--start-frame", 6)
+    before, write = files(tmp_path), TrackOutput.write
+
+    def write_until_the_mishap(output, shot, *rest):
+        write(output, shot, *rest)
+        if shot.number == 1 and mishap == "Ctrl-C":
+            signal.raise_signal(signal.SIGINT)
+        elif shot.number == 1:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(TrackOutput, "write", write_until_the_mishap)
+        printed = run(*track, status=130 if mishap == "Ctrl-C" else 2)
+    if mishap == "Ctrl-C":
+        assert f"are in {tmp_path / 'unfinished_result'}" in printed.out
+        assert len(masks(tmp_path / "unfinished_result/masks")) == 2
+        assert before.items() <= files(tmp_path).items()
+        run(*track, "--start-frame", 6)
+    assert files(tmp_path).keys() == before.keys()
+    assert files(tmp_path)["tracks.csv"] == before["tracks.csv"]
+
+
 @pytest.mark.parametrize("mine", ["masks/00000.png", "bag/metadata.yaml"])
 def test_the_users_own_files_are_never_taken_for_a_result(run, simulated, prompt, tmp_path, mine):
     (tmp_path / mine).parent.mkdir()
@@ -166,17 +216,24 @@ def test_a_mask_among_the_frames_is_not_a_frame(run, simulated, prompt, tmp_path
         ("FRAMES --box 1,1,9,9 --out small.png", "is a file"),
         ("FRAMES --box 1,1,9,9 --out small.png/below", "check the path"),
         ("FRAMES --box 1,1,9,9 --frobnicate", "--help"),
+        ("FRAMES --box 1,1,9,9 --export yolo", "invalid choice"),
+        ("FRAMES --box 1,1,9,9 --set tracker=bayes", "pass --tracker bayes"),
+        pytest.param("FRAMES --box 190,140,40,40" + " --box 1,1,9,9" * 64, "limit of 64", id="65 boxes"),
         ("FRAMES", "no display"),
     ],
 )
-def test_bad_input_gets_one_line_and_status_2(run, simulated, tmp_path, monkeypatch, arguments, cause):
-    monkeypatch.chdir(shutil.copytree(simulated, tmp_path / "here"))
+def test_bad_input_gets_one_line_and_status_2(run, simulated, tmp_path, monkeypatch, caplog, arguments, cause):
+    monkeypatch.chdir(tmp_path)
+    for entry in simulated.iterdir():
+        Path(entry.name).symlink_to(entry)
     for name in ("DISPLAY", "WAYLAND_DISPLAY"):
         monkeypatch.delenv(name, raising=False)
     cv2.imwrite("small.png", np.ones((3, 4), np.uint8))
     Path("notes.mp4").write_text("not a video")
-    (line,) = run("track", "--out", "result", *arguments.replace("FRAMES", FRAMES).split(), status=2).err.splitlines()
+    words = arguments.replace("FRAMES", FRAMES).split()
+    (line,) = run("track", "--out", "result", *NO_MODEL, *words, status=2).err.splitlines()
     assert cause in line
+    assert caplog.messages == []
     assert not Path("result").exists()
 
 
@@ -185,20 +242,35 @@ def test_bad_input_gets_one_line_and_status_2(run, simulated, tmp_path, monkeypa
     [
         ("--box 150,100,190,140", "not two corners"),
         ("--box 1,1,9,9 --set pixelwise.gain=0.5", "no effect without --tracker pixelwise"),
+        ("--box 1,1,9,9 --set seed=1 --set seed=2", "only the last value, 2, counts"),
+        ("--box 1,1,9,9 --set frame_budget=0.5", "frame_budget has no effect in track"),
+        ("--box 1,1,9,9 --set target_depth=2 --set target_size=1", "target_depth, target_size have no effect without"),
+        ("--box 1,1,9,9 --set initial_point=5,5", "initial_point has no effect when"),
         ("--mask no_black.png", "make its background black"),
     ],
 )
 def test_a_likely_slip_is_warned_of(run, simulated, tmp_path, monkeypatch, caplog, arguments, doubt):
     monkeypatch.chdir(tmp_path)
     cv2.imwrite("no_black.png", masks(simulated / TRUTH)[0] + 1)
-    run("track", simulated / FRAMES, *arguments.split(), "--tracker", "bayes", "--end-frame", 1, "--out", "result")
+    run(
+        "track",
+        simulated / FRAMES,
+        *arguments.split(),
+        *NO_MODEL,
+        "--tracker",
+        "bayes",
+        "--end-frame",
+        0,
+        "--out",
+        "out",
+    )
     (warning,) = caplog.messages
     assert doubt in warning
 
 
 def test_ctrl_c_keeps_what_was_written(simulated, prompt, tmp_path):
     (frames := tmp_path / "frames").mkdir()
-    for n in range(3000):
+    for n in range(1000):
         (frames / f"{n}.png").symlink_to(simulated / FRAMES / "00000.png")
     command = [sys.executable, "-m", "contour_tracker.cli", "track", frames, *prompt, "--bag", "--out", tmp_path]
     with subprocess.Popen(command, cwd=Path(__file__).parents[2], stderr=subprocess.PIPE, text=True) as process:
@@ -207,7 +279,7 @@ def test_ctrl_c_keeps_what_was_written(simulated, prompt, tmp_path):
         process.send_signal(signal.SIGINT)
         assert (process.communicate()[1], process.returncode) == ("", 130)
     count = len(masks(tmp_path / "masks"))
-    assert 4 <= count < 3000
+    assert 4 <= count < 1000
     assert len(table(tmp_path)) == 2 * count
     assert len(list(open_recording(tmp_path / "overlay.webm").shots())) == count
     assert open_recording(tmp_path / "bag", "/contour_tracker/labels").length == count

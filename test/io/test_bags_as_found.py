@@ -132,6 +132,22 @@ def test_the_container_and_the_compression_are_told_by_content(tmp_path, caplog,
     assert (list(contents(folder)), caplog.text) == ([name], "")
 
 
+def test_a_part_that_the_metadata_lists_is_missed(tmp_path, caplog):
+    (bag := tmp_path / "run").mkdir()
+    for part in (0, 2):
+        written = write_bag(tmp_path / str(part), images(numbers=range(4 * part, 4 * part + 4)))
+        next(written.glob("*.mcap")).rename(bag / f"run_{part}.mcap")
+    listed = "[run/run_0.mcap, run/run_1.mcap, run/run_2.mcap.zstd]"  # the last has been unpacked since
+    (bag / "metadata.yaml").write_text(f"rosbag2_bagfile_information: {{relative_file_paths: {listed}}}")
+    assert open_recording(bag).length == 8
+    (warning,) = caplog.messages
+    assert "lacks run_1.mcap, which" in warning
+    for part in bag.glob("*.mcap"):
+        part.unlink()
+    with pytest.raises(InputError, match=r"lacks run_0\.mcap, run_1"):
+        open_recording(bag)
+
+
 def test_another_programs_database_does_not_make_a_folder_a_bag(tmp_path):
     with closing(sqlite3.connect(tmp_path / "database.db")) as database:
         database.execute("CREATE TABLE cameras(id)")

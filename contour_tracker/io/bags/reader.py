@@ -15,7 +15,7 @@ from contour_tracker.io.bags.messages import ENCODINGS, IMAGE_TYPES
 from contour_tracker.io.bags.salvage import LARGEST_RECORD, Damage, Record, ros2_name, salvage
 from contour_tracker.io.bags.unpacking import Unpacked
 from contour_tracker.io.content import sniff
-from contour_tracker.io.files import bag_files
+from contour_tracker.io.files import bag_files, missing_parts
 
 _TRANSPORTS = ("", "/compressed", "/compressedDepth", "/ffmpeg", "/foxglove")
 _MOST_LISTED = 20
@@ -61,6 +61,9 @@ class Bag:
             self._counts.update(part.counts)
         self.topics = self.topics_of(*IMAGE_TYPES)
         damaged = [part for part in self._parts if part.damage]
+        if missing := missing_parts(path):
+            text = "%s lacks %s, which its metadata.yaml lists: going on without, so later frames get lower numbers"
+            logger.warning(text, path, ", ".join(missing))
         if not self.topics:
             raise InputError(self._why_no_images(damaged[0].damage if damaged else ""))
         for part in damaged:
