@@ -18,7 +18,10 @@ logger = logging.getLogger(__name__)
 
 
 def path(text: str) -> Path:
-    return Path(text).expanduser()
+    try:
+        return Path(text).expanduser()
+    except RuntimeError:  # it starts with a tilde, but names no user
+        return Path(text)
 
 
 def bounded(kind: type, low: float, high: float) -> Callable[[str], Any]:

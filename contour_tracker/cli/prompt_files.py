@@ -2,7 +2,6 @@
 
 import logging
 import math
-import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ import numpy as np
 import yaml
 
 from contour_tracker.arrays import Mask
+from contour_tracker.cli import options
 from contour_tracker.errors import InputError, unknown
 from contour_tracker.geometry.box import Box
 from contour_tracker.io.files import write_whole
@@ -152,7 +152,7 @@ def _shape(key: str, node: yaml.Node, folder: Path) -> Prompt | Path:
         return parse_box(_numbers_text(node, key))
     if key == "mask":
         name = _text(node, key)
-        as_written, with_slashes = (folder / os.path.expanduser(text) for text in (name, name.replace("\\", "/")))
+        as_written, with_slashes = (folder / options.path(text) for text in (name, name.replace("\\", "/")))
         return as_written if as_written.exists() else with_slashes
     if _is_flat(node) and len(node.value) % 2 == 0:  # x, y, x, y and so on, as in COCO
         texts = [f"{x.value},{y.value}" for x, y in zip(node.value[::2], node.value[1::2], strict=True)]
