@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> None:
     targets = TargetSet(arguments.tracker, method_class(arguments.tracker).Parameters())
     path = arguments.out or Path(tempfile.mkdtemp(prefix="contour_tracker_demo_"))
     overlaps = []
-    with TrackOutput(track_folder(path, arguments.overwrite).clear(), with_bag=False) as output:
+    with track_folder(path, arguments.overwrite).writing() as folder, TrackOutput(folder, with_bag=False) as output:
         for shot, truth in tqdm(SceneClip(SCENE), total=len(SCENE), unit="frame", disable=None, leave=False):
             if shot.number == 0:
                 targets.add(Box.bounding(truth))

@@ -3,9 +3,12 @@
 import argparse
 import io
 import logging
+import signal
 import sys
-from collections.abc import Sequence
-from typing import NoReturn
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NoReturn
 
 from contour_tracker.errors import InputError
 from contour_tracker.io.allocator import keep_freed_memory
@@ -15,8 +18,27 @@ PROGRAM = "contour-tracker"
 VERSION = "0.1.0"  # package.xml's, which a pip install does not have. A test holds the two together.
 BAD_INPUT, INTERRUPTED = 2, 130
 
+logger = logging.getLogger(__name__)
+
+
+class _StoreLast(argparse.Action):
+    """Keeps an option's last value, as argparse does, and warns if that drops another."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, value: Any, option: str | None = None) -> None:
+        given = vars(namespace).setdefault("_given", set())
+        if self.dest in given and (dropped := getattr(namespace, self.dest)) != value:
+            logger.warning(
+                "%s is given twice, and only the last counts: %s is used, and not %s", option, value, dropped
+            )
+        given.add(self.dest)
+        setattr(namespace, self.dest, value)
+
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.register("action", None, _StoreLast)  # the action of every option that names none
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see `{self.prog} --help`")
 
@@ -48,7 +70,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")  # a path may be in any encoding
         arguments = build_parser().parse_args(_joined(sys.argv[1:] if argv is None else argv))
-        arguments.run(arguments)
+        with _sigterm_as_ctrl_c():
+            arguments.run(arguments)
     except KeyboardInterrupt:
         return INTERRUPTED
     except InputError as error:
@@ -56,6 +79,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         return _refuse(f"{error}: check the path, its permissions and the free space")
     return 0
+
+
+@contextmanager
+def _sigterm_as_ctrl_c() -> Iterator[None]:
+    """Lets a command end its workers and keep its results when `kill` or `docker stop` ends it."""
+    if threading.current_thread() is not threading.main_thread():  # only that thread may set a handler
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _refuse(message: str) -> int:

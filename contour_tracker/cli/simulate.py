@@ -38,14 +38,17 @@ def run(arguments: argparse.Namespace) -> None:
         require_rosbags()
     images, masks = f"JPEGImages/{scene.name}", f"Annotations/{scene.name}"
     patterns = () if arguments.bag else (f"{images}/*.png", f"{masks}/*.png")
-    folder = OutputFolder(arguments.out, patterns, arguments.overwrite, with_bag=arguments.bag).clear()
+    folder = OutputFolder(arguments.out, patterns, arguments.overwrite, with_bag=arguments.bag)
     samples = tqdm(SceneClip(scene), total=len(scene), unit="frame", disable=None, leave=False)
+    with folder.writing() as path:
+        if arguments.bag:
+            _write_bag(samples, path / "bag")
+        else:
+            _write_dataset(samples, path / images, path / masks)
     if arguments.bag:
-        _write_bag(samples, folder / "bag")
-        print(f"Wrote {len(scene)} frames to {folder / 'bag'}, on {IMAGE_TOPIC} and {TRUTH_TOPIC}")
+        print(f"Wrote {len(scene)} frames to {folder.path / 'bag'}, on {IMAGE_TOPIC} and {TRUTH_TOPIC}")
     else:
-        _write_dataset(samples, folder / images, folder / masks)
-        print(f"Wrote {len(scene)} frames to {folder / images}, and their masks to {folder / masks}")
+        print(f"Wrote {len(scene)} frames to {folder.path / images}, and their masks to {folder.path / masks}")
     first = next(iter(scene))
     print("To track it:", *(f"--box {Box.bounding(first.labels == n)}" for n in first.outlines))
 
