@@ -1,20 +1,21 @@
 """Recordings paired with their true masks, from files, from a bag's topic, or simulated."""
 
-import re
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from contour_tracker.arrays import Array, Labels
 from contour_tracker.errors import InputError
+from contour_tracker.evaluation.mask_folders import MaskFolder, without_warnings
 from contour_tracker.evaluation.scenes import SCENES, Scene
-from contour_tracker.io.files import image_files
 from contour_tracker.io.masks import Numbering, read_labels, to_labels
 from contour_tracker.io.recordings import (
     DEFAULT_FRAME_ID,
     BagTopic,
-    ImageFiles,
     Loader,
     Recording,
     Shot,
@@ -25,13 +26,16 @@ from contour_tracker.io.recordings import (
 Sample = tuple[Shot, Labels | None]  # a frame, with its truth if there is any
 
 _STAMP_TOLERANCE_NS = 1_000_000  # between an image and its mask
-_STAMP_DIGITS = 12  # a mask file whose number is this long is named by a stamp in nanoseconds
+
+logger = logging.getLogger(__name__)
 
 
 class Clip(ABC):
     """Frames with truth, read afresh on each iteration. It can be sent to another process."""
 
     name: str
+    recording: Recording
+    measure = "J"  # the score that ranks frames and trackers
 
     @abstractmethod
     def __iter__(self) -> Iterator[Sample]: ...
@@ -42,6 +46,7 @@ class SceneClip(Clip, Recording):
 
     def __init__(self, scene: Scene, fps: float | None = None) -> None:
         self.name, self.length, self._scene, self._fps = scene.name, len(scene), scene, fps
+        self.recording = self
 
     def __iter__(self) -> Iterator[Sample]:
         for number, rendering in enumerate(self._scene):
@@ -56,35 +61,34 @@ class SceneClip(Clip, Recording):
 
 
 class FolderTruthClip(Clip):
-    """Truth as mask files, each named like its image, or by its frame's number from 0, or by its stamp in ns."""
+    """Truth as a folder of mask files."""
 
     def __init__(self, name: str, recording: Recording, truth: Path) -> None:
-        if not truth.is_dir() or not (masks := image_files(truth)):
-            raise InputError(f"{truth} is not a folder of masks: give the folder that the mask files are in")
-        self.name, self._recording = name, recording
-        self._by_number: dict[int, Path] = {}
-        self._by_stamp: dict[int, Path] = {}
-        frames = recording.files if isinstance(recording, ImageFiles) else []
-        numbers = {path.stem: number for number, path in enumerate(frames)}
-        # Where the images have numbers of their own, such as frame7.jpg, mask7.png means that one.
-        own = {int(digits): number for stem, number in numbers.items() if (digits := _last_digits(stem))}
-        for path in masks:
-            digits = _last_digits(path.stem)
-            if path.stem in numbers:
-                self._by_number[numbers[path.stem]] = path
-            elif digits and own:
-                if int(digits) in own:
-                    self._by_number[own[int(digits)]] = path
-            elif digits:
-                (self._by_stamp if len(digits.lstrip("0")) >= _STAMP_DIGITS else self._by_number)[int(digits)] = path
-        if not (self._by_number or self._by_stamp):
-            raise InputError(f"no mask in {truth} matches a frame: name each like its image, or by its frame's number")
+        self.name, self.recording, self._masks = name, recording, MaskFolder(truth, recording)
+        if self._only_introduces_objects():
+            cause = "masks only where objects first appear, as a test or validation split has"
+            raise InputError(f"{name} has nothing to score: {truth} has {cause}; use a split with later masks too")
 
     def __iter__(self) -> Iterator[Sample]:
         numbering: Numbering = {}
-        for shot in self._recording.shots():
-            path = self._by_number.get(shot.number) or self._by_stamp.get(shot.stamp_ns)
-            yield shot, read_labels(path, numbering) if path else None
+        for shot in self.recording.shots():
+            labels = read_labels(path, numbering) if (path := self._masks.file_for(shot)) else None
+            if labels is not None and labels.shape == shot.image.shape[:2] and labels.min() == labels.max() != 0:
+                logger.warning("the mask %s marks every pixel, and counts as a frame with no label", path)
+                labels = None
+            yield shot, labels
+
+    def _only_introduces_objects(self) -> bool:
+        """Whether every mask holds only objects that no other mask has. Full truth shows otherwise by its second."""
+        numbering: Numbering = {}
+        seen: set[int] = set()
+        for path in self._masks.files:
+            with without_warnings():
+                present = set(np.unique(read_labels(path, numbering)).tolist()) - {0}
+            if not present or present & seen:
+                return False
+            seen |= present
+        return True
 
 
 class TopicTruthClip(Clip):
@@ -92,13 +96,13 @@ class TopicTruthClip(Clip):
 
     def __init__(self, path: Path, topic: str | None, truth_topic: str) -> None:
         self.name, self._truth = path.name, BagTopic(path, truth_topic)
-        self._images = BagTopic(path, topic, besides=self._truth.topic)
+        self.recording = BagTopic(path, topic, besides=self._truth.topic)
 
     def __iter__(self) -> Iterator[Sample]:
         numbering: Numbering = {}
         masks = self._truth.shots(as_8_bit=False)
         mask = next(masks, None)
-        for shot in self._images.shots():
+        for shot in self.recording.shots():
             while mask and mask.stamp_ns < shot.stamp_ns - _STAMP_TOLERANCE_NS:
                 mask = next(masks, None)
             if mask and mask.stamp_ns <= shot.stamp_ns + _STAMP_TOLERANCE_NS:
@@ -119,7 +123,3 @@ def open_source(source: str, topic: str | None = None, fps: float | None = None)
 
 def scene_named(source: str) -> Scene | None:
     return Scene(source) if source in SCENES and not Path(source).exists() else None
-
-
-def _last_digits(stem: str) -> str:
-    return "".join(re.findall(r"\d+", stem)[-1:])

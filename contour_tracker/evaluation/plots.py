@@ -1,7 +1,8 @@
-"""The report's figures, as SVG. They hold no name from the user's data: the page's text does."""
+"""The report's figures, as SVG. Names from the user's data go in the page's text, or are made plain first."""
 
 import io
 import itertools
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -52,10 +53,15 @@ def over_time(runs: Sequence[Run], colours: Mapping[str, str]) -> bytes:
         for row, run in enumerate(runs, 1):
             _strip(strips, row, *_by_frame(run, "state", max), STATE_COLOURS)
         strips.set(xlabel="frame", ylim=(len(runs) + 0.5, -0.5), yticks=range(len(runs) + 1))
-        strips.set_yticklabels(["truth", *(run.tracker for run in runs)])
+        strips.set_yticklabels(["truth", *(_plain(run.tracker) for run in runs)])
         strips.grid(False)
         strips.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         return _svg(figure)
+
+
+def _plain(name: str) -> str:
+    """A short label that any font can draw, and that Matplotlib does not take for a formula."""
+    return re.sub(r"[^\w ./-]", "?", name, flags=re.ASCII)[-16:]
 
 
 def _by_frame(run: Run, key: str, combine: Callable[[list[float]], Any]) -> tuple[Array, Array]:

@@ -1,7 +1,6 @@
 """One self-contained HTML page of an evaluation's results."""
 
 import base64
-import dataclasses
 import itertools
 import math
 from collections.abc import Iterable, Mapping
@@ -62,16 +61,31 @@ def write_report(results: Results, path: Path) -> None:
     page = Template(Path(__file__).with_name("report.html").read_text(encoding="utf-8")).substitute(
         dataset=escape(results.dataset),
         extent=f"{count} sequence{'s' * (count != 1)}, {frames:,} scored {results.truth}",
-        start=_STARTS[results.start],
-        recogniser=results.recogniser,
+        setup=_setup(results),
         tables="".join(f"{_table(ranked, columns)}<p>{note}</p>" for columns, note in tables),
-        speed=_image(plots.accuracy_against_speed(summaries, measure, colours), "svg+xml", f"{measure} against time"),
+        speed=_speed({name: summaries[name] for name in summaries if not results.is_saved(name)}, measure, colours),
         legend=_legend(),
         timelines="".join(_timeline(results, clip, colours) for clip in results.clips),
         worst="".join(_worst_frames(results, tracker) for tracker in results.trackers),
         parameters="".join(_parameters(results, tracker) for tracker in results.trackers),
     )
     path.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _setup(results: Results) -> str:
+    saved = [name for name in results.trackers if results.is_saved(name)]
+    ran = f"Each tracker started from {_STARTS[results.start]}. {results.models_sentence}"
+    read = (
+        f"The masks of {escape(' and '.join(saved))} were read from files, so they have no time or confidence. "
+        "An empty one counts as LOST, and any other as TRACKING."
+    )
+    return " ".join([ran] * (len(saved) < len(results.trackers)) + [read] * bool(saved))
+
+
+def _speed(summaries: Mapping[str, Summary], measure: str, colours: Mapping[str, str]) -> str:
+    if not summaries:
+        return "<p>No tracker was run.</p>"
+    return _image(plots.accuracy_against_speed(summaries, measure, colours), "svg+xml", f"{measure} against time")
 
 
 def _table(summaries: Mapping[str, Summary], columns: Columns) -> str:
@@ -87,7 +101,7 @@ def _cells(tag: str, contents: Iterable[str]) -> str:
 
 
 def _key(name: str, colours: Mapping[str, str]) -> str:
-    return f'<i style="background: {colours[name]}"></i>{name}'
+    return f'<i style="background: {colours[name]}"></i>{escape(name)}'
 
 
 def _legend() -> str:
@@ -111,12 +125,13 @@ def _worst_frames(results: Results, tracker: str) -> str:
         f"<figcaption>{escape(clip)}, frame {frame.number}: {results.measure} {frame.score:.2f}</figcaption></figure>"
         for _, frame, clip in ranked[:WORST_FRAMES]
     )
-    return f'<h3>{tracker}</h3><div class="grid">{"".join(figures)}</div>'
+    return f'<h3>{escape(tracker)}</h3><div class="grid">{"".join(figures)}</div>'
 
 
 def _parameters(results: Results, tracker: str) -> str:
-    values = dataclasses.asdict(results.settings.parameters(tracker))
-    return f"<dt>{tracker}</dt><dd>{escape(', '.join(f'{name}={value}' for name, value in values.items()))}</dd>"
+    values = ", ".join(f"{name}={value}" for name, value in results.parameters(tracker).items())
+    text = "saved masks" if results.is_saved(tracker) else f"{values}. Its segmenter was {results.segmenter(tracker)}."
+    return f"<dt>{escape(tracker)}</dt><dd>{escape(text)}</dd>"
 
 
 def _image(data: bytes, kind: str, description: str) -> str:

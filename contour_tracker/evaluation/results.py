@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from contour_tracker.evaluation.scoring import Run, summarise
+from contour_tracker.io.files import write_whole
 from contour_tracker.io.results import CsvWriter, as_text
 from contour_tracker.targets.settings import Settings
 
@@ -33,7 +34,21 @@ class Results:
 
     @property
     def recogniser(self) -> str:
-        return ", ".join(dict.fromkeys(run.recogniser for run in self.runs))
+        return ", ".join(dict.fromkeys(run.recogniser for run in self.runs if not run.is_saved))
+
+    def segmenter(self, tracker: str | None = None, clip: str | None = None) -> str:
+        return ", ".join(sorted({name for run in self.select(tracker, clip) for name in run.segmenters}))
+
+    def is_saved(self, tracker: str) -> bool:
+        return self.select(tracker)[0].is_saved
+
+    def parameters(self, tracker: str) -> dict[str, Any]:
+        return {} if self.is_saved(tracker) else dataclasses.asdict(self.settings.parameters(tracker))
+
+    @property
+    def models_sentence(self) -> str:
+        """Says which recogniser and segmenter ran, if any tracker did."""
+        return f"The recogniser was {self.recogniser}. The segmenter was {self.segmenter()}." * bool(self.recogniser)
 
     @property
     def measure(self) -> str:
@@ -49,7 +64,9 @@ class Results:
     def write_json(self, path: Path) -> None:
         trackers = {
             tracker: {
-                "parameters": dataclasses.asdict(self.settings.parameters(tracker)),
+                "parameters": self.parameters(tracker),
+                "segmenter": self.segmenter(tracker),
+                "saved": self.is_saved(tracker),
                 "summary": _plain(summarise(self.select(tracker))),
                 "sequences": {run.clip: _sequence(run) for run in self.select(tracker)},
             }
@@ -61,16 +78,18 @@ class Results:
             "start": self.start,
             "truth": self.truth,
             "recogniser": self.recogniser,
+            "segmenter": self.segmenter(),
             "model_budget": self.settings.node.model_budget,
             "trackers": trackers,
         }
-        path.write_text(json.dumps(document, indent=1, allow_nan=False) + "\n")
+        write_whole(path, f"{json.dumps(document, indent=1, allow_nan=False)}\n".encode())
 
     def write_csv(self, path: Path) -> None:
         summaries = [summarise([run]) for run in self.runs]
-        with closing(CsvWriter(path, ["tracker", "sequence", *summaries[0], "recogniser"])) as table:
+        with closing(CsvWriter(path, ["tracker", "sequence", *summaries[0], "recogniser", "segmenter"])) as table:
             for run, summary in zip(self.runs, summaries, strict=True):
-                table.write([run.tracker, as_text(run.clip), *_plain(summary).values(), run.recogniser])
+                models = run.recogniser, self.segmenter(run.tracker, run.clip)
+                table.write([as_text(run.tracker), as_text(run.clip), *_plain(summary).values(), *models])
 
 
 def _sequence(run: Run) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import heapq
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -19,8 +19,8 @@ from contour_tracker.evaluation.truth import MASK_MEANS, Truth, labelled_frames,
 from contour_tracker.geometry.region import Region
 from contour_tracker.io.overlay import draw_outline
 from contour_tracker.models.model import open_model
+from contour_tracker.supervision.estimate import State
 from contour_tracker.targets.settings import Settings
-from contour_tracker.targets.snapshot import Snapshot
 from contour_tracker.targets.target_set import TargetSet
 
 TRACKED_FROM = 0.1  # the least J at which a tracker counts as still on its object
@@ -37,13 +37,24 @@ class BadFrame(NamedTuple):
     jpeg: bytes
 
 
+class Answer(NamedTuple):
+    """What a tracker says of one object on one frame."""
+
+    label: int
+    mask: Mask
+    state: State
+    confidence: float
+
+
 @dataclass
 class Run:
-    """One tracker on one clip.
+    """One tracker, or one tool's saved masks, on one clip.
 
     Attributes:
         recogniser: The name of the one that ran.
         measure: The key that ranks frames and trackers: `J` against masks, and `overlap` against boxes.
+        segmenters: The names of those that measured the masks.
+        is_saved: Whether the masks came from files, and so have no times, confidences or parameters.
         rows: For each object on each scored frame: `frame`, `label`, `state`, `confidence`, `overlap` and `in_view`,
             and against masks each of `MASK_MEANS`.
         milliseconds: The time of each update, with its masks and contours.
@@ -54,15 +65,35 @@ class Run:
     clip: str
     recogniser: str
     measure: str
+    segmenters: set[str] = field(default_factory=set)
+    is_saved: bool = False
     rows: list[Row] = field(default_factory=list)
     milliseconds: list[float] = field(default_factory=list)
     worst: list[BadFrame] = field(default_factory=list)
+
+    def add(self, number: int, truth: Truth, answers: Sequence[Answer], overlay: Callable[[], Image]) -> None:
+        """Scores one frame. `overlay` draws it, and is called only if it is among the worst so far."""
+        rows = [
+            {"frame": number, "label": label, "state": int(state), "confidence": confidence}
+            | truth.measure(label, mask)
+            for label, mask, state, confidence in answers
+        ]
+        self.rows += rows
+        least = min(row[self.measure] for row in rows)
+        if len(self.worst) < WORST_FRAMES or least < self.worst[-1].score:
+            picture = _picture(overlay(), [truth.mask(label) for label in truth.present()])
+            self.worst = heapq.nsmallest(WORST_FRAMES, [*self.worst, BadFrame(least, number, picture)])
+
+    def finished(self) -> "Run":
+        if not self.rows:
+            raise InputError(f"{self.clip} has nothing to score: it needs truth with the object, and for a later frame")
+        return self
 
 
 def score(clip: Clip | BoxClip, tracker: str, settings: Settings, start: str) -> Run:
     """Starts each object on the first frame whose truth has it, and scores the later frames that have truth."""
     model = open_model(settings.node.model)
-    run = Run(tracker, clip.name, model.name, "overlap" if isinstance(clip, BoxClip) else "J")
+    run = Run(tracker, clip.name, model.name, clip.measure)
     targets, started = TargetSet(tracker, settings.parameters(tracker), model), set[int]()
     targets.scheduler.budget, targets.threads = settings.node.model_budget, settings.node.threads
     for (shot, truth), is_scored in labelled_frames(clip):
@@ -78,12 +109,12 @@ def score(clip: Clip | BoxClip, tracker: str, settings: Settings, start: str) ->
             run.milliseconds.append(1000 * (time.perf_counter() - began))
         if snapshot.problems:
             raise InputError(f"{tracker} on {clip.name}, frame {shot.number}: {snapshot.problems[0]}")
+        run.segmenters.update(filter(None, targets.segmenter.split(", ")))
         if started and truth and is_scored:
-            _score_frame(run, shot.number, snapshot, truth, started)
+            answers = [Answer(n, e.mask, e.state, e.confidence) for _, n, e in snapshot.targets if n in started]
+            run.add(shot.number, truth, answers, snapshot.overlay)
         started |= set(new)
-    if not run.rows:
-        raise InputError(f"{clip.name} has nothing to score: it needs truth with the object, and for a later frame")
-    return run
+    return run.finished()
 
 
 def summarise(runs: Sequence[Run]) -> Summary:
@@ -103,23 +134,8 @@ def summarise(runs: Sequence[Run]) -> Summary:
     }
 
 
-def _score_frame(run: Run, number: int, snapshot: Snapshot, truth: Truth, started: set[int]) -> None:
-    rows = [
-        {"frame": number, "label": label, "state": int(estimate.state), "confidence": estimate.confidence}
-        | truth.measure(label, estimate.mask)
-        for _, label, estimate in snapshot.targets
-        if label in started
-    ]
-    run.rows += rows
-    least = min(row[run.measure] for row in rows)
-    if len(run.worst) < WORST_FRAMES or least < run.worst[-1].score:
-        picture = _picture(snapshot, [truth.mask(label) for label in truth.present()])
-        run.worst = heapq.nsmallest(WORST_FRAMES, [*run.worst, BadFrame(least, number, picture)])
-
-
-def _picture(snapshot: Snapshot, truths: Sequence[Mask]) -> bytes:
-    """The overlay with the true outlines in white, as a small JPEG."""
-    image: Image = snapshot.overlay()
+def _picture(image: Image, truths: Sequence[Mask]) -> bytes:
+    """An overlay with the true outlines in white, as a small JPEG."""
     scale = min(_PICTURE_WIDTH / image.shape[1], 1)
     for truth in filter(np.any, truths):
         draw_outline(image, Region.from_mask(truth).contours(), (255, 255, 255), int(1 / scale))

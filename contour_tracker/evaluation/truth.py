@@ -13,6 +13,7 @@ from contour_tracker.evaluation.box_clips import BoxClip
 from contour_tracker.evaluation.clips import Clip
 from contour_tracker.evaluation.distances import DISTANCES, distances
 from contour_tracker.evaluation.keeping import Row, against_box
+from contour_tracker.evaluation.mask_folders import without_warnings
 from contour_tracker.evaluation.overlap import boundary_f, jaccard
 from contour_tracker.geometry.box import Box
 from contour_tracker.io.boxes import AWAY, Bounds
@@ -32,6 +33,9 @@ class TrueMasks:
 
     def mask(self, label: int) -> Mask:
         return self.labels == label
+
+    def overlap(self, label: int, mask: Mask) -> float:
+        return jaccard(mask, self.mask(label))
 
     def measure(self, label: int, mask: Mask) -> Row:
         true = self.mask(label)
@@ -53,6 +57,9 @@ class TrueBox:
         if self.present():
             mask[whole_box(x, y, max(width, 1), max(height, 1)).clipped(self.shape).slices] = True
         return mask
+
+    def overlap(self, label: int, mask: Mask) -> float:
+        return self.measure(label, mask)["overlap"]
 
     def measure(self, label: int, mask: Mask) -> Row:
         return against_box(mask, self.bounds)
@@ -80,6 +87,12 @@ def labelled_frames(clip: Clip | BoxClip) -> Iterator[tuple[Labelled, bool]]:
         truths, is_dense = truths + (labels is not None), is_dense and labels is not None
     if held:
         yield held, not is_dense or truths == 2
+
+
+def check_start(clip: Clip | BoxClip) -> None:
+    """Reads the first frame and its truth, so that a clip that cannot start is refused before any is run."""
+    with without_warnings():
+        next(labelled_frames(clip), None)
 
 
 def prompt_from(mask: Mask, start: str) -> Prompt:

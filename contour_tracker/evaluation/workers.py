@@ -21,24 +21,21 @@ Result = TypeVar("Result")
 def in_processes(
     work: Callable[[Job], Result], jobs: Sequence[Job], processes: int, prepare: Callable[[], None]
 ) -> Iterator[Result]:
-    """`map(work, jobs)`, in workers that each call `prepare` first. They end when the iterator does, or is closed."""
+    """Each job's result as soon as it is ready. The workers call `prepare` first, and end when the iterator does."""
     workers: dict[Any, BaseProcess] = {}  # by our end of each one's pipe
-    busy: dict[Any, int] = {}
-    done: dict[int, Any] = {}
-    waiting = enumerate(jobs)
+    busy: set[Any] = set()
+    waiting = iter(jobs)
     try:
         workers.update(_spawn(work, prepare) for _ in range(processes))
-        for wanted in range(len(jobs)):
-            while wanted not in done:
-                for pipe, (number, job) in zip([pipe for pipe in workers if pipe not in busy], waiting, strict=False):
-                    with _watching(workers[pipe]):
-                        pipe.send(job)
-                    busy[pipe] = number
-                ready: list[Any] = wait(list(busy))
-                for pipe in ready:
-                    with _watching(workers[pipe]):
-                        done[busy.pop(pipe)] = pipe.recv()
-            if isinstance(result := done.pop(wanted), Exception):
+        for _ in jobs:
+            for pipe, job in zip([pipe for pipe in workers if pipe not in busy], waiting, strict=False):
+                with _watching(workers[pipe]):
+                    pipe.send(job)
+                busy.add(pipe)
+            busy.remove(pipe := wait(list(busy))[0])
+            with _watching(workers[pipe]):
+                result = pipe.recv()
+            if isinstance(result, Exception):
                 raise result
             yield result
     finally:

@@ -1,7 +1,9 @@
 import csv
+import errno
 import json
 import re
 import shutil
+import signal
 
 import cv2
 import numpy as np
@@ -9,6 +11,8 @@ import pytest
 from PIL import Image
 
 from contour_tracker import Box, State, create_tracker
+from contour_tracker.cli import evaluate
+from contour_tracker.evaluation.results import Results
 from contour_tracker.evaluation.scenes import Scene
 from tools.bench.contenders import Entry
 from tools.bench.long import bench_long
@@ -66,6 +70,7 @@ def test_the_files_hold_the_parameters_and_keep_names_as_text(run, dataset, tmp_
     document = json.loads((tmp_path / "results.json").read_text())
     assert (document["format_version"], document["start"]) == (1, "box")
     assert (document["truth"], document["recogniser"]) == ("masks", "colour")
+    assert results(tmp_path)["segmenter"] in document["segmenter"].split(", ")
     assert results(tmp_path, "pixelwise")["parameters"]["gain"] == 0.5
     assert set(results(tmp_path)["sequences"]) == {"plain", NAME}
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -75,6 +80,7 @@ def test_the_files_hold_the_parameters_and_keep_names_as_text(run, dataset, tmp_
     rows = csv.DictReader((tmp_path / "results.csv").read_text(encoding="utf-8").splitlines())
     released = "tracker sequence J F misclassified track_point hausdorff sobolev mean_laplace max_laplace"
     assert rows.fieldnames[:14] == [*released.split(), "frames_tracked", "frames", "median_ms", "p95_ms"]
+    assert rows.fieldnames[-2:] == ["recogniser", "segmenter"]
     assert {row["sequence"] for row in rows} == {"plain", f"'{NAME}"}
     assert "--overwrite" in run("evaluate", dataset, "--out", tmp_path, status=2).err
 
@@ -169,3 +175,82 @@ def test_a_file_of_boxes_serves_any_recording_from_a_click_but_not_from_a_mask(r
     run(*arguments, "--start", "point", "--out", tmp_path)
     assert json.loads((tmp_path / "results.json").read_text())["start"] == "point"
     assert results(tmp_path)["sequences"]["kitchen-blob"]["frames"]["overlap"][0] > 0.25
+
+
+def test_our_saved_masks_score_as_the_tracker_does_though_their_names_count_from_0(run, dataset, tmp_path):
+    images, truth = (dataset / kind / "480p" / NAME for kind in ("JPEGImages", "Annotations"))
+    run("track", images, *BAYES, "--mask", truth / "00030.png", "--out", tmp_path / "bayes")
+    run("evaluate", dataset, "--sequence", NAME, *BAYES, "--masks", tmp_path / "bayes", "--out", tmp_path / "out")
+    ran, saved = (results(tmp_path / "out", name) for name in ("bayes", f"{tmp_path.name}/bayes"))
+    for key in ("frame", "label", "J", "F"):
+        assert saved["sequences"][NAME]["frames"][key] == ran["sequences"][NAME]["frames"][key]
+    assert (saved["saved"], saved["parameters"], saved["summary"]["median_ms"]) == (True, {}, None)
+
+
+def test_another_tools_labels_are_paired_once_and_a_missing_file_is_an_empty_mask(run, dataset, tmp_path, caplog):
+    tool = shutil.copytree(dataset / "Annotations", tmp_path / NAME)
+    for number in range(8):  # it calls the objects 9 and 4, and confuses them on frame 5
+        file = str(tool / "480p" / "plain" / f"{number:05d}.png")
+        cv2.imwrite(file, np.uint8([0, 4, 9] if number == 5 else [0, 9, 4])[cv2.imread(file, 0)])
+    (tool / "480p" / "plain" / "00002.png").unlink()
+    run("evaluate", dataset, "--tracker", "none", "--masks", tool, "--out", tmp_path / "out")
+    sequences = results(tmp_path / "out", NAME)["sequences"]
+    assert sequences["plain"]["frames"]["J"][::2] == [1, 0, 1, 1, 0, 1]
+    assert sequences[NAME]["summary"]["J"] == 1
+    assert "no mask for frame 2" in caplog.text
+    assert "<img src=x" not in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert (tmp_path / "out" / "results.csv").read_text(encoding="utf-8").splitlines()[1].startswith("\"'=")
+
+
+def test_what_can_be_refused_is_refused_before_any_run(run, dataset, tmp_path, monkeypatch):
+    monkeypatch.setattr(evaluate, "score", lambda *_: pytest.fail("a tracker ran"))
+    command = ("evaluate", dataset, *BAYES, "--out", tmp_path / "out")
+    tool = shutil.copytree(dataset / "Annotations" / "480p", tmp_path / "tool")
+    Image.new("L", (4, 3)).save(tool / "plain" / "00000.png")
+    assert "4 x 3" in run(*command, "--masks", tool, status=2).err
+    shutil.rmtree(tool / "plain")
+    assert "no masks for plain" in run(*command, "--masks", tool, status=2).err
+    assert "unknown tracker" in run(*command, "--tracker", "all", "--tracker", "fuson", status=2).err
+    for number, file in enumerate(sorted((dataset / "Annotations" / "480p" / "plain").iterdir())):
+        labels = cv2.imread(str(file), 0)
+        file.unlink()
+        if label := {0: 1, 3: 2}.get(number):
+            cv2.imwrite(str(file), labels * (labels == label))
+    assert "only where objects first appear" in run(*command, status=2).err
+    assert not (tmp_path / "out").exists()
+
+
+def test_options_and_files_that_have_no_effect_are_named(run, dataset, tmp_path, caplog):
+    truth = dataset / "Annotations" / "480p"
+    (truth / "orphan").mkdir()
+    shutil.copy(truth / "plain" / "00001.png", truth / "plain" / "00099.png")
+    Image.new("L", (200, 150), 255).save(truth / "plain" / "00002.png")
+    unused = ("--topic", "/a", "--truth-topic", "/b", "--start", "box", "--start", "mask", "--jobs", 1, "--jobs", 1)
+    run("evaluate", dataset, *BAYES, *unused, "--sequence", "plain", "--out", tmp_path)
+    named = ("--start is given twice", "--truth-topic has", "orphan", "--topic has", "00099.png", "marks every pixel")
+    assert all(part in message for part, message in zip(named, caplog.messages, strict=True))
+    assert 2 not in results(tmp_path)["sequences"]["plain"]["frames"]["frame"]
+
+
+def test_neither_sigterm_nor_a_full_disk_costs_a_result(run, dataset, tmp_path, monkeypatch):
+    def score(clip, *rest, score=evaluate.score):
+        return signal.raise_signal(signal.SIGTERM) if clip.name == "plain" else score(clip, *rest)
+
+    def fill_the_disk(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def files():
+        return {path.name: path.is_file() and path.read_bytes() for path in out.iterdir()}
+
+    command = ("evaluate", dataset, *BAYES, "--overwrite", "--out", out := tmp_path / "out")
+    monkeypatch.setattr(evaluate, "score", score)
+    run(*command, status=130)
+    assert list(results(out)["sequences"]) == [NAME]
+    earlier = files()
+    run(*command, status=130)
+    assert list(results(out / "unfinished_result")["sequences"]) == [NAME]
+    assert files() == earlier | {"unfinished_result": False}
+    monkeypatch.setattr(Results, "write_csv", fill_the_disk)
+    assert "No space" in run(*command, "--sequence", NAME, status=2).err
+    assert files() == earlier
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL

@@ -5,13 +5,18 @@ import itertools
 import cv2
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from contour_tracker import Box, InputError
 from contour_tracker.evaluation.datasets import open_clips
-from contour_tracker.io.boxes import AWAY, read_boxes
+from contour_tracker.io.boxes import AWAY, read_tracks
+
+
+def read_boxes(path, shape=None):
+    (boxes,) = read_tracks(path, shape).values()
+    return boxes
 
 
 def write(folder, files, frames=0, images="img"):
@@ -76,7 +81,7 @@ def test_nan_is_unlabelled_in_our_files_and_absent_in_vots(tmp_path):
 def test_lasots_flags_outrank_its_boxes(tmp_path):
     boxes = "5,6,7,8\n" * 3 + "1,1,-1,-1\n"
     file = write(tmp_path, {"groundtruth.txt": boxes, "full_occlusion.txt": "0,1,0,0", "out_of_view.txt": "0,0,1,0\n"})
-    assert read_boxes(file) == [(4, 5, 7, 8), AWAY, AWAY, AWAY]
+    assert read_boxes(file) == [(4, 5, 7, 8), AWAY, AWAY, None]
     write(tmp_path, {"out_of_view.txt": "0,0,1"})
     with pytest.raises(InputError, match=r"out_of_view\.txt has 3 flags for 4 boxes"):
         read_boxes(file)
@@ -89,13 +94,23 @@ def test_a_vot_mask_gives_its_bounds(tmp_path, mask):
     assert read_boxes(write(tmp_path, {"groundtruth.txt": line})) == [Box.bounding(np.pad(mask, ((2, 0), (3, 0))))]
 
 
-@given(st.text("m0123456789,-.e \nnaif", max_size=30).map(str.encode) | st.binary(max_size=12))
+CELLS = st.sampled_from(["0", "1", "2", "3", "-1", "0.5", "40", "1e30", "nan", "inf", "", '"', "m1"])
+HEADERS = st.sampled_from(["", "x,y,w,h\n", "frame,id,x1,y1,x2,y2\n", "# cx cy w h frame\n"])
+TABLES = st.integers(1, 10).flatmap(lambda n: st.lists(st.lists(CELLS, min_size=n, max_size=n), max_size=4))
+
+
+@given(
+    st.builds(lambda header, rows: (header + "\n".join(map(",".join, rows))).encode(), HEADERS, TABLES)
+    | st.text("m0123456789,-.e \nnaif", max_size=30).map(str.encode)
+    | st.binary(max_size=12)
+)
 def test_any_file_is_read_or_refused(tmp_path, data):
     try:
-        boxes = read_boxes(write(tmp_path, {"groundtruth.txt": data}))
+        tracks = read_tracks(write(tmp_path, {"groundtruth.txt": data}), (8, 8))
     except InputError as error:
         assert "groundtruth.txt" in str(error)
     else:
+        boxes = itertools.chain(*tracks.values())
         assert all(box in (None, AWAY) or (np.isfinite(box).all() and min(box[2:]) > 0) for box in boxes)
 
 
@@ -146,6 +161,8 @@ def test_spare_frames_that_no_benchmark_explains_are_warned_of(tmp_path, caplog)
         ("1,1,3,3\n" * 3, 2, "3 boxes, but .* only 2 images"),
         ("1,1,3,3\n1,1,3\n", 2, "line 2 of"),
         ("0,0,0,0\nnan,nan,nan,nan\n", 2, "no box to start from"),
+        ("1,1,3,3\n0\n", 2, "only the box to start from"),
+        ("40,1,3,3\n" * 2, 2, "outside the image, which is 8 x 8"),
         ("1,1,3,3\n", 0, "boxes but no frames"),
     ],
 )
@@ -155,3 +172,95 @@ def test_a_bad_sequence_is_refused_with_the_cause_unless_it_is_left_out(tmp_path
     with pytest.raises(InputError, match=cause):
         open_clips(str(tmp_path))
     assert contents(tmp_path, "good") == {"good": [(0, 1)]}
+
+
+MOVING = [(30 + 4 * n, 20 + n, 12, 9) for n in range(6)]
+
+
+def table(line, header="", boxes=MOVING):
+    """The boxes in a file whose lines have the form of `line`."""
+    rows = [
+        {"n": n, "f": n + 1, "x": x, "y": y, "w": w, "h": h, "X": x + 1, "Y": y + 1}
+        | {"r": x + w, "b": y + h, "cx": x + w / 2, "cy": y + h / 2}
+        for n, (x, y, w, h) in enumerate(boxes)
+    ]
+    return "\n".join([header] * bool(header) + [line.format_map(row) for row in rows])
+
+
+@pytest.mark.parametrize(
+    ("line", "header"),
+    [
+        ("{f},1,{X},{Y},{w},{h},1,-1,-1,-1", ""),
+        ("{f},7,{X},{Y},{w},{h},1,1,0.8", ""),
+        ("{f}.0 1.0 {X} {Y} {w} {h} 0.9 -1", ""),
+        ("{f},1,{X},{Y},{w},{h}", ""),
+        ("{f},1,{X},{Y},{w},{h},1", "frame,id,bb_left,bb_top,bb_width,bb_height,conf"),
+        ("{n},{x},{y},{w},{h}", ""),
+        ("{x},{y},{r},{b}", "x1,y1,x2,y2"),
+        ("{x} {y} {r} {b}", "# xmin ymin xmax ymax"),
+        ("a b.jpg,640,480,,{x},{y},{r},{b}", "filename,width,height,class,xmin,ymin,xmax,ymax"),
+        ("{cx};{cy};{w};{h}", "A title\n\ncenter_x;center_y;Width (px);Height (px)"),
+        ("{y},{x},{h},{w}", "top,left,height,width"),
+        ('{n},"cup, red",{cx},{cy},{x},{y},{w},{h}', "frame,id,x,y,box_x,box_y,box_width,box_height"),
+        ("{x},{y},{r},{y},{r},{b},{x},{b}", ""),
+        ("{x},{y},{r},{y},{r},{b},{x},{b}", "x1,y1,x2,y2,x3,y3,x4,y4"),
+    ],
+)
+@given(boxes=st.lists(st.tuples(*[st.integers(2, 500)] * 4), min_size=2, max_size=5))
+@settings(max_examples=10)
+def test_every_known_form_of_table_gives_the_same_boxes(tmp_path, line, header, boxes):
+    boxes = [(600, 600, 9, 9), *boxes]  # which cannot be corners
+    assert read_boxes(write(tmp_path, {"truth.txt": table(line, header, boxes)})) == boxes
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (table("{x},{y},{r},{b}"), "two corners.*first line"),
+        ("40,30,60,50\n" * 3, "two corners"),
+        ("0.5,0.25,0.1,0.2\n" * 3, "fractions"),
+        ("cx,cy,w,h\n0.5,0.25,0.1,0.2", "fractions"),
+        ("0 0.5 0.25 0.1 0.2\n" * 3, "line 1 .*name the columns"),
+        (table("{f},-1,{x},{y},{w},{h},0.9,-1,-1,-1\n{f},-1,1,1,5,5,0.9,-1,-1,-1"), "line 2 .*MOT"),
+        (table("{n},{x},{y},{w},{h}", "id,x,y,w,h"), "no frame numbers"),
+        (table("1e9,{x},{y},{w},{h}", "frame,x,y,w,h"), "line 2 .*no frame number"),
+    ],
+)
+def test_numbers_that_mean_something_else_are_refused_with_the_cause(tmp_path, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read_boxes(write(tmp_path, {"boxes.txt": text}), (60, 80))
+
+
+def test_a_header_settles_what_looks_like_corners(tmp_path):
+    assert read_boxes(write(tmp_path, {"boxes.txt": "x,y,w,h\n40,30,60,50"}), (60, 80)) == [(40, 30, 60, 50)]
+
+
+@pytest.mark.parametrize("fault", ["5,6,-7,8", "5,6,0,8", "5,6,-7,-8", "5,nan,7,8"])
+def test_a_faulty_box_is_no_absence(tmp_path, caplog, fault):
+    file = write(tmp_path, {"groundtruth.txt": f"5,6,7,8\n{fault}\n-1,-1,-1,-1"}, images="color")
+    assert read_boxes(file) == [(5, 6, 7, 8), None, AWAY]
+    assert "line 2 of" in caplog.text
+
+
+def test_a_mot_sequence_gives_a_clip_for_each_object_that_counts(tmp_path):
+    rows = ["1,1,2,1,3,3,1,1,1", "2,1,3,1,3,3,1,1,0", "3,1,4,1,3,3,1,1,1", "2,10,5,1,3,3,1,1,1"]
+    rows += ["1,2,1,1,3,3,0,7,1", "2,2,1,1,3,3,0,7,1"]  # a class that the benchmark ignores
+    (tmp_path / "MOT17-02" / "gt").mkdir(parents=True)
+    write(tmp_path / "MOT17-02", {"gt/gt.txt": "\n".join(rows), "seqinfo.ini": "frameRate=10\n"}, 3, "img1")
+    both = {"MOT17-02.1": [(0, 1), (1, 0), (2, 3)], "MOT17-02.10": [(0, 0), (1, 4), (2, 0)]}
+    assert contents(tmp_path) == contents(tmp_path, "MOT17-02") == both
+    (clip,) = open_clips(str(tmp_path), ["MOT17-02.10"])
+    assert [(shot.stamp_ns, box == AWAY) for shot, box in clip] == [(0, True), (10**8, False), (2 * 10**8, True)]
+    with pytest.raises(InputError, match="unknown sequence"):
+        contents(tmp_path, "MOT17-02.2")
+
+
+def test_auxiliary_files_are_no_targets(tmp_path):
+    names = ("groundtruth_cup.txt", "groundtruth__ignore.txt", "groundtruth_cup_old.txt")
+    write(tmp_path / "vost", dict.fromkeys(names, "2,1,3,3\n3,1,3,3"), 2, "color")
+    assert list(contents(tmp_path)) == ["vost"]
+
+
+def test_no_real_file_of_boxes_is_doubted(long_clips, caplog):
+    assert len(open_clips(str(long_clips))) == 16
+    assert not caplog.messages

@@ -1,7 +1,6 @@
 import multiprocessing
 import os
 import signal
-import subprocess
 import sys
 import time
 
@@ -11,10 +10,9 @@ from contour_tracker import InputError
 from contour_tracker.evaluation.workers import in_processes
 
 
-def test_results_keep_their_order_and_closing_ends_the_workers():
-    commands = ["sleep 0.5; echo first", "echo second", "exec sleep 3"]
-    results = in_processes(subprocess.getoutput, commands, 2, time.time)
-    assert [next(results), next(results)] == ["first", "second"]
+def test_results_come_as_they_are_ready_and_closing_ends_the_workers():
+    results = in_processes(time.sleep, [600, 0, 0], 2, time.time)
+    assert [next(results), next(results)] == [None, None]
     results.close()
     assert not multiprocessing.active_children()
 
