@@ -11,6 +11,9 @@
     # The model's work for all targets together. A look at one target counts 1, and a search about 5. A number from
     # 0.1 to 1000 looks/s.
     model_budget: 10.0
+    # The node's time for segmenting one frame, over all targets. Those in doubt go first. A number from 0.001 to 60
+    # s.
+    frame_budget: 0.08
     # How many targets are followed at once. More take less time and more CPU, for equal results. A whole number
     # from 1 to 64.
     threads: 1
@@ -33,14 +36,26 @@
     target_depth: 0.0
     # The length of the targets' major axis, for when there is no depth; 0 if unknown. A number from 0 to 10000 m.
     target_size: 0.0
-    # The frame of `~/pose`, `/tf` and `~/markers`; empty is the image's.
+    # The frame of `~/pose`, `/tf`, `~/detections_3d` and `~/markers`; empty is the image's.
     target_frame: ""
+    # The id of the target that `~/pose` follows; empty is the oldest.
+    pose_target: ""
     # The classes of `detections` to follow: a list, or A,B. Empty is all.
     detection_classes: ""
     # The least score of a detection that counts. A number from 0 to 100.
     detection_score: 0.5
     # A target that a detector started goes when lost for this long; 0 is never. A number from 0 to 1000000 s.
     detection_timeout: 5.0
+    # A target that was detected only once goes when this many lists have missed it; 0 is never. A whole number from
+    # 0 to 1000000.
+    detection_misses: 3
+    # Names for numbered classes: a list in the order of their numbers, or such text as 0=person,41=cup.
+    detection_names: ""
+    # The image size that the boxes refer to: [width, height], or the text W,H. Empty is the camera's.
+    detection_size: ""
+    # How the detector brought the image to `detection_size`: by stretching, or by even padding or cropping. One of
+    # stretch, pad, crop.
+    detection_fit: "stretch"
     # Whether the node configures and activates itself at start.
     autostart: true
     # How old a prompt's frame may be. A number from 0 to 60 s.

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from contour_tracker.msg import TrackedObjectArray
-from contour_tracker.srv import AddTarget, RemoveTarget
+from contour_tracker.srv import AddTarget, CorrectTarget, RemoveTarget
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import TransformStamped
+from geometry_msgs.msg import Point, TransformStamped
 from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.parameter import Parameter
@@ -80,6 +80,11 @@ class Rig:
             request.mask = image_message(mask.astype("u1"), Header())
         return self.harness.call(AddTarget, "contour_tracker/add_target", request)
 
+    def correct(self, name: str, include: Any = (), exclude: Any = (), **fields: Any) -> CorrectTarget.Response:
+        on, off = ([Point(x=float(x), y=float(y)) for x, y in points] for points in (include, exclude))
+        request = CorrectTarget.Request(id=name, include=on, exclude=off, **fields)
+        return self.harness.call(CorrectTarget, "contour_tracker/correct_target", request)
+
     def remove(self, name: str = "") -> RemoveTarget.Response:
         return self.harness.call(RemoveTarget, "contour_tracker/remove_target", RemoveTarget.Request(id=name))
 
@@ -103,9 +108,9 @@ class Rig:
         filled(link.transform.rotation, dict(zip("xyzw", quaternion, strict=True)))
         publisher.publish(TFMessage(transforms=[link]))
 
-    def transition(self, label: str) -> bool:
-        """Asks for a transition of the lifecycle, such as `activate`."""
-        request = filled(ChangeState.Request(), {"transition": {"label": label}})
+    def transition(self, which: str | int) -> bool:
+        """Asks for a transition of the lifecycle by its number, or by a label such as `activate`."""
+        request = filled(ChangeState.Request(), {"transition": {"label" if isinstance(which, str) else "id": which}})
         return self.harness.call(ChangeState, "contour_tracker/change_state", request).success
 
     def report(self) -> dict[str, str]:

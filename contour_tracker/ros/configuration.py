@@ -1,6 +1,7 @@
 """The tracker node's parameters, and what they do to its targets."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -8,13 +9,14 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from contour_tracker.errors import InputError
-from contour_tracker.models.model import open_model
+from contour_tracker.models.model import Model, open_model
 from contour_tracker.ros import parameters
 from contour_tracker.ros.conversion import IMAGE_TYPES, message_type
 from contour_tracker.ros.log import Log
+from contour_tracker.ros.services import prepare_for_parameters
+from contour_tracker.targets.live_set import LiveTargetSet
 from contour_tracker.targets.prompts import Prompt, parse_box, parse_point
 from contour_tracker.targets.settings import NodeParameters, Settings, all_specs, initial_prompts
-from contour_tracker.targets.target_set import TargetSet
 
 _INITIAL: dict[str, Callable[[str], list[tuple[Prompt, int | None]]]] = {
     "initial_mask": lambda text: initial_prompts([], Path(text).expanduser()),
@@ -26,10 +28,16 @@ _INITIAL: dict[str, Callable[[str], list[tuple[Prompt, int | None]]]] = {
 class Configuration:
     """Makes each change whole or not at all, and then calls `changed`."""
 
-    def __init__(self, node: Node, log: Log, targets: TargetSet, changed: Callable[[NodeParameters], None]) -> None:
+    def __init__(self, node: Node, log: Log, targets: LiveTargetSet, changed: Callable[[NodeParameters], None]) -> None:
         self.settings = Settings()
         self._node, self._log, self._targets, self._changed = node, log, targets, changed
         self._initial_ids: dict[str, list[str]] = {name: [] for name in _INITIAL}
+        self._loader = ThreadPoolExecutor(1, "loading")
+        self._loading: dict[str, Future[Model]] = {}
+        prepare_for_parameters(node, self._load_ahead)
+
+    def close(self) -> None:
+        self._loader.shutdown()
 
     def take_given(self) -> None:
         """Applies the values given at start one by one, so that a bad one costs no other."""
@@ -57,24 +65,35 @@ class Configuration:
             except InputError as error:
                 self._log.error(f"Ignored the parameter {name}: {error}")
 
+    def _load_ahead(self, changes: Sequence[Any]) -> "Future[Model] | None":
+        """A model takes seconds to load, and frames are not to wait for that."""
+        settings = [change.value.string_value for change in changes if change.name == "model"]
+        self._loading = {setting: self._loader.submit(open_model, setting, live=True) for setting in settings[-1:]}
+        return next(iter(self._loading.values()), None)
+
+    def _model(self, setting: str) -> Model:
+        loaded = self._loading.pop(setting, None)
+        return loaded.result() if loaded else open_model(setting, live=True)
+
     def _apply(self, values: dict[str, Any]) -> None:
         settings, targets = self.settings.with_values(values), self._targets
         node = settings.node
         message_type(IMAGE_TYPES[node.image_transport])
-        model = open_model(node.model, live=True) if "model" in values else None
+        model = self._model(node.model) if "model" in values else None
         prompts = {
             name: read(text) for name, read in _INITIAL.items() if name in values and (text := getattr(node, name))
         }
-        with targets.all_or_nothing():
-            ids = {name: targets.substitute(self._initial_ids[name], new) for name, new in prompts.items()}
+        replaced = [old for name in prompts for old in self._initial_ids[name]]
+        targets.check([prompt for new in prompts.values() for prompt, _ in new], replaced)
 
-        self.settings, self._initial_ids = settings, self._initial_ids | ids
-        for name, started in ids.items():
-            self._log.info(f"Starting {', '.join(started)} from {name}")
+        self.settings = settings
         if model and model.network is not targets.scheduler.model.network:
             targets.use(model)
         targets.configure(node.tracker, settings.parameters(node.tracker))
         targets.scheduler.budget, targets.threads = node.model_budget, node.threads
         targets.scheduler.frame_budget, targets.scheduler.threads = node.frame_budget, node.threads
         targets.history.seconds, targets.history.megabytes = node.history_seconds, node.history_megabytes
+        for name, new in prompts.items():
+            self._initial_ids[name] = targets.substitute(self._initial_ids[name], new)
+            self._log.info(f"Starting {', '.join(self._initial_ids[name])} from {name}")
         self._changed(node)

@@ -1,41 +1,82 @@
-"""vision_msgs' detections, in and out."""
+"""Detections in and out. A box's centre is its left edge plus half its width, as detectors give it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from rclpy.node import Node
 from std_msgs.msg import Header
 
 from contour_tracker.errors import InputError
-from contour_tracker.geometry.box import Box
 from contour_tracker.io.stamps import from_time
 from contour_tracker.ros.conversion import filled, message_type
 from contour_tracker.ros.log import Log
-from contour_tracker.ros.subscriptions import Inboxes, each
+from contour_tracker.ros.subscriptions import Inbox, Inboxes, each
 from contour_tracker.spatial.pose import SpatialPose
 from contour_tracker.supervision.estimate import State
-from contour_tracker.targets.detections import Detection, DetectionIntake
-from contour_tracker.targets.prompts import whole_box
+from contour_tracker.targets.detection_lists import Detection
+from contour_tracker.targets.detections import DetectionIntake
 from contour_tracker.targets.snapshot import Snapshot, Tracked, pose_fields
-from contour_tracker.targets.trail import ellipse_box
+from contour_tracker.targets.trail import box_of
+
+_VISION, _YOLO = "vision_msgs/msg/Detection2DArray", "yolo_msgs/msg/DetectionArray"
 
 
-class Detections:
-    """A box's centre is its left edge plus half its width, as detectors give it. Raises if vision_msgs is missing."""
+class DetectionInput:
+    """Listens to `detections` in the type that its publishers offer."""
 
     def __init__(self, node: Node, inboxes: Inboxes, log: Log, intake: DetectionIntake) -> None:
-        self._log, self._intake = log, intake
+        self._node, self._inboxes, self._log, self._intake = node, inboxes, log, intake
+        self._topic = node.resolve_topic_name("detections")
+        self._inbox: Inbox | None = None
+        with suppress(InputError):  # `match` says what is missing, once there is a detector
+            self._subscribe(_VISION)
+
+    def match(self) -> None:
+        """Takes on the publishers' type, or says why it cannot."""
+        offered = {publisher.topic_type for publisher in self._node.get_publishers_info_by_topic(self._topic)}
+        try:
+            if usable := [name for name in _READERS if name in offered]:
+                self._subscribe(usable[0])
+            if others := offered - set(usable[:1]):
+                raise InputError(f"it carries {', '.join(sorted(others))}: send either {' or '.join(_READERS)}")
+        except InputError as error:
+            self._log.warning(f"Cannot take detections from {self._topic}, since {error}", "detection type")
+
+    def _subscribe(self, name: str) -> None:
+        kind = message_type(name)
+        if self._inbox and self._inbox.kind is kind:
+            return
+        if self._inbox:
+            self._inboxes.remove(self._inbox)
+        self._inbox = self._inboxes.add(kind, self._topic, each(lambda message: self._take(message, _READERS[name])))
+
+    def _take(self, message: Any, read: Callable[[Any], Detection]) -> None:
+        detections = []
+        for detection in message.detections:
+            try:
+                detections.append(read(detection))
+            except InputError as error:
+                self._log.warning(f"Ignored a detection: {error}", "detection")
+        stamps = (from_time(part.header.stamp) for part in (message, *message.detections) if hasattr(part, "header"))
+        self._intake.take(next(filter(None, stamps), 0), detections)
+
+
+class DetectionOutput:
+    """Publishes `~/detections`. Raises `InputError` if vision_msgs is missing."""
+
+    def __init__(self, node: Node) -> None:
         self._array, self._detection, self._result = (
             message_type(f"vision_msgs/msg/{name}")
             for name in ("Detection2DArray", "Detection2D", "ObjectHypothesisWithPose")
         )
         self._publisher = node.create_publisher(self._array, "~/detections", 10)
-        inboxes.add(self._array, node.resolve_topic_name("detections"), each(self._take))
 
-    def publish(self, header: Header, snapshot: Snapshot, poses: Mapping[str, SpatialPose]) -> None:
+    def publish(
+        self, header: Header, snapshot: Snapshot, categories: Mapping[str, str], poses: Mapping[str, SpatialPose]
+    ) -> None:
         if self._publisher.get_subscription_count():
-            categories = self._intake.categories()
             detections = [
                 self._message(header, target, categories.get(target.id, ""), poses.get(target.id))
                 for target in snapshot.targets
@@ -43,24 +84,9 @@ class Detections:
             ]
             self._publisher.publish(self._array(header=header, detections=detections))
 
-    def _take(self, message: Any) -> None:
-        detections = []
-        for detection in message.detections:
-            try:
-                detections.append(_read(detection))
-            except InputError as error:
-                self._log.warning(f"Ignored a detection: {error}", "detection")
-        stamps = (from_time(part.header.stamp) for part in (message, *message.detections))
-        self._intake.take(next(filter(None, stamps), 0), detections)
-
     def _message(self, header: Header, target: Tracked, category: str, pose: SpatialPose | None) -> Any:
-        estimate = target.estimate
-        box = Box.bounding(estimate.probability >= 128)
-        if estimate.state == State.TRACKING and box.area:
-            box = box._replace(x=box.x + estimate.roi.x, y=box.y + estimate.roi.y)
-        else:
-            box = ellipse_box(estimate)
-        result = filled(self._result(), {"hypothesis": {"class_id": category, "score": float(estimate.confidence)}})
+        box, score = box_of(target.estimate), float(target.estimate.confidence)
+        result = filled(self._result(), {"hypothesis": {"class_id": category, "score": score}})
         if pose:
             filled(result.pose, {"pose": pose_fields(pose), "covariance": pose.covariance.ravel()})
         centre = {"position": {"x": box.x + box.width / 2, "y": box.y + box.height / 2}}
@@ -68,16 +94,29 @@ class Detections:
         return filled(self._detection(header=header, id=target.id, results=[result]), {"bbox": bbox})
 
 
-def _read(detection: Any) -> Detection:
-    """With the upright box round its own, and its likeliest class. One with no hypothesis counts as sure."""
-    centre, sides = detection.bbox.center, (detection.bbox.size_x, detection.bbox.size_y)
-    x, y = centre.position.x, centre.position.y
-    if not all(map(math.isfinite, (x, y, centre.theta, *sides))):
-        raise InputError("its box has a value that is not finite: check the detector")
-    if min(sides) > 0 and max(x, y, *sides) <= 1:
-        raise InputError("its box looks like fractions of the image: have the detector give pixels")
-    cos, sin = abs(math.cos(centre.theta)), abs(math.sin(centre.theta))
-    width, height = sides[0] * cos + sides[1] * sin, sides[0] * sin + sides[1] * cos
-    box = whole_box(x - width / 2, y - height / 2, width, height)
+def _read_vision(detection: Any) -> Detection:
+    """With its likeliest class. One with no hypothesis counts as sure."""
+    sides = _upright(detection.bbox.center, detection.bbox.size_x, detection.bbox.size_y)
     best = max((result.hypothesis for result in detection.results), key=lambda h: h.score, default=None)
-    return Detection(box, best.class_id, best.score) if best else Detection(box)
+    if best is None:
+        return Detection(sides, id=detection.id)
+    # depthai-ros repeats the class in the id, which then names no object.
+    return Detection(sides, best.class_id, best.score, "" if detection.id == best.class_id else detection.id)
+
+
+def _read_yolo(detection: Any) -> Detection:
+    sides = _upright(detection.bbox.center, detection.bbox.size.x, detection.bbox.size.y)
+    return Detection(sides, detection.class_name or str(detection.class_id), detection.score, detection.id)
+
+
+def _upright(centre: Any, across: float, down: float) -> tuple[float, float, float, float]:
+    """The x, y, width and height of the upright box around a box that may be turned."""
+    x, y = centre.position.x, centre.position.y
+    if not all(map(math.isfinite, (x, y, centre.theta, across, down))):
+        raise InputError("its box has a value that is not finite: check the detector")
+    cos, sin = abs(math.cos(centre.theta)), abs(math.sin(centre.theta))
+    width, height = across * cos + down * sin, across * sin + down * cos
+    return x - width / 2, y - height / 2, width, height
+
+
+_READERS = {_VISION: _read_vision, _YOLO: _read_yolo}

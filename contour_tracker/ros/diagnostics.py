@@ -32,12 +32,11 @@ class Diagnostics:
         """Notes a state of the lifecycle."""
         self.state, self._listening_since = state, time.monotonic()
 
-    def received(self, count: int) -> None:
-        """Some frames have come at once, and all but the newest are skipped."""
+    def received(self, count: int, skipped: int) -> None:
         self._last_frame = time.monotonic()
         self._received += count
         self._recent += count
-        self._skipped += count - 1
+        self._skipped += skipped
 
     def rejected(self, reason: str) -> None:
         self._rejected += 1
@@ -48,18 +47,18 @@ class Diagnostics:
         if stamp_ns:
             self._latencies.append((self._node.get_clock().now().nanoseconds - stamp_ns) / 1e9)
 
-    def report(self, tracker: str, recogniser: str, states: Mapping[str, State | None]) -> None:
+    def report(self, parts: Mapping[str, str], states: Mapping[str, State | None]) -> None:
+        """`parts` names the tracker, the segmenter and the recogniser."""
         if self._publisher.get_subscription_count():
-            message = DiagnosticArray(status=[self._status(tracker, recogniser, states)])
+            message = DiagnosticArray(status=[self._status(parts, states)])
             message.header.stamp = self._node.get_clock().now().to_msg()
             self._publisher.publish(message)
         self._reset()
 
-    def _status(self, tracker: str, recogniser: str, states: Mapping[str, State | None]) -> DiagnosticStatus:
+    def _status(self, parts: Mapping[str, str], states: Mapping[str, State | None]) -> DiagnosticStatus:
         span = time.monotonic() - self._began
         values = {
-            "tracker": tracker,
-            "recogniser": recogniser,
+            **parts,
             "input rate (Hz)": f"{self._recent / span:.1f}",
             "output rate (Hz)": f"{len(self._processing) / span:.1f}",
             "received frames": self._received,

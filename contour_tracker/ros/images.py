@@ -16,6 +16,7 @@ from contour_tracker.ros.diagnostics import Diagnostics
 from contour_tracker.ros.log import Log
 from contour_tracker.ros.subscriptions import QUEUE, Delivery, Inbox, Inboxes
 from contour_tracker.ros.topics import transport_topic
+from contour_tracker.targets.live_set import LiveTargetSet
 
 _VIDEO_QUEUE = 100  # a packet that is dropped costs every frame until the next key frame
 _KEY_FRAME_PATIENCE = 100  # packets
@@ -31,12 +32,23 @@ class CameraFrame(NamedTuple):
 
 
 class ImageInput:
-    """Passes the newest frame that can be used to `track`, which raises `InputError` for one that cannot."""
+    """Passes the newest frame that can be used to `track`, which raises `InputError` for one that cannot.
+
+    While the targets are not ready for a frame, the newest waits for `resume`.
+    """
 
     def __init__(
-        self, node: Node, inboxes: Inboxes, log: Log, diagnostics: Diagnostics, track: Callable[[CameraFrame], None]
+        self,
+        node: Node,
+        inboxes: Inboxes,
+        log: Log,
+        diagnostics: Diagnostics,
+        targets: LiveTargetSet,
+        track: Callable[[CameraFrame], None],
     ) -> None:
         self._node, self._inboxes, self._log, self._diagnostics, self._track = node, inboxes, log, diagnostics, track
+        self._targets = targets
+        self._waiting: list[CameraFrame] = []
         self._clock = FrameClock(log.warning)
         self._inbox: Inbox | None = None
         self._decoder, self._sequence, self._fruitless = PacketDecoder(), 0, 0
@@ -65,6 +77,19 @@ class ImageInput:
     def interrupt(self) -> None:
         """Says that messages will be missed."""
         self._decoder.interrupt()
+        self._waiting = []
+
+    def resume(self) -> None:
+        if self._targets.incomplete:
+            return
+        frames, self._waiting = self._waiting, []
+        for frame in reversed(frames):
+            try:
+                self._track(frame)
+            except InputError as error:
+                self._reject(error)
+            else:
+                return
 
     def explain_silence(self) -> str:
         """Why no image may be coming, and what to try."""
@@ -95,16 +120,12 @@ class ImageInput:
         self._inbox, self._decoder = self._inboxes.add(kind, topic, self._on_messages, queue=queue), PacketDecoder()
 
     def _on_messages(self, deliveries: list[Delivery]) -> None:
-        self._diagnostics.received(len(deliveries))
+        self._diagnostics.received(len(deliveries), skipped=len(deliveries) - 1 + bool(self._waiting))
         frames = [frame for delivery in deliveries for frame in self._frames_in(delivery)]
-        for frame in reversed(frames):
-            try:
-                self._track(frame)
-            except InputError as error:
-                self._reject(error)
-            else:
-                self._diagnostics.published(frame.stamp_ns)
-                return
+        for frame in frames:
+            self._targets.history.note_stamp(frame.stamp_ns)
+        self._waiting = frames or self._waiting
+        self.resume()
 
     def _frames_in(self, delivery: Delivery) -> list[CameraFrame]:
         message = delivery.message

@@ -1,6 +1,7 @@
 """What tracker.launch.py starts, as plain functions of its arguments."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,20 +10,20 @@ from contour_tracker.io.parameter_files import read_parameter_file
 from contour_tracker.parameters import Spec
 from contour_tracker.ros.topics import info_topic
 from contour_tracker.targets.prompts import parse_box, parse_point
-from contour_tracker.targets.settings import Settings
+from contour_tracker.targets.settings import NodeParameters, Settings
 
-ARGUMENTS = {  # each is empty unless given, which leaves the choice to params_file or to the node
+_INHERITED = {  # these are also taken from a parent launch file that does not pass them on
     "image": "The image topic. Default: image.",
     "camera_info": "The CameraInfo topic. Default: camera_info beside the image topic.",
     "depth": "The depth topic. Default: depth.",
     "depth_camera_info": "The CameraInfo of depth that is not aligned. Default: camera_info beside the depth topic.",
-    "detections": "A detector's Detection2DArray topic. Default: detections.",
+    "detections": "A detector's topic. Default: detections.",
     "box": "Start a target in this box on the first frame: X,Y,W,H.",
     "point": "Start a target from a click here on the first frame: X,Y.",
     "mask": "Start a target for each value in this mask file.",
     "tracker": "The tracking method.",
-    "model": "The recogniser: auto, none, or the folder that holds it.",
-    "target_frame": "The frame of ~/pose, /tf and ~/markers. Default: the image's.",
+    "model": "The pretrained models: auto, none, or the folder that holds them.",
+    "target_frame": "The frame of the 3D outputs. Default: the image's.",
     "autostart": "false to leave the node unconfigured, for a lifecycle manager.",
     "params_file": "A YAML file of parameters. The other arguments win over it.",
     "namespace": "The nodes' namespace.",
@@ -31,6 +32,14 @@ ARGUMENTS = {  # each is empty unless given, which leaves the choice to params_f
     "input": "Also play this bag, video, folder of images or simulated scene on the image topic.",
     "input_topic": "The image topic to play, where the bag has several.",
     "loop": "true to play the input again and again.",
+}
+_PARAMETERS = {name: spec for name, spec in NodeParameters.specs().items() if not name.startswith("initial_")}
+_LOG_LEVELS = Spec("", "", choices=("debug", "info", "warn", "error", "fatal"))
+ARGUMENTS = {  # each is empty unless given, which leaves the choice to params_file or to the node
+    **_INHERITED,
+    "name": "The tracker node's name. Default: contour_tracker.",
+    "log_level": f"The least severity that is logged: {_LOG_LEVELS.allowed}.",
+    **{name: spec.meaning for name, spec in _PARAMETERS.items() if name not in _INHERITED},
 }
 _TOPICS = {name: name for name in ("image", "camera_info", "depth", "detections")} | {
     "depth_camera_info": "depth/camera_info"
@@ -45,15 +54,39 @@ class NodeDescription(NamedTuple):
     files: list[str]
     values: dict[str, Any]
     remappings: list[tuple[str, str]]
+    name: str = ""
+    log_level: str = ""
+
+
+class _Spent(str):
+    """The value of an argument that was passed to an earlier include of our launch file."""
+
+
+def claim_arguments(configurations: dict[str, str], passed: Collection[str], typed: Collection[str]) -> dict[str, str]:
+    """The arguments that are meant for this include of our launch file.
+
+    Launch keeps an include's arguments for the rest of its parent, where the next include would find them. So they are
+    marked in `configurations`, which does not change what the parent reads there.
+
+    Args:
+        configurations: The parent's launch configurations.
+        passed: The names of the arguments that this include was given.
+        typed: The names of those on the command line.
+    """
+    meant = {
+        name: text
+        for name, text in configurations.items()
+        if name in ARGUMENTS and not isinstance(text, _Spent) and (name in _INHERITED or name in {*passed, *typed})
+    }
+    configurations.update({name: _Spent(text) for name, text in meant.items() if name in passed})
+    return meant
 
 
 def describe_nodes(arguments: Mapping[str, str]) -> list[NodeDescription]:
     """The tracker, and the player if there is an input. Bad arguments are refused here, before anything starts."""
     given = {name: text for name in ARGUMENTS if (text := arguments.get(name, "").strip())}
     namespace, files = given.get("namespace", ""), [_file(given, "params_file")] if "params_file" in given else []
-    values: dict[str, Any] = {
-        name: given[name] for name in ("tracker", "image_transport", "target_frame") if name in given
-    }
+    values: dict[str, Any] = {name: given[name] for name in _PARAMETERS if name in given}
     if "box" in given:
         # As text. Where a parameter is given twice in different types, rclpy keeps the text, whichever came last.
         values["initial_box"] = str(parse_box(given["box"]))
@@ -63,13 +96,21 @@ def describe_nodes(arguments: Mapping[str, str]) -> list[NodeDescription]:
         values["model"] = _model(given["model"])
     if "mask" in given:
         values["initial_mask"] = _file(given, "mask")
-    Settings().with_values(values)
-    values |= {name: _flag(given, name) for name in ("use_sim_time", "autostart") if name in given}
+    values = dict(Settings().with_values(values, as_text=True).changed)
+    if "use_sim_time" in given:
+        values["use_sim_time"] = _flag(given, "use_sim_time")
+    node_name, log_level = given.get("name", ""), given.get("log_level", "").lower()
+    if node_name and not re.fullmatch(r"[A-Za-z_]\w*", node_name, re.ASCII):
+        raise InputError(
+            f"name:={node_name} is no node's name: use letters, digits and underscores, and a letter first"
+        )
+    if log_level:
+        _LOG_LEVELS.check("log_level", log_level)
 
     if "image" in given:
         given.setdefault("camera_info", info_topic(given["image"]))
     remappings = [(topic, given[name]) for name, topic in _TOPICS.items() if given.get(name, topic) != topic]
-    nodes = [NodeDescription("tracker_node", namespace, files, values, remappings)]
+    nodes = [NodeDescription("tracker_node", namespace, files, values, remappings, node_name, log_level)]
     if "input" in given:
         playing = {
             "input": given["input"],
@@ -77,7 +118,9 @@ def describe_nodes(arguments: Mapping[str, str]) -> list[NodeDescription]:
             "loop": "loop" in given and _flag(given, "loop"),
             "image_transport": given.get("image_transport") or _transport_in(files),
         }
-        nodes.append(NodeDescription("player", namespace, [], playing, [r for r in remappings if r[0] == "image"]))
+        player_name = node_name and f"{node_name}_player"
+        image = [remapping for remapping in remappings if remapping[0] == "image"]
+        nodes.append(NodeDescription("player", namespace, [], playing, image, player_name, log_level))
     return nodes
 
 

@@ -1,10 +1,10 @@
-"""The ways for a user to start and stop targets while the node runs: two services, and clicks."""
+"""The services that start, correct and stop targets."""
 
-import time
+from collections.abc import Callable
 from concurrent.futures import Future
+from typing import Any
 
 import rclpy.task
-from geometry_msgs.msg import Point, PointStamped
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.node import Node
 
@@ -12,39 +12,60 @@ from contour_tracker.errors import InputError
 from contour_tracker.io.stamps import from_time
 from contour_tracker.ros.conversion import requested_prompt
 from contour_tracker.ros.log import Log
-from contour_tracker.ros.subscriptions import BEST_EFFORT, Inboxes, each
-from contour_tracker.ros.topics import base_topic, transport_topic
-from contour_tracker.srv import AddTarget, RemoveTarget
-from contour_tracker.targets import prompts
+from contour_tracker.srv import AddTarget, CorrectTarget, RemoveTarget
+from contour_tracker.targets.entry import Start
 from contour_tracker.targets.live_set import LiveTargetSet
-
-_CLICK_PATIENCE = 10.0  # seconds; after that a lone corner is taken to have been an accident
+from contour_tracker.targets.prompts import Clicks
 
 
 class Prompting:
-    def __init__(self, node: Node, inboxes: Inboxes, log: Log, targets: LiveTargetSet) -> None:
+    """A service answers once its target has caught up. The executor goes on with the images meanwhile."""
+
+    def __init__(self, node: Node, log: Log, targets: LiveTargetSet) -> None:
         self._node, self._log, self._targets = node, log, targets
-        self._corner: tuple[Point, float] | None = None
         in_order = MutuallyExclusiveCallbackGroup()  # requests wait for each other, and images wait for none
         node.create_service(AddTarget, "~/add_target", self._add, callback_group=in_order)
+        node.create_service(CorrectTarget, "~/correct_target", self._correct, callback_group=in_order)
         node.create_service(RemoveTarget, "~/remove_target", self._remove, callback_group=in_order)
-        inboxes.add(PointStamped, node.resolve_topic_name("~/click"), each(self._on_click), BEST_EFFORT)
-        for image in (base_topic(node.resolve_topic_name("image")), node.resolve_topic_name("~/overlay")):
-            for topic in (image, transport_topic(image, "compressed")):
-                inboxes.add(Point, f"{topic}_mouse_left", each(self._on_corner), BEST_EFFORT)
 
-    async def _add(self, request: AddTarget.Request, response: AddTarget.Response) -> AddTarget.Response:
-        """Answers once the target has caught up. The executor goes on with the images meanwhile."""
+    def submit(self, start: Start, what: str, then: Callable[[str], object] = lambda _: None) -> None:
+        """Passes on a user's prompt, which `what` names. Its outcome is logged, and `then` gets the same text."""
+
+        def report(outcome: "Future[str]") -> None:
+            if error := outcome.exception():
+                self._log.warning(f"Refused {what}: {error}")
+                then(str(error))
+                return
+            name = outcome.result()
+            if start.moment:
+                text = f"{'corrected' if start.corrects else 'started'} {name}"
+            else:
+                text = f"{name} {'is corrected' if start.corrects else 'starts'} when its image comes"
+            self._log.info(text)
+            then(text)
+
+        self._targets.request(start).add_done_callback(report)
+
+    async def _add(self, request: AddTarget.Request, response: AddTarget.Response) -> Any:
         try:
-            outcome = self._targets.request(requested_prompt(request), request.id, from_time(request.stamp))
+            start = Start(requested_prompt(request), request.id, from_time(request.stamp))
         except InputError as error:
-            outcome = Future()
-            outcome.set_exception(error)
+            self._log.warning(f"Refused to add a target: {error}")
+            response.message = str(error)
+            return response
+        return await self._answer(start, "to add a target", response)
+
+    async def _correct(self, request: CorrectTarget.Request, response: CorrectTarget.Response) -> Any:
+        include, exclude = ([(point.x, point.y) for point in points] for points in (request.include, request.exclude))
+        start = Start(Clicks(include, exclude), request.id, from_time(request.stamp), corrects=True)
+        return await self._answer(start, "to correct a target", response)
+
+    async def _answer(self, start: Start, what: str, response: Any) -> Any:
         reported = rclpy.task.Future(executor=self._node.executor)
-        outcome.add_done_callback(lambda _: reported.set_result(self._report(outcome, "to add a target")))
+        self.submit(start, what, reported.set_result)
         response.message = await reported
-        if not outcome.exception():
-            response.success, response.id = True, outcome.result()
+        if not start.outcome.exception():
+            response.success, response.id = True, start.outcome.result()
         return response
 
     def _remove(self, request: RemoveTarget.Request, response: RemoveTarget.Response) -> RemoveTarget.Response:
@@ -54,38 +75,3 @@ class Prompting:
         except InputError as error:
             response.message = str(error)
         return response
-
-    def _on_click(self, click: PointStamped) -> None:
-        """On the frame with its stamp if there is one, since a viewer may give the time of the click instead."""
-        stamp_ns, newest = from_time(click.header.stamp), self._targets.newest
-        try:
-            if not (newest and self._targets.history.since(stamp_ns)[0].stamp_ns == stamp_ns):
-                stamp_ns = 0
-        except InputError:
-            stamp_ns = 0
-        outcome = self._targets.request(prompts.Point(click.point.x, click.point.y), stamp_ns=stamp_ns)
-        outcome.add_done_callback(lambda _: self._report(outcome, "the click"))
-
-    def _on_corner(self, point: Point) -> None:
-        if self._corner is None or time.monotonic() - self._corner[1] > _CLICK_PATIENCE:
-            self._corner = (point, time.monotonic())
-            self._log.info(f"First corner at {point.x:.0f},{point.y:.0f}: now click the opposite one")
-            return
-        (first, _), self._corner = self._corner, None
-        width, height = abs(point.x - first.x), abs(point.y - first.y)
-        try:
-            outcome = self._targets.request(
-                prompts.whole_box(min(first.x, point.x), min(first.y, point.y), width, height)
-            )
-            outcome.add_done_callback(lambda _: self._report(outcome, "the clicked box"))
-        except InputError as error:
-            self._log.warning(f"Refused the clicked box: {error}")
-
-    def _report(self, outcome: "Future[str]", what: str) -> str:
-        if error := outcome.exception():
-            self._log.warning(f"Refused {what}: {error}")
-            return str(error)
-        name = outcome.result()
-        text = f"{name} starts when its image comes" if self._targets.states()[name] is None else f"started {name}"
-        self._log.info(text)
-        return text

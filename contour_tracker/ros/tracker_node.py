@@ -11,20 +11,23 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 from rclpy.parameter import Parameter
 
 from contour_tracker.errors import InputError
+from contour_tracker.ros.clicks import ClickInput
 from contour_tracker.ros.configuration import Configuration
 from contour_tracker.ros.depth import DepthInputs
-from contour_tracker.ros.detections import Detections
+from contour_tracker.ros.detections import DetectionInput, DetectionOutput
 from contour_tracker.ros.diagnostics import Diagnostics
 from contour_tracker.ros.images import CameraFrame, ImageInput
 from contour_tracker.ros.log import Log
 from contour_tracker.ros.outputs import Outputs
 from contour_tracker.ros.prompting import Prompting
+from contour_tracker.ros.services import answer_impossible_transitions
 from contour_tracker.ros.subscriptions import Inboxes
 from contour_tracker.ros.transforms import Transforms
 from contour_tracker.ros.world import World
 from contour_tracker.targets.detections import DetectionIntake
 from contour_tracker.targets.live_set import LiveTargetSet
 from contour_tracker.targets.settings import NodeParameters, Settings
+from contour_tracker.targets.snapshot import Snapshot
 
 _MATCH_PERIOD, _REPORT_PERIOD = 0.2, 1.0  # seconds
 _SILENCE = 3.0  # seconds without an image, after which the node says why that may be
@@ -46,17 +49,18 @@ class TrackerNode(LifecycleNode):
         transforms = Transforms(self, inboxes)
         self._depth = DepthInputs(self, inboxes, log, transforms)
         self._world = World(self, log, transforms, self._outputs.publish_poses)
-        self._images = ImageInput(self, inboxes, log, self._diagnostics, self._track)
-        self._intake = DetectionIntake(
-            targets, defaults, log.info, lambda text: log.warning(f"Ignored detections: {text}", "detections")
-        )
-        self._detections: Detections | None = None
+        self._images = ImageInput(self, inboxes, log, self._diagnostics, targets, self._track)
+        self._unanswered: CameraFrame | None = None
+        self._intake = DetectionIntake(targets, defaults, log.info, log.warning)
+        self._detector = DetectionInput(self, inboxes, log, self._intake)
+        self._detections: DetectionOutput | None = None
         try:
-            self._detections = Detections(self, inboxes, log, self._intake)
+            self._detections = DetectionOutput(self)
         except InputError as error:
-            log.warning(f"No detections in or out, since {error}")
+            log.warning(f"No ~/detections are published, since {error}")
         self._configuration.take_given()
-        self._prompting = Prompting(self, inboxes, log, targets)
+        ClickInput(self, inboxes, log, targets, Prompting(self, log, targets))
+        answer_impossible_transitions(self, log)
 
         steady = Clock(clock_type=ClockType.STEADY_TIME)  # runs on while simulated time stands still
         self._matching = self.create_timer(_MATCH_PERIOD, self._match, clock=steady)
@@ -95,6 +99,7 @@ class TrackerNode(LifecycleNode):
 
     def destroy_node(self) -> None:
         self._targets.close()
+        self._configuration.close()
         self.log.close()
         super().destroy_node()
 
@@ -107,26 +112,38 @@ class TrackerNode(LifecycleNode):
         return super().set_parameters_atomically(parameter_list)
 
     def _track(self, frame: CameraFrame) -> None:
-        pixels, history = frame.pixels(), self._targets.history
+        pixels = frame.pixels()
         places = self._world.expected(frame, lambda: self._depth.camera(pixels.shape[:2]))
         snapshot = self._targets.update(pixels, frame.stamp_ns, frame.time_ns, places)
-        assert history.newest is not None
+        self._answer(frame, snapshot)
+
+    def _answer(self, frame: CameraFrame, snapshot: Snapshot) -> None:
+        """Publishes the targets on a frame, unless the first of them are still starting on it."""
         for problem in snapshot.problems:
             self.log.error(problem)
+        self._unanswered = frame if self._targets.incomplete else None
+        if self._unanswered:
+            return
+        history = self._targets.history
+        assert history.newest is not None
         located = self._depth.locate(frame, snapshot, history.dt)
         self._outputs.publish_objects(frame.header, snapshot, located.poses)
         if self._detections:
-            self._detections.publish(frame.header, snapshot, located.poses)
+            self._detections.publish(frame.header, snapshot, self._intake.categories(), located.poses)
         self._world.place(frame, history.newest.clock, snapshot, located)
         self._outputs.publish_pixels(frame.header, snapshot, located)
+        self._diagnostics.published(frame.stamp_ns)
         self._intake.advance()
 
     def _collect(self) -> None:
         self._targets.collect()
+        if self._unanswered:
+            self._answer(self._unanswered, self._targets.snapshot())
+        self._images.resume()
         self._intake.advance()
 
     def _configure(self, parameters: NodeParameters) -> None:
-        self._intake.parameters = parameters
+        self._intake.configure(parameters)
         self._depth.configure(parameters)
         self._world.configure(parameters.target_frame)
         self._images.listen(parameters.image_transport)
@@ -135,6 +152,7 @@ class TrackerNode(LifecycleNode):
         self._matching.cancel()
         self._inboxes.close()
         self._images.interrupt()
+        self._unanswered = None
         self._world.pause()
         self._intake.clear()
         self._targets.pause()
@@ -143,11 +161,13 @@ class TrackerNode(LifecycleNode):
 
     def _match(self) -> None:
         self._images.match()
+        self._detector.match()
         self._inboxes.open()
 
     def _report(self) -> None:
-        tracker, recogniser = self._configuration.settings.node.tracker, self._targets.scheduler.model.name
-        self._diagnostics.report(tracker, recogniser, self._targets.states())
+        tracker, targets = self._configuration.settings.node.tracker, self._targets
+        parts = {"tracker": tracker, "segmenter": targets.segmenter, "recogniser": targets.scheduler.model.name}
+        self._diagnostics.report(parts, targets.states())
         if self._diagnostics.silence > _SILENCE:
             self.log.warning(self._images.explain_silence(), "silence")
 

@@ -1,5 +1,6 @@
 """The recent frames, for prompts that come late, and the time between them."""
 
+import threading
 from collections import deque
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ DEFAULT_DT = 1 / 30
 
 _MOST_FRAMES = 1000  # bounds the buffer when the stamps stand still
 _PAUSE, _PAUSE_FACTOR = 1.0, 5  # a gap of over a second, and over five times the one before, is a pause
-_MOST_STEPS = 60  # to catch up
+_SAME_STAMP = SECOND // 1000  # some drivers stamp an image and its detections by separate clocks
 
 
 class Moment(NamedTuple):
@@ -26,14 +27,17 @@ class History:
     def __init__(self, seconds: float = 0.0, megabytes: float = 0.0) -> None:
         self.seconds, self.megabytes = seconds, megabytes
         self.dt = self._gap = DEFAULT_DT
+        self.newest: Moment | None = None
         self._moments: deque[Moment] = deque()
+        self._stamps: deque[int] = deque(maxlen=2 * _MOST_FRAMES)
         self._bytes = self._time_ns = 0
+        self._changing = threading.Lock()
 
     @property
-    def newest(self) -> Moment | None:
-        return self._moments[-1] if self._moments else None
+    def oldest(self) -> Moment:
+        return self._moments[0]
 
-    def append(self, image: Image, stamp_ns: int, time_ns: int | None = None) -> None:
+    def append(self, image: Image, stamp_ns: int, time_ns: int | None = None) -> Moment:
         """Adds a frame and sets `dt`. Where time stands still, goes back or pauses, `dt` keeps its last value.
 
         The stamp names the frame. It also times it, unless there is a `time_ns` from a `FrameClock`.
@@ -44,27 +48,44 @@ class History:
             if 0 < gap <= max(_PAUSE, _PAUSE_FACTOR * self._gap):
                 self.dt = gap
             self._gap, clock = gap, last.clock + self.dt
-            if stamp_ns < last.stamp_ns:  # a stamp must name one frame
+        self.note_stamp(stamp_ns)
+        with self._changing:
+            if last and stamp_ns < last.stamp_ns:  # a stamp must name one frame
                 self._moments.clear()
                 self._bytes = 0
-        self._moments.append(Moment(stamp_ns, clock, image))
-        self._bytes += image.nbytes
-        while len(self._moments) > 1 and (
-            len(self._moments) > _MOST_FRAMES
-            or self._bytes > self.megabytes * 1e6
-            or clock - self._moments[0].clock > self.seconds
-        ):
-            self._bytes -= self._moments.popleft().image.nbytes
+            self.newest = Moment(stamp_ns, clock, image)
+            self._moments.append(self.newest)
+            self._bytes += image.nbytes
+            while len(self._moments) > 1 and (
+                len(self._moments) > _MOST_FRAMES
+                or self._bytes > self.megabytes * 1e6
+                or clock - self.oldest.clock > self.seconds
+            ):
+                self._bytes -= self._moments.popleft().image.nbytes
+        return self.newest
 
-    def since(self, stamp_ns: int) -> list[Moment]:
-        """The frame nearest to a stamp, and then frames up to the newest: every one, or evenly spaced if too many."""
-        moments = list(self._moments)
-        if stamp_ns < moments[0].stamp_ns - self.dt * SECOND / 2:
+    def note_stamp(self, stamp_ns: int) -> None:
+        """Records that an image with this stamp has come, even if it is skipped."""
+        self._stamps.append(stamp_ns)
+
+    def has_seen(self, stamp_ns: int) -> bool:
+        """Whether a recent image had this stamp."""
+        return any(abs(stamp_ns - seen) <= _SAME_STAMP for seen in reversed(self._stamps))
+
+    def at(self, stamp_ns: int) -> Moment:
+        """The frame nearest to a stamp."""
+        if stamp_ns < self.oldest.stamp_ns - self.dt * SECOND / 2:
             raise InputError(
                 f"the stamp {to_text(stamp_ns)} is older than the buffer, which starts at "
-                f"{to_text(moments[0].stamp_ns)}: answer sooner, or raise history_seconds and history_megabytes"
+                f"{to_text(self.oldest.stamp_ns)}: answer sooner, or raise history_seconds and history_megabytes"
             )
-        first = min(reversed(range(len(moments))), key=lambda i: abs(moments[i].stamp_ns - stamp_ns))
-        span = len(moments) - 1 - first
-        steps = min(span, _MOST_STEPS)
-        return [moments[first + i * span // max(steps, 1)] for i in range(steps + 1)]
+        return min(reversed(self._moments), key=lambda moment: abs(moment.stamp_ns - stamp_ns))
+
+    def after(self, clock: float, stride: float = 0.0) -> Moment | None:
+        """The first frame that is over `stride` seconds later, or else the newest; None if no frame is later.
+
+        Any thread may call this.
+        """
+        with self._changing:
+            found = next((moment for moment in self._moments if moment.clock > clock + stride), self.newest)
+        return found if found and found.clock > clock else None

@@ -1,236 +1,235 @@
-"""Targets in a stream that does not wait: new ones start, and catch up, on a thread of their own."""
+"""Targets in a stream that does not wait. Prompts are segmented, and catch up, on threads of their own."""
 
 import threading
-from collections.abc import Callable, Iterable, Mapping
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from contour_tracker.arrays import Array, Shape, Vector
 from contour_tracker.errors import InputError
 from contour_tracker.geometry.box import Box
+from contour_tracker.measurement.frame import Frame
 from contour_tracker.models.model import Model
+from contour_tracker.supervision.estimate import State
+from contour_tracker.targets.entry import Entry, Setup, Start
 from contour_tracker.targets.history import Moment
-from contour_tracker.targets.prompts import Point, Prompt
+from contour_tracker.targets.prompts import Point, Polygon, Prompt, first_region
 from contour_tracker.targets.snapshot import Snapshot
-from contour_tracker.targets.target_set import Entry, TargetSet, cause_of
-from contour_tracker.targets.trail import Trail
+from contour_tracker.targets.target_set import FULL, MAX_TARGETS, TargetSet, cause_of, is_valid_id
 from contour_tracker.threads import giving_way
 from contour_tracker.trackers.base import TrackerParameters
 
-# A target chases the camera in rounds of at most so many steps, and so ends even where a step outlasts a frame.
-_ROUNDS = (30, 15, 8, 4, 2, 1)
-_LONGEST_BACKLOG = 60  # frames
-_PATIENCE = 0.4  # seconds in all that learning a target waits for the running ones to finish their frames
-_COURTESY = 0.05  # seconds that a step waits for the running targets to finish their frame
+T = TypeVar("T")
+
+_PATIENCE = 0.2  # seconds in all that a start waits for the running targets to finish their frames
+_PACE = 4  # seconds of video that a target catches up for each second of CPU time, at least
 
 
-@dataclass(eq=False)
-class _Start:
-    """A target on its way. Until `finished`, `entry` is the worker's."""
-
-    entry: Entry
-    name: str
-    replaces: Entry | None
-    wanted: Callable[[Trail], bool]
-    setup: tuple[str, TrackerParameters, Model]
-    outcome: "Future[str]" = field(default_factory=Future)
-    backlog: list[Moment] = field(default_factory=list)
-    error: Exception | None = None
-    finished: bool = False
+class _Running(NamedTuple):
+    start: Start
+    setup: Setup
+    result: "Future[Entry]"
 
 
 class LiveTargetSet(TargetSet):
-    """All its methods are for one thread. The worker calls `wake` when that thread should call `collect`."""
+    """All its methods are for one thread. The workers call `wake` when that thread should call `collect`.
+
+    Users and detectors have a worker each, so that a user's prompt never waits for a detector's.
+    """
 
     def __init__(self, tracker: str, parameters: TrackerParameters, wake: Callable[[], None]) -> None:
         super().__init__(tracker, parameters)
         self._wake = wake
-        self._starts: list[_Start] = []
-        self._worker, self._backlogs = ThreadPoolExecutor(1, "start"), threading.Lock()
-        self._between_frames, self._none_ran = threading.Event(), True
+        self._workers = {False: ThreadPoolExecutor(1, "prompts"), True: ThreadPoolExecutor(1, "detections")}
+        self._running: dict[bool, _Running] = {}  # by whether it is a detector's, as the workers are
+        self._awaited: set[Start] = set()
+        self._between_frames = threading.Event()
         self._between_frames.set()
 
     @property
-    def starting(self) -> bool:
-        return bool(self._starts)
+    def entries(self) -> Mapping[str, Entry]:
+        return self._entries
 
     @property
-    def room(self) -> int:
-        return super().room - sum(start.name not in self._entries for start in self._starts)
+    def starting(self) -> bool:
+        """Whether any prompt is being segmented, or is next in line for that."""
+        return any(start.moment for start in self._starts)
 
-    def trails(self) -> dict[str, Trail]:
-        return {name: entry.trail for name, entry in self._entries.items() if entry.trail}
+    @property
+    def incomplete(self) -> bool:
+        """Whether the answer to a frame should wait. A first target then appears in the answer to its own frame."""
+        return any(start in self._awaited for start in self._starts)
 
-    def add(self, prompt: Prompt, name: str = "", stamp_ns: int | None = 0, label: int | None = None) -> str:
-        """While others run, a prompt for the newest frame starts on the worker, unless it may have to be refused."""
-        if stamp_ns == 0 and self._any_runs and (newest := self.newest) and _fits(prompt, newest.image.shape[:2]):
-            stamp_ns = None
-        return super().add(prompt, name, stamp_ns, label)
+    def is_prompted(self, name: str) -> bool:
+        """Whether a prompt for this id is on its way."""
+        return any(start.name == name for start in self._starts)
 
-    def substitute(self, old: Iterable[str], prompts: Iterable[tuple[Prompt, int | None]]) -> list[str]:
-        """A target whose id is taken over runs on until the new one has caught up."""
-        before = dict(self._entries)
-        names = super().substitute(old, prompts)
-        for name in names:
-            if self.newest and (prompt := self._entries[name].prompt) is not None and name in before:
-                self._entries[name] = replace(before[name], prompt=prompt, label=self._entries[name].label)
-        return names
+    def is_free(self, name: str) -> bool:
+        """Whether a new target can have this id."""
+        return is_valid_id(name) and name not in self._entries and not self.is_prompted(name)
 
-    def request(
-        self, prompt: Prompt, name: str = "", stamp_ns: int = 0, wanted: Callable[[Trail], bool] = lambda _: True
-    ) -> "Future[str]":
-        """Like `add`, but returns at once. A target of that id runs on until the new one has caught up.
+    def check(self, prompts: Sequence[Prompt], replacing: Iterable[str]) -> None:
+        """Raises what `substitute` would raise for these prompts, before any of them has changed anything."""
+        if len(prompts) > self.room + sum(name in self._entries for name in replacing):
+            raise InputError(f"that would make over {MAX_TARGETS} targets, which is the limit: remove some first")
+        for prompt in prompts:
+            _refuse_misfit(prompt, self.newest)
 
-        The future gets the id or the `InputError` on the caller's thread. It is cancelled if `wanted` turns down the
-        target as it then is.
+    def request(self, start: Start) -> "Future[str]":
+        """Like `add` or `correct`, but returns `start.outcome` at once, whose callbacks run on the caller's thread.
+
+        The outcome is known when the target has caught up. If the prompt's frame is still to come, it is known now.
         """
-        outcome: Future[str] = Future()
         try:
-            entry = self._new_entry(prompt, name, stamp_ns)
-            moments = self._frames_for(stamp_ns)
+            self._checked(start)
         except InputError as error:
-            outcome.set_exception(error)
-            return outcome
-        self._abandon(lambda start: bool(name) and start.name == name, "was started afresh")
-        if moments:
-            return self._submit(entry, name, moments, wanted)
-        outcome.set_result(self._enter(entry, name))
-        return outcome
+            self._fail(start, str(error))
+            return start.outcome
+        if start.moment is None:
+            self._hold(start)
+        else:
+            self._supersede(start)
+            self._starts.append(start)
+            self._dispatch()
+        return start.outcome
+
+    def likenesses(self, pairs: Sequence[tuple[str, Box]], moment: Moment) -> "Future[list[float]]":
+        """For each id and box, how like that target the object in the box is. The detector's worker works it out."""
+        frame, targets = self._frame_of(moment), [(self._entries[name].target, box) for name, box in pairs]
+        return self._submit(True, lambda: [target.likeness(frame, box) if target else 0.0 for target, box in targets])
 
     def collect(self) -> None:
-        """Takes in the targets that have caught up."""
-        for start in [start for start in self._starts if start.finished]:
-            self._starts.remove(start)
-            try:
-                name = self._adopt(start)
-            except InputError as error:
-                start.outcome.set_exception(error)
-            else:
-                if name:
-                    start.outcome.set_result(name)
-                else:
-                    start.outcome.cancel()
-
-    def remove(self, name: str = "") -> int:
-        count = super().remove(name)
-        self._abandon(lambda start: name in ("", start.name), "was removed")
-        return count
+        """Takes in the targets that have caught up, and gives the workers their next prompts."""
+        for worker, (start, setup, result) in list(self._running.items()):
+            if result.done():
+                del self._running[worker]
+                if start in self._starts:
+                    self._starts.remove(start)
+                    self._finish(start, setup, result)
+        self._awaited.intersection_update(self._starts)
+        self._dispatch()
 
     def update(
         self, pixels: Array, stamp_ns: int, time_ns: int | None = None, places: Mapping[str, Vector] | None = None
     ) -> Snapshot:
         self.collect()
-        self._none_ran = not self._any_runs
-        for name, entry in self._entries.items():
-            if entry.target and entry.prompt is not None and self.history.newest:
-                self._start_aside(name, entry, [self.history.newest])
-        earlier = list(self._starts)
         self._between_frames.clear()
         try:
-            snapshot = super().update(pixels, stamp_ns, time_ns, places)
+            return super().update(pixels, stamp_ns, time_ns, places)
         finally:
             self._between_frames.set()
-        newest = self.history.newest
-        assert newest is not None
-        with self._backlogs:
-            for start in earlier:
-                start.backlog = _spaced([*start.backlog, newest], _LONGEST_BACKLOG)
-        for name, entry in self._entries.items():
-            if entry.trail and entry.estimate and entry.trail.newest.clock < newest.clock:
-                entry.trail.note(newest, entry.estimate, (places or {}).get(name))
-        return snapshot
 
     def close(self) -> None:
-        self._abandon(lambda _: True, "was removed")
-        self._worker.shutdown(cancel_futures=True)
+        self.remove()
+        for worker in self._workers.values():
+            worker.shutdown(cancel_futures=True)
+
+    def _checked(self, start: Start) -> Start:
+        super()._checked(start)
+        known = self.history.newest if start.name in self._entries else self.newest
+        _refuse_misfit(start.prompt, start.moment or known)
+        count = len({*self._entries, *(other.name or other for other in self._starts)})
+        if start.from_detector and not start.corrects and count >= MAX_TARGETS:
+            raise InputError(FULL)
+        return start
+
+    def _take(self, start: Start) -> str:
+        self._hold(start)
+        if start.moment:
+            self._frame_has_come(start)
+        return start.name
+
+    def _frame_has_come(self, start: Start) -> None:
+        if not any(entry.target for entry in self._entries.values()):
+            self._awaited.add(start)
+        self._dispatch()
+
+    def _dispatch(self) -> None:
+        """A worker gets one prompt at a time, so that each correction builds on the one before."""
+        ready = [start for start in self._starts if start.moment]
+        start = min(ready, key=lambda start: start.from_detector, default=None)
+        if start and start.from_detector not in self._running:
+            segment = self._prepare(start)
+            result = self._submit(start.from_detector, lambda: self._catch_up(start, segment()))
+            self._running[start.from_detector] = _Running(start, self._setup, result)
+
+    def _submit(self, for_detector: bool, job: Callable[[], T]) -> "Future[T]":
+        def politely() -> T:
+            with giving_way(self._between_frames, _PATIENCE):
+                return job()
+
+        result = self._workers[for_detector].submit(politely)
+        result.add_done_callback(lambda _: self._wake())
+        return result
+
+    def _catch_up(self, start: Start, entry: Entry) -> Entry:
+        """On a worker: follows the target to the newest frame, and skips as many frames as it must to get there soon.
+
+        The frames are the history's, so a start that takes long holds no more of them than `history_megabytes` allows.
+        """
+        assert entry.trail
+        began, steps, stride = time.thread_time(), 0, 0.0
+        while start in self._starts and (moment := self.history.after(entry.trail.newest.clock, stride)):
+            goal = self._clock
+            entry.catch_up(moment)
+            if moment.clock >= goal:
+                break
+            steps += 1
+            # The second term gains on the camera even where the worker gets little of the CPU.
+            stride = max(_PACE * (time.thread_time() - began) / steps, 2 * (self._clock - goal))
+        return entry
 
     @property
-    def _any_runs(self) -> bool:
-        return any(entry.target for entry in self._entries.values())
+    def _clock(self) -> float:
+        return self.history.newest.clock if self.history.newest else 0.0
 
-    def _start_waiting(self, name: str, entry: Entry, moments: list[Moment]) -> None:
-        """With no target to hold up, it starts at once, and so appears in the answer to its own frame."""
-        if self._none_ran:
-            super()._start_waiting(name, entry, moments)
-        else:
-            self._start_aside(name, entry, moments)
-
-    def _start_aside(self, name: str, entry: Entry, moments: list[Moment]) -> None:
-        """Hands an entry's prompt to the worker. The entry holds the id and the label meanwhile."""
-
-        def report(outcome: "Future[str]") -> None:
-            if self._entries.get(name) is entry:
-                if not entry.estimate:
-                    del self._entries[name]
-                self._problems.append(f"cannot start {name}: {outcome.exception()}")
-
-        prompt, entry.prompt = entry.prompt, None
-        self._submit(Entry(prompt), name, moments, lambda _: True).add_done_callback(report)
-
-    def _submit(self, entry: Entry, name: str, moments: list[Moment], wanted: Callable[[Trail], bool]) -> "Future[str]":
-        start = _Start(entry, name, self._entries.get(name), wanted, self._setup)
-        self._starts.append(start)
-        self._worker.submit(self._chase, start, moments)
-        return start.outcome
-
-    def _chase(self, start: _Start, moments: list[Moment]) -> None:
-        """On the worker: starts on the first moment, and follows the rest, and then the frames that came meanwhile."""
-        try:
-            if not start.outcome.done():
-                with giving_way(self._between_frames, _PATIENCE):
-                    start.entry.start(*start.setup, moments[0])
-                self._follow(start, moments[1:])
-            for steps in _ROUNDS:
-                with self._backlogs:
-                    moments, start.backlog = start.backlog, []
-                self._follow(start, _spaced(moments, steps))
-        except Exception as error:
-            start.error = error
-        start.finished = True
-        self._wake()
-
-    def _follow(self, start: _Start, moments: list[Moment]) -> None:
-        for moment in moments:
-            if not start.outcome.done():
-                self._between_frames.wait(_COURTESY)
-                start.entry.catch_up(moment)
-
-    def _adopt(self, start: _Start) -> str:
-        """The id, or nothing if the target is not wanted."""
-        entry, newest = start.entry, self.history.newest
-        if start.error:
-            raise InputError(cause_of(start.error))
-        if self._entries.get(start.name) is not start.replaces:
-            raise InputError(f"{start.name} was replaced before it had started")
-        assert entry.target and entry.trail and newest
-        if not start.wanted(entry.trail):
-            return ""
-        entry.estimate, entry.lag = entry.target.estimate, newest.clock - entry.trail.newest.clock
-        name = self._enter(entry, start.name)
+    def _finish(self, start: Start, setup: Setup, result: "Future[Entry]") -> None:
+        if error := result.exception():
+            return self._fail(start, cause_of(error))
+        entry = result.result()
+        is_crowded_out = start.from_detector and not start.corrects and len(self._entries) >= MAX_TARGETS
+        if is_crowded_out or not start.wanted(entry):
+            start.outcome.cancel()
+            return None
+        name = self._adopt(start, entry)
         with self._contained(name):  # the settings may have changed meanwhile
-            if start.setup[:2] != self._choice:
+            assert entry.target
+            if setup[:2] != self._choice:
                 entry.target.switch(*self._choice)
-            if start.setup[2] is not self.scheduler.model:
+            if setup.model is not self.scheduler.model:
                 entry.target.use(self.scheduler.model)
-        return name
+        if not start.outcome.done():
+            start.outcome.set_result(name)
+        return None
 
-    def _abandon(self, which: Callable[[_Start], bool], why: str) -> None:
-        for start in [start for start in self._starts if which(start)]:
-            self._starts.remove(start)
-            start.outcome.set_exception(InputError(f"{start.name or 'the target'} {why} before it had started"))
+    def _abandon(self, which: Callable[[Start], bool], why: str) -> None:
+        super()._abandon(which, why)
+        self._wake()  # another prompt, or the answer to a frame, may have been waiting for one of them
+
+    def _enter(self, name: str, entry: Entry, label: int | None) -> str:
+        """At the limit, the youngest of a detector's targets makes way. One that is lost goes first."""
+        if len(self._entries) >= MAX_TARGETS:
+            states, spare = self.states(), [key for key, other in self._entries.items() if other.from_detector]
+            gone = min(reversed(spare), key=lambda key: states[key] is not State.LOST)
+            self.remove(gone)
+            self._problems.append(f"removed the detector's {gone}, since {MAX_TARGETS} targets are the limit")
+        return super()._enter(name, entry, label)
+
+
+def _refuse_misfit(prompt: Prompt, moment: Moment | None) -> None:
+    """Raises for a prompt that lies off the image. The segmenter words the error, and does no work for such a one."""
+    if moment and not _fits(prompt, moment.image.shape[:2]):
+        first_region(prompt, Frame(moment.image), Model())
 
 
 def _fits(prompt: Prompt, shape: Shape) -> bool:
-    """Whether it surely marks a part of such an image."""
     if isinstance(prompt, Point):
-        return 0 <= prompt.x < shape[1] and 0 <= prompt.y < shape[0]
+        return -0.5 <= prompt.x <= shape[1] and -0.5 <= prompt.y <= shape[0]
     if isinstance(prompt, Box):
         return bool(prompt.clipped(shape).area)
-    return isinstance(prompt, np.ndarray) and prompt.shape == shape
-
-
-def _spaced(moments: list[Moment], most: int) -> list[Moment]:
-    """Every n-th, ending with the newest."""
-    return moments[:: -max(-(-len(moments) // most), 1)][::-1]
+    if isinstance(prompt, Polygon):
+        return bool((prompt.points.max(axis=0) >= 0).all() and (prompt.points.min(axis=0) < shape[::-1]).all())
+    return not isinstance(prompt, np.ndarray) or prompt.shape == shape

@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -20,13 +21,29 @@ from contour_tracker.trackers import DEFAULT_TRACKER, method_class, tracker_name
 from contour_tracker.trackers.base import TrackerParameters
 
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+
+logger = logging.getLogger(__name__)
+
+
+def parse_size(text: str) -> tuple[int, int]:
+    """Reads a width and a height, as in 640,480 or 640x480."""
+    match = re.fullmatch(r"[\[( ]*(\d{1,6})(?:\.0*)?\s*[,x ]\s*(\d{1,6})(?:\.0*)?[\]) ]*", text)
+    if not (match and int(match[1]) and int(match[2])):
+        raise InputError(f"cannot read the size {text!r}: give a width and a height in pixels, such as 640,640")
+    return int(match[1]), int(match[2])
+
+
+def _names(text: str) -> str:
+    return ",".join(name.strip().strip("'\"") for name in text.strip("[] ").split(","))
+
+
 _LISTS: dict[str, Callable[[str], object]] = {  # text parameters that also take a list, and what checks each
     "initial_box": parse_box,
     "initial_point": parse_point,
-    "detection_classes": lambda text: ",".join(name.strip(" '\"") for name in text.strip("[] ").split(",")),
+    "detection_classes": _names,
+    "detection_names": _names,
+    "detection_size": lambda text: ",".join(map(str, parse_size(text))),
 }
-
-logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -80,12 +97,30 @@ class NodeParameters(ParameterSet):
         unit="m",
         limits=(0, 1e4),
     )
-    target_frame: str = parameter("", "The frame of `~/pose`, `/tf` and `~/markers`; empty is the image's.")
+    target_frame: str = parameter(
+        "", "The frame of `~/pose`, `/tf`, `~/detections_3d` and `~/markers`; empty is the image's."
+    )
     pose_target: str = parameter("", "The id of the target that `~/pose` follows; empty is the oldest.")
     detection_classes: str = parameter("", "The classes of `detections` to follow: a list, or A,B. Empty is all.")
     detection_score: float = parameter(0.5, "The least score of a detection that counts.", limits=(0, 100))
     detection_timeout: float = parameter(
         5.0, "A target that a detector started goes when lost for this long; 0 is never.", unit="s", limits=(0, 1e6)
+    )
+    detection_misses: int = parameter(
+        3, "A target that was detected only once goes when this many lists have missed it; 0 is never.", limits=(0, 1e6)
+    )
+    detection_names: str = parameter(
+        "", "Names for numbered classes: a list in the order of their numbers, or such text as 0=person,41=cup."
+    )
+    detection_size: str = parameter(
+        "",
+        "The image size that the boxes refer to: [width, height], or the text W,H. Empty is the camera's.",
+        unit="px",
+    )
+    detection_fit: str = parameter(
+        "stretch",
+        "How the detector brought the image to `detection_size`: by stretching, or by even padding or cropping.",
+        choices=("stretch", "pad", "crop"),
     )
     autostart: bool = parameter(True, "Whether the node configures and activates itself at start.")
     history_seconds: float = parameter(5.0, "How old a prompt's frame may be.", unit="s", limits=(0, 60))

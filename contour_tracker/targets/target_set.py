@@ -1,10 +1,10 @@
 """Several targets in one stream of images: their ids and labels, and how they come and go."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 from contour_tracker.arrays import Array, Vector
@@ -14,48 +14,19 @@ from contour_tracker.io.stamps import SECOND, to_text
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.models.model import Model
 from contour_tracker.supervision.estimate import Estimate, State
+from contour_tracker.targets.entry import Entry, Setup, Start
 from contour_tracker.targets.history import History, Moment
 from contour_tracker.targets.ownership import share_out
 from contour_tracker.targets.prompts import Prompt, checked
 from contour_tracker.targets.scheduling import Scheduler
 from contour_tracker.targets.snapshot import Snapshot, Tracked
-from contour_tracker.targets.target import Target
-from contour_tracker.targets.trail import Trail
 from contour_tracker.trackers.base import TrackerParameters
 
 MAX_TARGETS = 64
 MAX_ID_LENGTH = 100
-_LONGEST_WAIT = SECOND  # for a prompt's frame that has not come yet
-
-
-@dataclass(eq=False)
-class Entry:
-    """A target that waits for its frame (it has a `prompt`), runs (a `target`), or has failed (neither)."""
-
-    prompt: Prompt | None
-    stamp_ns: int = 0
-    label: int = 0
-    target: Target | None = None
-    estimate: Estimate | None = None
-    trail: Trail | None = None
-    lag: float = 0.0  # seconds by which its last frame is older than the newest
-
-    def start(self, tracker: str, parameters: TrackerParameters, model: Model, moment: Moment) -> None:
-        assert self.prompt is not None
-        self.target = Target(tracker, parameters, model, Frame(moment.image), self.prompt)
-        self.prompt, self.trail = None, Trail(moment, self.target.estimate)
-
-    def follow(self, frame: Frame, dt: float, others: list[Estimate], place: Vector | None) -> Estimate:
-        """Follows it into the newest frame. It touches nothing of another entry's, so any thread may call it."""
-        assert self.target
-        dt, self.lag = dt + self.lag, 0.0
-        self.target.expect(place)
-        return self.target.update(frame, dt, others)
-
-    def catch_up(self, moment: Moment) -> None:
-        """Follows it into a frame that the others have had already."""
-        assert self.target and self.trail
-        self.trail.note(moment, self.target.update(Frame(moment.image), moment.clock - self.trail.newest.clock))
+FULL = f"there are already {MAX_TARGETS} targets, which is the limit: remove one first"
+LONGEST_WAIT = SECOND  # for a prompt's frame that has not come yet
+_KEPT_FRAMES = 2  # that were prompted: one for a user's prompts, and one for a detector's
 
 
 class TargetSet:
@@ -70,6 +41,8 @@ class TargetSet:
         self.threads = 1
         self._choice = (tracker, parameters)
         self._entries: dict[str, Entry] = {}
+        self._starts: list[Start] = []  # those that have not finished, in the order of their coming
+        self._prompted: list[Frame] = []
         self._scale = IntensityScale()
         self._new_ids = (f"target_{n}" for n in itertools.count(1))
         self._last_label = 0
@@ -83,8 +56,9 @@ class TargetSet:
 
     @property
     def room(self) -> int:
-        """How many more targets there may be."""
-        return MAX_TARGETS - len(self._entries)
+        """How many more targets a user may add. Those of a detector make way."""
+        own = {name for name, entry in self._entries.items() if not entry.from_detector}
+        return MAX_TARGETS - len(own | {start.name or start for start in self._starts if not start.from_detector})
 
     @property
     def segmenter(self) -> str:
@@ -96,7 +70,7 @@ class TargetSet:
         return {name: entry.estimate.state if entry.estimate else None for name, entry in self._entries.items()}
 
     def add(self, prompt: Prompt, name: str = "", stamp_ns: int | None = 0, label: int | None = None) -> str:
-        """Starts a target, or starts an existing one afresh, and returns its id.
+        """Starts a target and returns its id. A target that has this id runs on until the new one has started.
 
         Args:
             prompt: Where the object is.
@@ -105,71 +79,42 @@ class TargetSet:
                 the next to come.
             label: Its value in the label image, if that is free.
         """
-        entry = self._new_entry(prompt, name, stamp_ns or 0)
-        if stamp_ns is not None and (moments := self._frames_for(stamp_ns)):
-            try:
-                self._start(entry, moments)
-            except Exception as error:
-                raise InputError(cause_of(error)) from error
-        return self._enter(entry, name, label)
+        return self._take(self._checked(Start(prompt, name, stamp_ns, label)))
 
-    def correct(self, name: str, prompt: Prompt, stamp_ns: int = 0) -> None:
-        """Corrects a target on the frame with this stamp, or finds a lost one again. Zero is the newest frame.
+    def correct(self, name: str, prompt: Prompt, stamp_ns: int | None = 0) -> None:
+        """Corrects a target on the frame that the stamp names, as in `add`, or finds a lost one again.
 
         The target keeps its id, its label and what it has learned.
         """
-        entry, prompt = self._entries.get(name), checked(prompt)
-        if entry is None:
-            raise InputError(f"there is no target {name!r}: the ids are {', '.join(self._entries) or 'none'}")
-        if not (entry.target and (moments := self._frames_for(stamp_ns))):
-            raise InputError(f"{name} is not running on that frame: add it again")
-        try:
-            target = entry.target.corrected(Frame(moments[0].image), prompt, None if moments[1:] else entry.estimate)
-            new = Entry(None, label=entry.label, target=target, trail=Trail(moments[0], target.estimate))
-            for moment in moments[1:]:
-                new.catch_up(moment)
-        except Exception as error:
-            raise InputError(cause_of(error)) from error
-        new.estimate, self._entries[name] = target.estimate, new
+        self._take(self._checked(Start(prompt, name, stamp_ns, corrects=True)))
 
-    def substitute(self, old: Iterable[str], prompts: Iterable[tuple[Prompt, int | None]]) -> list[str]:
+    def substitute(self, old: Iterable[str], prompts: Sequence[tuple[Prompt, int | None]]) -> list[str]:
         """Replaces some targets by new ones, each with a label or None, and returns the new ids."""
-        order = list(self._entries)
-        freed = [(name, self._entries.pop(name).label) for name in old if name in self._entries]
-        names = []
-        for prompt, label in prompts:
-            name = f"target_{label}" if label and f"target_{label}" not in self._entries else ""
-            if freed and not label:
-                name, label = freed.pop(0)
-            names.append(self.add(prompt, name, label=label))
-        # An id that comes back keeps its place: the oldest target is the one on ~/pose.
-        self._entries = {name: self._entries[name] for name in [*order, *names] if name in self._entries}
-        return names
-
-    @contextmanager
-    def all_or_nothing(self) -> Iterator[None]:
-        """Undoes the additions and removals within, if one of them is refused."""
-        before = dict(self._entries)
-        try:
-            yield
-        except InputError:
-            self._entries = before
-            raise
+        spare, names = [name for name in old if name in self._entries], []
+        for _, label in prompts:
+            name = f"target_{label}" if label else next(iter(spare), "")
+            names.append(name if name in spare or name not in self._entries else "")
+            spare = [other for other in spare if other != name]
+        for name in spare:
+            self.remove(name)
+        return [
+            self.add(prompt, name or self._new_id(names), label=label)
+            for name, (prompt, label) in zip(names, prompts, strict=True)
+        ]
 
     def remove(self, name: str = "") -> int:
         """Removes a target, or all of them if the id is empty, and returns how many went."""
-        if name and name not in self._entries:
-            raise InputError(f"there is no target {name!r}: the ids are {', '.join(self._entries) or 'none'}")
-        names = [name] if name else list(self._entries)
+        names = [self._known(name)] if name else list(self._entries)
         for gone in names:
             del self._entries[gone]
+        self._abandon(lambda start: name in ("", start.name), "was removed")
         return len(names)
 
     def configure(self, tracker: str, parameters: TrackerParameters) -> None:
         """Hands every target to another tracker or other parameters, which start from the current masks."""
         if (tracker, parameters) != self._choice:
             self._choice = (tracker, parameters)
-            for name, entry in list(self._entries.items()):
+            for name, entry in self._entries.items():
                 if entry.target:
                     with self._contained(name):
                         entry.target.switch(tracker, parameters)
@@ -177,7 +122,8 @@ class TargetSet:
     def use(self, model: Model) -> None:
         """Hands every target to another model, or to none."""
         self.scheduler.model = model
-        for name, entry in list(self._entries.items()):
+        self._prompted.clear()
+        for name, entry in self._entries.items():
             if entry.target:
                 with self._contained(name):
                     entry.target.use(model)
@@ -198,14 +144,14 @@ class TargetSet:
             places: By id, the pixels at which still objects' places in the world appear.
         """
         frame, before = Frame(self._scale(pixels)), self.history.newest
-        self.history.append(frame.image, stamp_ns, time_ns)
+        newest = self.history.append(frame.image, stamp_ns, time_ns)
         self._paused, time_advanced = False, before is not None and stamp_ns > before.stamp_ns
-        self._follow_all(frame, places or {})
-        for name, entry in list(self._entries.items()):
-            if not entry.target and entry.prompt is not None and not (time_advanced and stamp_ns < entry.stamp_ns):
-                own_stamp_ns = entry.stamp_ns if time_advanced and entry.stamp_ns else stamp_ns
-                with self._contained(name):
-                    self._start_waiting(name, entry, self.history.since(own_stamp_ns))
+        self._follow_all(frame, newest, places or {})
+        for start in [start for start in self._starts if start.moment is None]:
+            own_stamp_ns = start.stamp_ns if time_advanced and start.stamp_ns else stamp_ns
+            if own_stamp_ns <= stamp_ns:
+                start.moment = self.history.at(max(own_stamp_ns, self.history.oldest.stamp_ns))
+                self._frame_has_come(start)
         self.scheduler.serve([entry.target for entry in self._entries.values() if entry.target], self.history.dt)
         return self.snapshot()
 
@@ -218,12 +164,10 @@ class TargetSet:
         problems, self._problems = self._problems, []
         return Snapshot(self.history.newest.image, targets, problems)
 
-    @property
-    def _setup(self) -> tuple[str, TrackerParameters, Model]:
-        return *self._choice, self.scheduler.model
+    # Following
 
-    def _follow_all(self, frame: Frame, places: Mapping[str, Vector]) -> None:
-        """The tracked targets go together. The rest go one by one, so that no two take the same find."""
+    def _follow_all(self, frame: Frame, moment: Moment, places: Mapping[str, Vector]) -> None:
+        """The tracked targets go together. The rest go one by one, so that no two are found on the same object."""
         running = {name: entry for name, entry in self._entries.items() if entry.target}
         tracked = [name for name, state in self.states().items() if name in running and state is State.TRACKING]
         for group in [tracked, *([name] for name in running if name not in tracked)]:
@@ -234,69 +178,166 @@ class TargetSet:
             for name, result in zip(group, _spread(jobs, self.threads), strict=True):
                 with self._contained(name):
                     running[name].estimate = result()
-
-    def _new_entry(self, prompt: Prompt, name: str, stamp_ns: int) -> Entry:
-        if len(name) > MAX_ID_LENGTH or not name.isprintable():
-            raise InputError(f"an id must be at most {MAX_ID_LENGTH} printable characters: choose another")
-        if name not in self._entries and self.room <= 0:
-            raise InputError(f"there are already {MAX_TARGETS} targets, which is the limit: remove one first")
-        return Entry(checked(prompt), stamp_ns)
-
-    def _frames_for(self, stamp_ns: int) -> list[Moment]:
-        """From a prompt's own frame to the newest; none if its frame is still to come."""
-        newest = self.history.newest
-        if stamp_ns and (newest is None or stamp_ns > newest.stamp_ns + _LONGEST_WAIT):
-            latest = f"the newest is {to_text(newest.stamp_ns)}" if newest else "none has come yet"
-            raise InputError(
-                f"no image has the stamp {to_text(stamp_ns)}, and {latest}: give an image's stamp, or zero"
-            )
-        if newest is None or (stamp_ns > newest.stamp_ns if stamp_ns else self._paused):
-            return []
-        return self.history.since(stamp_ns or newest.stamp_ns)
-
-    def _start(self, entry: Entry, moments: list[Moment]) -> None:
-        """Starts on the prompt's own frame, and catches up with the newest."""
-        entry.start(*self._setup, moments[0])
-        for moment in moments[1:]:
-            entry.catch_up(moment)
-        assert entry.target
-        entry.estimate = entry.target.estimate
-
-    def _start_waiting(self, name: str, entry: Entry, moments: list[Moment]) -> None:
-        """Starts a target whose frame has now come."""
-        self._start(entry, moments)
-
-    def _enter(self, entry: Entry, name: str, label: int | None = None) -> str:
-        name = name or next(new for new in self._new_ids if new not in self._entries)
-        entry.label = self._entries[name].label if name in self._entries else self._free_label(label)
-        self._entries[name] = entry
-        return name
+        for name, entry in self._entries.items():
+            if entry.trail and entry.estimate:
+                entry.trail.note(moment.clock, entry.estimate, places.get(name))
+                entry.trail.forget_before(self.history.oldest.clock)
 
     def _visible(self, besides: Entry) -> list[Estimate]:
         estimates = (entry.estimate for entry in self._entries.values() if entry is not besides)
         return [estimate for estimate in estimates if estimate and estimate.state == State.TRACKING]
 
-    def _free_label(self, wanted: int | None) -> int:
-        """Labels go round, so that a new target does not take over the value of one that has just gone."""
-        used = {entry.label for entry in self._entries.values()}
-        candidates = itertools.chain([wanted] if wanted else [], range(self._last_label + 1, 256), range(1, 256))
-        self._last_label = next(label for label in candidates if label not in used)
-        return self._last_label
-
     @contextmanager
     def _contained(self, name: str) -> Iterator[None]:
-        """Drops a target that cannot start. One that fails later stays, as lost, until it is started afresh."""
+        """A target whose tracker fails stays, as lost, until it is prompted again."""
         try:
             yield
         except Exception as error:
-            entry, cause = self._entries[name], cause_of(error)
-            if entry.estimate is None:
-                del self._entries[name]
-                self._problems.append(f"cannot start {name}: {cause}")
-            else:
-                entry.target = None
-                entry.estimate = replace(entry.estimate, state=State.LOST, confidence=0.0, _belief=None)
-                self._problems.append(f"{name} is lost until it is added again: {cause}")
+            entry = self._entries[name]
+            assert entry.estimate
+            entry.target = None
+            entry.estimate = replace(entry.estimate, state=State.LOST, confidence=0.0, _belief=None)
+            self._problems.append(f"{name} is lost until it is added again: {cause_of(error)}")
+
+    # Starting
+
+    @property
+    def _setup(self) -> Setup:
+        return Setup(*self._choice, self.scheduler.model)
+
+    def _checked(self, start: Start) -> Start:
+        """The start with its frame, if that has come, after every check that is quick."""
+        if start.corrects:
+            self._known(start.name)
+        if not is_valid_id(start.name):
+            raise InputError(f"an id must be at most {MAX_ID_LENGTH} printable characters: choose another")
+        if start.name not in self._entries and self.room <= 0:
+            raise InputError(FULL)
+        start.prompt, newest = checked(start.prompt), self.history.newest
+        if start.moment:
+            return start
+        if not start.stamp_ns:
+            start.moment = None if start.stamp_ns is None else self.newest
+        elif newest is None or start.stamp_ns > newest.stamp_ns + LONGEST_WAIT:
+            latest = f"the newest is {to_text(newest.stamp_ns)}" if newest else "none has come yet"
+            stamp = to_text(start.stamp_ns)
+            raise InputError(f"no image has the stamp {stamp}, and {latest}: give an image's stamp, or zero")
+        elif start.stamp_ns <= newest.stamp_ns:
+            start.moment = self.history.at(start.stamp_ns)
+        return start
+
+    def _take(self, start: Start) -> str:
+        if start.moment is None:
+            return self._hold(start)
+        entry = self._run(start)
+        self._supersede(start)
+        return self._adopt(start, entry)
+
+    def _hold(self, start: Start) -> str:
+        """Puts a start off, and holds its id and its label meanwhile. A snapshot will tell of a failure."""
+        self._supersede(start)
+        if start.name not in self._entries:
+            start.name = self._enter(start.name, Entry(), start.label)
+        self._starts.append(start)
+        start.outcome.set_result(start.name)
+        return start.name
+
+    def _frame_has_come(self, start: Start) -> None:
+        self._starts.remove(start)
+        try:
+            self._adopt(start, self._run(start))
+        except InputError as error:
+            self._fail(start, str(error))
+
+    def _run(self, start: Start) -> Entry:
+        """Segments the prompt on its own frame, and follows the target through every later one."""
+        try:
+            entry, moment = self._prepare(start)(), start.moment
+            while moment and (moment := self.history.after(moment.clock)):
+                entry.catch_up(moment)
+        except Exception as error:
+            raise InputError(cause_of(error)) from error
+        return entry
+
+    def _prepare(self, start: Start) -> Callable[[], Entry]:
+        assert start.moment
+        return start.prepare(self._setup, self._frame_of(start.moment), self._entries.get(start.name))
+
+    def _frame_of(self, moment: Moment) -> Frame:
+        """Prompts on one image share one Frame, which keeps the network's encoding of it."""
+        frame = next((frame for frame in self._prompted if frame.image is moment.image), None) or Frame(moment.image)
+        self._prompted = [*(other for other in self._prompted if other is not frame), frame][-_KEPT_FRAMES:]
+        return frame
+
+    def _adopt(self, start: Start, entry: Entry) -> str:
+        """Puts a target that has caught up in the place of the one with its id, and returns the id."""
+        assert entry.trail and self.history.newest
+        old, entry.lag = self._entries.get(start.name), self.history.newest.clock - entry.trail.newest.clock
+        entry.from_detector = start.from_detector and (old is None or old.from_detector)
+        if old is None:
+            return self._enter(start.name, entry, start.label)
+        if old.trail is None:  # targets are ordered by age, and this one's begins now
+            del self._entries[start.name]
+        elif start.corrects:
+            old.trail.continue_with(entry.trail)
+            entry.trail = old.trail
+        entry.label, self._entries[start.name] = old.label, entry
+        return start.name
+
+    def _fail(self, start: Start, cause: str) -> None:
+        """Tells whoever asked. An id that was held only for this start is freed."""
+        old = self._entries.get(start.name)
+        if old and old.target:
+            cause = f"{cause}; {start.name} goes on as it was"
+        elif old and not old.estimate and all(other.name != start.name for other in self._starts):
+            del self._entries[start.name]
+        if start.outcome.done():
+            self._problems.append(f"cannot {'correct' if start.corrects else 'start'} {start.name}: {cause}")
+        else:
+            start.outcome.set_exception(InputError(cause))
+
+    def _supersede(self, start: Start) -> None:
+        """A fresh start ends the earlier ones of its id. A user's correction ends only those of a detector."""
+        if start.name:
+            self._abandon(
+                lambda other: other.name == start.name and (other.from_detector or not start.corrects),
+                "was started afresh",
+            )
+
+    def _abandon(self, which: Callable[[Start], bool], why: str) -> None:
+        for start in [start for start in self._starts if which(start)]:
+            self._starts.remove(start)
+            if start.from_detector:
+                start.outcome.cancel()
+            elif not start.outcome.done():
+                start.outcome.set_exception(InputError(f"{start.name or 'the target'} {why} in the meantime"))
+
+    # Ids and labels
+
+    def _known(self, name: str) -> str:
+        if name not in self._entries:
+            raise InputError(f"there is no target {name!r}: the ids are {', '.join(self._entries) or 'none'}")
+        return name
+
+    def _new_id(self, taken: Iterable[str] = ()) -> str:
+        used = {*taken, *self._entries, *(start.name for start in self._starts)}
+        return next(name for name in self._new_ids if name not in used)
+
+    def _enter(self, name: str, entry: Entry, label: int | None) -> str:
+        """Labels go round, so that a new target does not take over the value of one that has just gone."""
+        name, used = name or self._new_id(), {other.label for other in self._entries.values()}
+        candidates = itertools.chain([label] if label else [], range(self._last_label + 1, 256), range(1, 256))
+        entry.label = self._last_label = next(value for value in candidates if value not in used)
+        self._entries[name] = entry
+        return name
+
+
+def is_valid_id(name: str) -> bool:
+    return len(name) <= MAX_ID_LENGTH and name.isprintable()
+
+
+def cause_of(error: BaseException) -> str:
+    return str(error) if isinstance(error, InputError) else f"the tracker failed with {error!r}; please report this"
 
 
 def _spread(jobs: list[Callable[[], Estimate]], threads: int) -> list[Callable[[], Estimate]]:
@@ -305,7 +346,3 @@ def _spread(jobs: list[Callable[[], Estimate]], threads: int) -> list[Callable[[
         return jobs
     with ThreadPoolExecutor(threads, "targets") as pool:
         return [pool.submit(job).result for job in jobs]
-
-
-def cause_of(error: Exception) -> str:
-    return str(error) if isinstance(error, InputError) else f"the tracker failed with {error!r}; please report this"

@@ -1,81 +1,100 @@
-"""Where a target has been lately, and its colours, to compare with what a detector saw some frames ago."""
+"""A target's estimates on the recent frames, for the clicks and detections that refer to one of those frames."""
 
 import math
 from collections import deque
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-import cv2
 import numpy as np
-from scipy.ndimage import gaussian_filter
 
-from contour_tracker.arrays import Array, Image, Vector
+from contour_tracker.arrays import Vector
 from contour_tracker.geometry.box import Box
 from contour_tracker.supervision.estimate import Estimate, State
-from contour_tracker.targets.history import Moment
-
-_MOST_MARKS = 1000  # as many as the frames that a history may hold
-_COLOURS_PERIOD = 1.0  # seconds
-_LAB_BINS, _LAB_LOW, _LAB_HIGH = (6, 10, 10), (0, 68, 68), (255, 188, 188)
 
 
-class Mark(NamedTuple):
-    """A target on one frame. `anchored` says that a lost one's box is where its place in the world appears."""
+@dataclass(frozen=True, eq=False)
+class Mark:
+    """A target on one frame. `expected` is the pixel at which its place in the world appears, if that is known."""
 
     clock: float
-    state: State
-    box: Box
-    anchored: bool = False
+    _estimate: Estimate
+    expected: Vector | None = None
+
+    @property
+    def state(self) -> State:
+        return self._estimate.state
+
+    @property
+    def estimate(self) -> Estimate:
+        """A copy, so that the masks which its reader works out are not stored with the trail."""
+        return replace(self._estimate)
+
+    @cached_property
+    def box(self) -> Box:
+        return ellipse_box(self._estimate, self.expected) if self.state is State.LOST else box_of(self.estimate)
 
 
 class Trail:
-    """Starts anew whenever its target does.
+    """Starts anew when its target is started afresh, and goes on through corrections.
 
     Attributes:
-        colours: Of the target's box, on a recent frame where it was tracked.
-        seen: The clock when it was last not lost.
+        seen: The clock when the target was last not lost.
     """
 
-    def __init__(self, moment: Moment, estimate: Estimate) -> None:
-        self._marks: deque[Mark] = deque(maxlen=_MOST_MARKS)
-        self.seen = self._sampled = moment.clock
-        self.colours = colours(moment.image, ellipse_box(estimate))
-        self.note(moment, estimate)
+    def __init__(self, clock: float, estimate: Estimate) -> None:
+        self._marks: deque[Mark] = deque()
+        self.seen = clock
+        self.note(clock, estimate)
 
     @property
     def newest(self) -> Mark:
         return self._marks[-1]
 
-    def note(self, moment: Moment, estimate: Estimate, expected: Vector | None = None) -> None:
-        lost = estimate.state == State.LOST
-        box = ellipse_box(estimate, expected if lost else None)
-        self._marks.append(Mark(moment.clock, estimate.state, box, lost and expected is not None))
-        if not lost:
-            self.seen = moment.clock
-        if estimate.state == State.TRACKING and moment.clock - self._sampled >= _COLOURS_PERIOD:
-            self.colours, self._sampled = colours(moment.image, box), moment.clock
+    def note(self, clock: float, estimate: Estimate, expected: Vector | None = None) -> None:
+        self._marks.append(Mark(clock, replace(estimate), expected))
+        if estimate.state is not State.LOST:
+            self.seen = clock
 
-    def at(self, clock: float) -> Mark:
-        """The nearest mark. For a target that has been found since, that of the find."""
-        nearest = min(self._marks, key=lambda mark: abs(mark.clock - clock))
-        return next((m for m in self._marks if m.clock >= nearest.clock and m.state != State.LOST), nearest)
+    def forget_before(self, clock: float) -> None:
+        while len(self._marks) > 1 and self._marks[1].clock <= clock:
+            self._marks.popleft()
+
+    def continue_with(self, other: "Trail") -> None:
+        """Takes the other's marks in place of its own, from the other's first frame on."""
+        self._marks = deque(mark for mark in self._marks if mark.clock < other._marks[0].clock) + other._marks
+        self.seen = other.seen
+
+    def nearest(self, clock: float) -> Mark:
+        return min(self._marks, key=lambda mark: abs(mark.clock - clock))
+
+    def box_at(self, clock: float) -> Box | None:
+        """Where the target was at that time or, if it was lost, where it was found again. None if it is still lost.
+
+        A target that catches up skips frames, so the box is interpolated.
+        """
+        before = next((mark for mark in reversed(self._marks) if mark.clock <= clock), None)
+        after = next((mark for mark in self._marks if mark.clock > clock and mark.state is not State.LOST), None)
+        if before is None or before.state is State.LOST:
+            return after.box if after else None
+        if after is None or before.clock == clock:
+            return before.box
+        share = (clock - before.clock) / (after.clock - before.clock)
+        return Box(*map(round, before.box + share * np.subtract(after.box, before.box)))
+
+
+def box_of(estimate: Estimate) -> Box:
+    """The box around the mask of a target that is tracked, and otherwise around its pose's ellipse."""
+    box = Box.bounding(estimate.probability >= 128)
+    if estimate.state is State.TRACKING and box.area:
+        return box._replace(x=box.x + estimate.roi.x, y=box.y + estimate.roi.y)
+    return ellipse_box(estimate)
 
 
 def ellipse_box(estimate: Estimate, centre: Vector | None = None) -> Box:
-    """The box round the pose's ellipse, which a hidden target has too, or round that ellipse at another centre."""
+    """The box around the pose's ellipse, which a hidden target has too, or around that ellipse at another centre."""
     pose = estimate.pose
     cos, sin = math.cos(pose.theta), math.sin(pose.theta)
     width = max(math.hypot(pose.major_axis * cos, pose.minor_axis * sin), 1)
     height = max(math.hypot(pose.major_axis * sin, pose.minor_axis * cos), 1)
     x, y = (pose.x, pose.y) if centre is None else centre
     return Box(round(x + 0.5 - width / 2), round(y + 0.5 - height / 2), round(width), round(height))
-
-
-def colours(image: Image, box: Box) -> Array:
-    """The root of a smooth histogram of the box's middle. The dot product of two is their Bhattacharyya coefficient."""
-    middle = box.grown(-(min(box.width, box.height) // 5)).clipped((image.shape[0], image.shape[1]))
-    if not middle.area:
-        return np.zeros(math.prod(_LAB_BINS))
-    pixels = cv2.resize(image[middle.slices], (16, 16), interpolation=cv2.INTER_NEAREST)
-    lab = cv2.cvtColor(pixels if pixels.ndim == 3 else cv2.merge([pixels] * 3), cv2.COLOR_BGR2Lab).reshape(-1, 3)
-    counts, _ = np.histogramdd(lab.clip(_LAB_LOW, _LAB_HIGH), _LAB_BINS, list(zip(_LAB_LOW, _LAB_HIGH, strict=True)))
-    return np.sqrt(gaussian_filter(counts, 0.6).ravel() / len(lab))

@@ -1,11 +1,12 @@
 import pytest
 
 from contour_tracker import InputError
-from contour_tracker.ros.launching import describe_nodes
+from contour_tracker.ros.launching import ARGUMENTS, claim_arguments, describe_nodes
+from contour_tracker.targets.settings import NodeParameters
 
 
 def test_with_no_arguments_the_node_keeps_its_own_defaults():
-    assert describe_nodes({}) == [("tracker_node", "", [], {}, [])]
+    assert describe_nodes({}) == [("tracker_node", "", [], {}, [], "", "")]
 
 
 def test_arguments_become_parameters_and_remappings(tmp_path, monkeypatch):
@@ -28,6 +29,29 @@ def test_the_arguments_for_a_robots_graph(tmp_path, monkeypatch):
     assert node.remappings == [("detections", "/yolo/boxes"), ("depth/camera_info", "/tof/info")]
 
 
+def test_every_parameter_of_the_node_is_an_argument_and_is_read_by_its_type():
+    assert {name.removeprefix("initial_") for name in NodeParameters.specs()} <= set(ARGUMENTS)
+    arguments = {"target_depth": "2", "threads": "2", "pose_target": "7", "detection_size": "640x480"}
+    node, player = describe_nodes({**arguments, "name": "left", "log_level": "WARN", "input": "clutter"})
+    assert repr(sorted(node.values.items())) == repr(
+        [("detection_size", "640,480"), ("pose_target", "7"), ("target_depth", 2.0), ("threads", 2)]
+    )
+    assert (node.name, node.log_level, player.name, player.log_level) == ("left", "warn", "left_player", "warn")
+
+
+def test_an_include_takes_nothing_from_the_one_before_and_the_parent_keeps_its_own():
+    configurations = {"use_sim_time": "true", "name": "camera", "log_level": "warn"}
+
+    def include(**arguments):
+        configurations.update(arguments)
+        return claim_arguments(configurations, arguments, ["log_level"])
+
+    shared = {"use_sim_time": "true", "log_level": "warn"}
+    assert include(box="1,2,3,4", image="left") == {**shared, "box": "1,2,3,4", "image": "left"}
+    assert include(image="left", name="second") == {**shared, "image": "left", "name": "second"}
+    assert configurations == {**shared, "box": "1,2,3,4", "image": "left", "name": "second"}
+
+
 def test_the_player_publishes_where_and_how_the_tracker_listens(tmp_path):
     (tmp_path / "p.yaml").write_text("/**: {ros__parameters: {image_transport: compressed}}")
     arguments = {"input": "clutter", "image": "cam", "namespace": "arm", "params_file": str(tmp_path / "p.yaml")}
@@ -47,6 +71,10 @@ def test_the_player_publishes_where_and_how_the_tracker_listens(tmp_path):
         {"point": "1"},
         {"model": "nowhere"},
         {"autostart": "soon"},
+        {"threads": "1.5"},
+        {"detection_size": "640"},
+        {"name": "left/hand"},
+        {"log_level": "loud"},
     ],
 )
 def test_a_bad_argument_is_refused_by_name(arguments):

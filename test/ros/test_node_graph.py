@@ -9,16 +9,19 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from contour_tracker.srv import AddTarget
-from discs import GREEN, RED, box_at, discs
+from discs import BLUE, GREEN, RED, box_at, discs
 from geometry_msgs.msg import Point, Point32, PointStamped, Polygon
+from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import GetState
+from rcl_interfaces.srv import SetParametersAtomically
+from rclpy.parameter import Parameter
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
+from support import message_mask
 from vision_msgs.msg import Detection2D, Detection2DArray
 
 from contour_tracker.io.compressed import decode_compressed
 from contour_tracker.io.raw import decode_raw
-from contour_tracker.models.model import open_model
-from contour_tracker.ros.conversion import filled
+from contour_tracker.ros.conversion import filled, image_message
 from contour_tracker.ros.middleware import use_large_image_profile
 
 BOTH = discs((RED, 40, 40), (GREEN, 180, 80))
@@ -56,7 +59,8 @@ def test_a_slow_detector_starts_one_target_which_comes_out_with_its_class_and_po
     sides = (box.center.position.x, box.center.position.y, box.size_x, box.size_y)
     assert sides == pytest.approx((x + 0.5, 40.5, 29, 29), abs=2)
 
-    fractions = filled(Detection2D(), {"bbox": {"size_x": 0.2, "size_y": 0.3}})
+    result.hypothesis.score = 0.9
+    fractions = filled(Detection2D(results=[result]), {"bbox": {"size_x": 0.2, "size_y": 0.3}})
     rig.connect(node.create_publisher(Detection2DArray, "detections", 1)).publish(
         Detection2DArray(detections=[fractions])
     )
@@ -65,41 +69,86 @@ def test_a_slow_detector_starts_one_target_which_comes_out_with_its_class_and_po
     rig.wait_for_log(f"removed {target.id}")
 
 
-def test_images_are_answered_while_a_target_starts_and_the_service_answers_once_it_has_caught_up(start, tmp_path):
+def test_yolo_ross_own_messages_start_targets_and_another_type_is_named(start):
+    yolo = pytest.importorskip("yolo_msgs.msg")
+    rig = start({"detection_size": [480, 240]})
+    node, out = rig.harness.node, rig.listen(Detection2DArray, "contour_tracker/detections")
+    wrong = node.create_publisher(Polygon, "detections", 1)
+    assert "geometry_msgs/msg/Polygon" in rig.wait_for_log("Cannot take detections")
+    node.destroy_publisher(wrong)
+    detector = rig.connect(node.create_publisher(yolo.DetectionArray, "detections", 1))
+    bbox = {"center": {"position": {"x": 81.0, "y": 81.0}}, "size": {"x": 58.0, "y": 58.0}}
+    cup = filled(yolo.Detection(class_id=41, class_name="cup", score=0.9, id="12"), {"bbox": bbox})
+    detector.publish(yolo.DetectionArray(header=rig.show(BOTH).header, detections=[cup]))
+    rig.wait_for_log("started 12")
+    answer = rig.show(BOTH)
+    assert places(answer) == near((40, 40))
+    rig.harness.wait(lambda: out and out[-1].header == answer.header, "the detections")
+    assert [(found.id, found.results[0].hypothesis.class_id) for found in out[-1].detections] == [("12", "cup")]
+
+
+def test_the_node_answers_while_a_target_starts_or_a_model_loads(start, tmp_path):
     gate = tmp_path / "gate"
-    script = (  # a node in which no target can start while that file is there
-        "import os, sys, time; from contour_tracker.ros import run; from contour_tracker.targets.target import Target\n"
-        "build = Target.__init__\n"
-        "def slowly(*arguments):\n"
-        f"    while os.path.exists({str(gate)!r}): time.sleep(0.01)\n"
-        "    build(*arguments)\n"
-        "Target.__init__ = slowly; sys.exit(run('tracker_node'))"
+    script = (  # a node in which no target can start and no model can load while that file is there
+        "import os, sys, time; from contour_tracker.ros import run; from contour_tracker.models import model\n"
+        "from contour_tracker.targets.target import Target\n"
+        "def gated(work):\n"
+        "    def slowly(*arguments, **options):\n"
+        f"        while os.path.exists({str(gate)!r}): time.sleep(0.01)\n"
+        "        return work(*arguments, **options)\n"
+        "    return slowly\n"
+        "Target.__init__, model.open_model = gated(Target.__init__), gated(model.open_model)\n"
+        "sys.exit(run('tracker_node'))"
     )
-    rig = start(executable=[sys.executable, "-c", script])
-    stamp = rig.show(BOTH).header.stamp
-    assert rig.add(box_at(180, 80), id="green").message == "started green"
+    rig = start({"initial_box": list(box_at(180, 80))}, executable=[sys.executable, "-c", script])
     gate.touch()
-    client = next(client for client in rig.harness.node.clients if client.srv_type is AddTarget)
+    rig.camera.publish(image_message(BOTH, first := rig.header()))
+    rig.harness.wait(lambda: rig.report()["received frames"] == "1", "the first frame")
+    rig.camera.publish(image_message(BOTH, second := rig.header()))
+    assert (rig.remove("nothing").success, rig.answers) == (False, [])
+    gate.unlink()
+    rig.harness.wait(lambda: len(rig.answers) == 2, "both answers")
+    assert [(answer.header, places(answer)) for answer in rig.answers] == [
+        (h, near((180, 80))) for h in (first, second)
+    ]
+
+    assert "target_1 goes on as it was" in rig.add(box_at(900, 80), id="target_1").message
+    assert rig.set({"threads": 1}).successful
+    gate.touch()
+    clients = {client.srv_type: client for client in rig.harness.node.clients}
     box = dict(zip(("x_offset", "y_offset", "width", "height"), box_at(40, 40), strict=True))
-    call = client.call_async(filled(AddTarget.Request(id="red", stamp=stamp), {"box": box}))
-    rig.harness.settle()
+    call = clients[AddTarget].call_async(filled(AddTarget.Request(id="red", stamp=second.stamp), {"box": box}))
+    change = SetParametersAtomically.Request(parameters=[Parameter("model", value="none").to_parameter_msg()])
+    loading = clients[SetParametersAtomically].call_async(change)
     for step in range(1, 11):
         answer = rig.show(discs((RED, 40 + 5 * step, 40), (GREEN, 180 - 2 * step, 80)))
-    assert (places(answer), call.done()) == (near((160, 80)), False)
+    assert (places(answer), call.done(), loading.done()) == (near((160, 80)), False, False)
     gate.unlink()
-    rig.harness.wait(call.done, "the service's answer")
+    rig.harness.wait(lambda: call.done() and loading.done(), "the services' answers")
     assert (call.result().success, call.result().id, call.result().message) == (True, "red", "started red")
+    assert loading.result().result.successful
     assert places(rig.show(discs((RED, 95, 40), (GREEN, 158, 80)))) == near((158, 80), (95, 40))
 
 
-def test_an_inactive_node_listens_to_nothing_and_keeps_its_targets(start):
-    rig = start({"initial_box": list(box_at(40, 40))})
+def test_an_inactive_node_listens_to_nothing_and_keeps_its_targets_and_an_impossible_transition_is_answered(start):
+    script = (  # a node whose rclpy raises for an impossible transition, as Jazzy's does
+        "import sys; from contour_tracker.ros import run; from rclpy.lifecycle import LifecycleNodeMixin as Mixin\n"
+        "change = Mixin._LifecycleNodeMixin__change_state\n"
+        "def strictly(node, number):\n"
+        "    possible = [transition[0] for transition in node._state_machine.available_transitions]\n"
+        "    if number not in possible: node._state_machine.trigger_transition_by_id(number, True)\n"
+        "    return change(node, number)\n"
+        "Mixin._LifecycleNodeMixin__change_state = strictly; sys.exit(run('tracker_node'))"
+    )
+    rig = start({"initial_box": list(box_at(40, 40))}, executable=[sys.executable, "-c", script])
     node = rig.harness.node
 
     def subscriptions():
         return node.get_subscriber_names_and_types_by_node("contour_tracker", rig.harness.namespace)
 
     rig.show(BOTH)
+    assert not rig.transition(Transition.TRANSITION_CONFIGURE)
+    rig.wait_for_log("Refused the transition 1")
     assert rig.transition("deactivate")
     rig.harness.wait(lambda: not subscriptions(), "the node to unsubscribe")
     assert rig.add(box_at(150, 80), id="green").message == "green starts when its image comes"
@@ -151,15 +200,48 @@ def test_one_click_starts_a_target_in_three_ways_and_a_viewer_gets_jpeg(start):
     assert np.abs(jpeg - decode_raw(overlays[-1])).mean() < np.abs(jpeg - image).mean() / 1.5
 
 
-def test_the_model_changes_live_and_a_damaged_one_is_refused(start, tmp_path):
+def test_a_mask_is_corrected_by_the_service_and_by_clicks_and_a_click_on_it_makes_no_duplicate(start):
+    rig, pair = start({"initial_box": list(box_at(60, 60))}), discs((RED, 60, 60), (BLUE, 86, 60))
+    start_clicks, corrections = (
+        rig.connect(rig.harness.node.create_publisher(PointStamped, f"contour_tracker/{name}", 10))
+        for name in ("click", "correct")
+    )
+
+    def covers():
+        answer = rig.show(pair)
+        assert [target.id for target in answer.objects] == ["target_1"]
+        return message_mask(answer)[60, [56, 90]].tolist()
+
+    assert covers() == [True, False]
+    response = rig.correct("target_1", [(90, 60)], stamp=rig.answers[-1].header.stamp)
+    assert (response.success, response.id, response.message) == (True, "target_1", "corrected target_1")
+    for cause, refused in {
+        "no target 'cup'": rig.correct("cup", [(9, 9)]),
+        "no click": rig.correct("target_1"),
+    }.items():
+        assert (refused.success, cause in refused.message) == (False, True)
+    assert covers() == [True, True]
+    start_clicks.publish(PointStamped(point=Point(x=90.0, y=60.0)))
+    assert "it is on target_1" in rig.wait_for_log("Refused the click")
+    corrections.publish(PointStamped(point=Point(x=90.0, y=60.0)))
+    rig.harness.wait(lambda: rig.process.log.count("corrected target_1") == 2, "the correction")
+    assert covers() == [True, False]
+
+
+def test_the_real_models_are_loaded_live_and_follow_a_target_and_a_damaged_one_is_refused(start, weights, tmp_path):
     rig = start({"initial_box": list(box_at(40, 40))})
     rig.show(BOTH)
     (tmp_path / "model.safetensors").write_bytes(b"half a download")
     assert "is damaged" in rig.set({"model": str(tmp_path)}).reason
     assert rig.report()["recogniser"] == "colour"
-    assert rig.set({"model": "auto", "model_budget": 2, "threads": 2}).successful
-    assert places(rig.show(BOTH)) == near((40, 40))
-    assert rig.report()["recogniser"] == open_model("auto").name
+    assert rig.set({"model": str(weights), "model_budget": 2, "frame_budget": 10, "threads": 2}).successful
+    assert rig.add(box_at(180, 80)).success
+    for step in range(1, 4):
+        answer = rig.show(discs((RED, 40 + 3 * step, 40), (GREEN, 180 - 3 * step, 80)))
+    assert places(answer) == near((49, 40), (171, 80))
+    report = rig.report()
+    assert (report["recogniser"], bool(report["segmenter"])) == ("dinov2-small", True)
+    assert (rig.process.stop(), "ERROR" in rig.process.log) == (0, False)
 
 
 @pytest.mark.parametrize("obstacle", ["", "transports", "own file", "small shared memory"])

@@ -1,102 +1,97 @@
-"""Targets that start off the caller's thread, and the detections that start them."""
+"""Targets that start, and are corrected, off the caller's thread."""
 
+import gc
 import threading
+import time
+import weakref
 
 import numpy as np
 import pytest
 from discs import BLUE, GREEN, RED, box_at, discs
+from stream import TICK, at
+from support import disc
 
-from contour_tracker import Box, InputError, State
-from contour_tracker.targets.detections import Detection, DetectionIntake
-from contour_tracker.targets.live_set import LiveTargetSet
-from contour_tracker.targets.settings import NodeParameters, Settings
+from contour_tracker import Box, InputError
+from contour_tracker.targets.clicking import correction_at, start_at
+from contour_tracker.targets.entry import Entry
+from contour_tracker.targets.prompts import Clicks, Point
 from contour_tracker.targets.target import Target
-from contour_tracker.targets.target_set import MAX_TARGETS, TargetSet
+from contour_tracker.targets.target_set import MAX_TARGETS
 
-TICK = 33_333_333
-PARAMETERS = Settings().with_values({"fusion.window_cells": 2000}).parameters("fusion")
-
-
-class Stream:
-    """Does what the node does, and waits for the worker only where a test says so."""
-
-    def __init__(self, **parameters):
-        self._woken, self.stamp, self.told, self.warned = threading.Semaphore(0), 10**12, [], []
-        self.targets = LiveTargetSet("fusion", PARAMETERS, self._woken.release)
-        self.targets.history.seconds, self.targets.history.megabytes = 5, 100
-        self.intake = DetectionIntake(self.targets, NodeParameters(**parameters), self.told.append, self.warned.append)
-
-    def show(self, *things, times=1, places=None):
-        for _ in range(times):
-            self.stamp += TICK
-            snapshot = self.targets.update(discs(*things), self.stamp, places=places)
-            self.intake.advance()
-        return {target.id: target.estimate for target in snapshot.targets}
-
-    def settle(self):
-        while self.targets.starting:
-            assert self._woken.acquire(timeout=60)
-            self.targets.collect()
-            self.intake.advance()
-
-    def detect(self, *detections, stamp=None):
-        self.intake.take(self.stamp if stamp is None else stamp, [Detection(*d) for d in detections])
-        self.settle()
+PAIR = (RED, 60, 60), (BLUE, 86, 60)  # which touch
+RED_MASK = disc((120, 240), (60, 60), 14)
 
 
-@pytest.fixture
-def stream():
-    stream = Stream(detection_timeout=1.0)
-    yield stream
-    stream.targets.close()
-
-
-@pytest.fixture
-def gate(monkeypatch):
-    """While it is clear, no target can be built."""
-    gate, build = threading.Event(), Target.__init__
-    monkeypatch.setattr(Target, "__init__", lambda *arguments: (gate.wait(60) and build(*arguments)) or None)
-    gate.set()
-    yield gate
-    gate.set()
-
-
-def at(estimate, x, y):
-    return estimate.state == State.TRACKING and np.hypot(estimate.pose.x - x, estimate.pose.y - y) < 3
-
-
-def test_a_target_that_starts_meanwhile_is_the_one_that_a_plain_set_gives(stream, gate):
-    plain = TargetSet("fusion", PARAMETERS)
-    plain.add(box_at(30, 40))
+def test_a_target_that_starts_meanwhile_catches_up(stream, gate):
     stream.show((RED, 30, 40))
     gate.clear()
-    outcome = stream.targets.request(box_at(30, 40))
+    outcome = stream.request(box_at(30, 40))
     assert [stream.show((RED, x, 40)) for x in range(34, 70, 4)] == [{}] * 9
     gate.set()
     stream.settle()
-    for number, x in enumerate(range(30, 74, 4)):
-        expected = plain.update(discs((RED, x, 40)), 10**12 + number * TICK).targets[0].estimate
-    assert np.array_equal(stream.show((RED, 70, 40))[outcome.result()].mask, expected.mask)
+    assert at(stream.targets.snapshot().targets[0].estimate, 66, 40)
+    assert at(stream.show((RED, 70, 40))[outcome.result()], 70, 40)
 
 
-def test_what_happens_to_the_set_while_a_target_starts_holds_for_it_too(stream, gate):
+def test_a_slow_tracker_catches_up_in_few_steps(stream, monkeypatch):
+    steps, catch_up = [], Entry.catch_up
+    monkeypatch.setattr(Entry, "catch_up", lambda entry, moment: steps.append(moment) or catch_up(entry, moment))
+    monkeypatch.setattr(time, "thread_time", lambda: 0.06 * len(steps))
+    stream.show((RED, 30, 40), times=31)
+    stream.request(box_at(30, 40), stamp_ns=stream.stamp - 30 * TICK)
+    stream.settle()
+    assert (len(steps), steps[-1].stamp_ns) == (5, stream.stamp)
+
+
+def test_a_start_that_takes_long_holds_no_more_frames_than_the_history_may(stream, gate):
+    stream.targets.history.megabytes = 3.5 * discs().nbytes / 1e6
+    stream.show((RED, 30, 40))
+    gate.clear()
+    outcome, images = stream.request(box_at(30, 40)), []
+    for _ in range(20):
+        stream.show((RED, 30, 40))
+        images.append(weakref.ref(stream.targets.newest.image))
+    gc.collect()
+    assert sum(image() is not None for image in images) == 3
+    gate.set()
+    stream.settle()
+    assert at(stream.show((RED, 30, 40))[outcome.result()], 30, 40)
+
+
+def test_no_prompt_is_segmented_on_the_callers_thread_and_a_first_target_is_in_its_own_frames_answer(
+    stream, monkeypatch
+):
+    threads, build = set(), Target.__init__
+    monkeypatch.setattr(Target, "__init__", lambda *a, **k: threads.add(threading.current_thread()) or build(*a, **k))
+    stream.targets.add(box_at(30, 40), "early")
+    assert at(stream.show((RED, 30, 40))["early"], 30, 40)
+    stream.targets.remove()
+    stream.targets.add(Point(30, 40), "late")
+    assert stream.targets.incomplete
+    stream.settle()
+    assert at(stream.show((RED, 30, 40))["late"], 30, 40)
+    assert threads
+    assert threading.current_thread() not in threads
+
+
+def test_what_happens_to_the_set_while_a_target_starts_holds_for_it_too(stream, gate, monkeypatch):
     stream.targets.add(box_at(30, 40), "kept")
     stream.show((RED, 30, 40), (GREEN, 150, 60))
     gate.clear()
-    refused = stream.targets.request(Box(900, 900, 9, 9), "kept")
-    outdone, last = (stream.targets.request(box, "twice") for box in (box_at(30, 40), box_at(150, 60)))
-    stream.targets.configure("bayes", Settings().parameters("bayes"))
+    switched = []
+    monkeypatch.setattr(Target, "switch", lambda target, tracker, _: switched.append((target, tracker)))
+    outdone, last = (stream.request(box, "twice") for box in (box_at(30, 40), box_at(150, 60)))
     gate.set()
+    stream.wait(lambda: stream.targets._running and stream.targets._running[False].start.outcome is last)
+    stream.targets.configure("bayes", stream.targets._choice[1])
     stream.settle()
-    assert ("outside" in str(refused.exception()), "afresh" in str(outdone.exception())) == (True, True)
-    seen = stream.show((RED, 30, 40), (GREEN, 150, 60))
-    assert at(seen["kept"], 30, 40)
-    assert at(seen[last.result()], 150, 60)
-    assert seen["twice"].contours[0].sigma is None  # which fusion has
+    assert "afresh" in str(outdone.exception())
+    assert at(stream.show((RED, 30, 40), (GREEN, 150, 60))[last.result()], 150, 60)
+    assert switched == [(entry.target, "bayes") for entry in stream.targets.entries.values()]
 
     gate.clear()
-    removed = stream.targets.request(box_at(30, 40), "kept")
-    waiting = [stream.targets.request(box_at(30, 40)) for _ in range(MAX_TARGETS - 1)]
+    removed = stream.request(box_at(30, 40), "kept")
+    waiting = [stream.request(box_at(30, 40)) for _ in range(MAX_TARGETS - 1)]
     with pytest.raises(InputError, match="limit"):
         waiting[-1].result(0)
     stream.targets.remove()
@@ -105,18 +100,47 @@ def test_what_happens_to_the_set_while_a_target_starts_holds_for_it_too(stream, 
     assert stream.show((RED, 30, 40)) == {}
 
 
+@pytest.mark.parametrize("ticks", [0, 1])
+def test_a_target_runs_on_in_its_place_until_its_restart_has_succeeded(stream, gate, monkeypatch, ticks):
+    things = (RED, 30, 40), (GREEN, 150, 60), (BLUE, 90, 80)
+    for name, box in (("cup", box_at(30, 40)), ("other", box_at(150, 60))):
+        stream.targets.add(box, name)
+    stream.show(*things)
+    refused = stream.request(Box(900, 900, 9, 9), "cup", stream.stamp + ticks * TICK)
+    assert all(words in str(refused.exception(0)) for words in ("outside", "cup goes on as it was"))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Target, "__init__", lambda *_: 1 / 0)
+        failed = stream.request(box_at(90, 80), "cup", stream.stamp + ticks * TICK)
+        if ticks:
+            gate.clear()
+            stream.show(*things)
+            gate.set()
+        stream.settle()
+    report = stream.targets.snapshot().problems[0] if ticks else str(failed.exception())
+    assert all(words in report for words in ("ZeroDivisionError", "cup goes on as it was"))
+
+    gate.clear()
+    stream.request(box_at(90, 80), "cup", stream.stamp + ticks * TICK)
+    meanwhile = stream.show(*things, times=2)
+    assert list(meanwhile) == ["cup", "other"]
+    assert at(meanwhile["cup"], 30, 40)
+    gate.set()
+    stream.settle()
+    after = stream.show(*things)
+    assert list(after) == ["cup", "other"]
+    assert at(after["cup"], 90, 80)
+
+
 def test_a_prompt_that_waits_for_its_frame_holds_up_no_other_target(stream, gate):
     stream.targets.add(box_at(30, 40), "first")
     assert list(stream.show((RED, 30, 40))) == ["first"]
     gate.clear()
-    for name, box in (("early", box_at(150, 60)), ("bad", Box(900, 900, 9, 9))):
-        assert stream.targets.request(box, name, stream.stamp + TICK).result(0) == name
+    assert stream.request(box_at(150, 60), "early", stream.stamp + TICK).result(0) == "early"
     assert list(stream.show((RED, 30, 40), (GREEN, 150, 60), times=2)) == ["first"]
     gate.set()
     stream.settle()
-    assert "cannot start bad" in stream.targets.snapshot().problems[0]
     assert at(stream.show((RED, 30, 40), (GREEN, 150, 60))["early"], 150, 60)
-    assert list(stream.targets.states()) == ["first", "early"]
 
 
 def test_a_parameters_target_holds_up_no_other_and_its_predecessor_runs_on_meanwhile(stream, gate):
@@ -124,10 +148,9 @@ def test_a_parameters_target_holds_up_no_other_and_its_predecessor_runs_on_meanw
     (first,) = targets.substitute([], [(box_at(30, 40), 7)])
     targets.add(box_at(150, 60), "other")
     stream.show(*things)
-    with pytest.raises(InputError, match="outside"), targets.all_or_nothing():
-        targets.substitute([first], [(box_at(90, 80), None), (Box(900, 900, 9, 9), None)])
-    stream.show(*things)
-    assert not targets.starting
+    for prompts, cause in (([box_at(90, 80), Box(900, 900, 9, 9)], "outside"), ([Point(1, 1)] * MAX_TARGETS, "limit")):
+        with pytest.raises(InputError, match=cause):
+            targets.check(prompts, [first])
     gate.clear()
     assert targets.substitute([first], [(box_at(90, 80), None)]) == [first]
     meanwhile = stream.show((RED, 34, 40), (GREEN, 154, 60), (BLUE, 94, 80))
@@ -139,91 +162,52 @@ def test_a_parameters_target_holds_up_no_other_and_its_predecessor_runs_on_meanw
     assert [(target.id, target.label) for target in targets.snapshot().targets] == [(first, 7), ("other", 8)]
 
 
-def test_detections_are_filtered_by_class_and_score_and_one_object_makes_one_target():
-    stream = Stream(detection_classes="cup,mug")
-    stream.show((RED, 30, 40), (GREEN, 100, 40), (BLUE, 170, 40))
-    cup, wider = box_at(30, 40), box_at(30, 40).grown(2)
-    stream.detect((wider, "mug", 0.6), (cup, "cup", 0.9), (box_at(100, 40), "cup", 0.4), (box_at(170, 40), "cat", 0.9))
-    assert stream.intake.categories() == {"target_1": "cup"}
-    assert at(stream.show((RED, 30, 40))["target_1"], 30, 40)
-
-
-def test_late_detections_of_a_fast_object_confirm_it_also_while_it_starts(stream, gate):
-    gate.clear()
-    for number, x in enumerate(range(30, 200, 8)):
-        seen = stream.show((RED, x, 40))
-        if number >= 5:
-            stream.intake.take(stream.stamp - 5 * TICK, [Detection(box_at(x - 40, 40), "cup")])
-        if number == 9:
-            gate.set()
-            stream.settle()
-    assert not stream.targets.starting
-    assert (stream.told, stream.warned) == (["started target_1 from a detection of cup"], [])
-    assert at(seen["target_1"], x, 40)
-
-
-def test_a_users_target_takes_the_class_is_not_restarted_and_never_expires(stream):
-    stream.targets.add(box_at(60, 60), "mine")
-    stream.show((RED, 60, 60))
-    trail = stream.targets.trails()["mine"]
-    stream.detect((box_at(60, 60).grown(9), "cup"))
-    assert (stream.targets.trails(), stream.intake.categories()) == ({"mine": trail}, {"mine": "cup"})
-    stream.detect((Box(10, 5, 200, 110), "table"))
-    assert stream.intake.categories() == {"mine": "cup", "target_1": "table"}
-    stream.targets.remove("target_1")
-    assert stream.show(times=40)["mine"].state == State.LOST
-
-
-def lose(stream, monkeypatch):
-    """Has a detector start a red cup, which is then lost and which no search of its own finds."""
-    stream.show((RED, 30, 40))
-    stream.detect((box_at(30, 40), "cup"))
-    lost = stream.show(times=12)["target_1"]
-    assert lost.state == State.LOST
-    monkeypatch.setattr(stream.targets._entries["target_1"].target, "update", lambda *_: lost)
-
-
-@pytest.mark.parametrize(
-    ("colour", "category", "place", "expected", "returns"),
-    [
-        (RED, "cup", (190, 80), None, True),
-        (RED, "cup", (190, 80), (30, 40), True),  # its place is in view and empty, so it has been moved
-        (RED, "cup", (190, 80), (-400, 40), False),  # its place is out of view, so this is a twin
-        (GREEN, "cup", (190, 80), None, False),
-        (GREEN, "cup", (190, 80), (185, 80), True),
-        (RED, "cat", (30, 40), None, False),
-    ],
-)
-def test_a_detection_brings_back_a_lost_target_only_if_it_is_the_same(
-    stream, monkeypatch, colour, category, place, expected, returns
-):
-    lose(stream, monkeypatch)
-    stream.show((colour, *place), places=expected and {"target_1": np.array(expected)})
-    stream.detect((box_at(*place), category))
-    seen = stream.show((colour, *place))
-    assert list(seen) == (["target_1"] if returns else ["target_1", "target_2"])
-    assert at(list(seen.values())[-1], *place)
-    assert stream.targets.snapshot().targets[0].label == 1
-
-
-def test_a_detectors_target_expires_also_after_it_has_been_brought_back(stream, monkeypatch):
-    lose(stream, monkeypatch)
-    stream.show((RED, 190, 80))
-    stream.detect((box_at(190, 80), "cup"))
-    assert list(stream.show(times=28)) == ["target_1"]
-    assert stream.show(times=20) == {}
-
-
-def test_a_detection_waits_for_its_frame_and_bad_ones_are_explained(stream):
-    stream.show()
-    stream.detect((box_at(30, 40),), stamp=stream.stamp + 2 * TICK)
-    stream.show()
-    stream.show((RED, 30, 40))
+def test_corrections_of_one_frame_share_it_and_each_builds_on_the_one_before(stream, monkeypatch):
+    stream.targets.add(RED_MASK, "pair")
+    stream.show(*PAIR)
+    calls, corrected = [], Target.corrected
+    monkeypatch.setattr(Target, "corrected", lambda *a: calls.append(a) or corrected(*a))
+    stamp = stream.stamp
+    stream.show(*PAIR, times=2)
+    blue = disc((120, 240), (86, 60), 14)
+    for mask in (RED_MASK | blue, blue):
+        last = stream.request(mask, "pair", stamp, corrects=True)
     stream.settle()
-    assert at(stream.show((RED, 30, 40))["target_1"], 30, 40)
-    stream.detect((box_at(99, 40),), stamp=5)
-    stream.detect((box_at(99, 40),), stamp=2 * stream.stamp)
-    stream.detect((box_at(999, 40),))
-    causes = ("older than the buffer", "copy the image's header", "outside")
-    assert all(cause in warning for cause, warning in zip(causes, stream.warned, strict=True))
-    assert list(stream.targets.states()) == ["target_1"]
+    (_, first_frame, _, first_before), (_, second_frame, _, second_before) = calls
+    assert first_frame is second_frame
+    assert (first_before.mask[60, 86], second_before.mask[60, 86]) == (False, True)
+    mask = stream.show(*PAIR)[last.result()].mask
+    assert (mask[60, 60], mask[60, 86]) == (False, True)
+
+
+def test_a_lost_target_is_found_again_by_a_click_on_it_and_not_by_one_off_it(stream):
+    stream.targets.add(RED_MASK, "cup")
+    stream.show(*PAIR)
+    stream.show(times=12)
+    stream.show((GREEN, 180, 40))
+    refused, found = (stream.request(c, "cup", corrects=True) for c in (Clicks([], [(9, 9)]), Clicks([(180, 40)])))
+    stream.settle()
+    assert "include a point" in str(refused.exception())
+    assert at(stream.targets.snapshot().targets[0].estimate, 180, 40)
+    assert found.result() == "cup"
+    assert "no target 'mug'" in str(stream.request(Clicks([(9, 9)]), "mug", corrects=True).exception(0))
+
+
+def test_a_click_means_what_the_masks_on_its_own_frame_make_it(stream):
+    stream.show(*PAIR)
+    with pytest.raises(InputError, match="no target is in view"):
+        correction_at(stream.targets, Point(60, 60), stream.targets.newest)
+    stream.targets.add(RED_MASK, "red")
+    stream.targets.add(disc((120, 240), (200, 30), 14), "green")
+    stream.show(*PAIR, (GREEN, 200, 30))
+    old = stream.targets.newest
+    for y in range(56, 24, -4):
+        stream.show((RED, 60, y), (GREEN, 200, 30))
+    with pytest.raises(InputError, match="it is on red"):
+        start_at(stream.targets, Point(60, 66), old)
+    assert start_at(stream.targets, Point(60, 66), stream.targets.newest).prompt == (60, 66)
+    for point, name, include in ((Point(60, 66), "red", 0), (Point(86, 60), "red", 1), (Point(170, 40), "green", 1)):
+        start = correction_at(stream.targets, point, old)
+        assert (start.name, len(start.prompt.include), len(start.prompt.exclude)) == (name, include, 1 - include)
+    with pytest.raises(InputError, match="finite"):
+        start_at(stream.targets, Point(np.nan, 1), old)

@@ -156,7 +156,7 @@ def test_a_fault_in_one_tracker_costs_that_target_alone(monkeypatch, threads):
     for label in (1, 2):
         targets.add(SCENE[0].labels == label)
     play(targets, range(2))
-    monkeypatch.setattr(targets._entries["target_1"].target._supervisor, "update", lambda *_: 1 / 0)
+    monkeypatch.setattr(targets._entries["target_1"].target, "update", lambda *_, **__: 1 / 0)
     snapshot = play(targets, [2])
     assert "target_1" in snapshot.problems[0]
     assert "ZeroDivisionError" in snapshot.problems[0]
@@ -202,7 +202,8 @@ def test_ids_labels_and_the_limit():
     with pytest.raises(InputError, match="no target 'target_1'"):
         targets.remove(names[0])
     targets.add(SCENE[0].labels == 1)
-    assert play(targets, [0]).targets[0][:2] == (f"target_{MAX_TARGETS + 1}", MAX_TARGETS + 1)
+    (target,) = play(targets, [0]).targets
+    assert (target.id, target.label) == (f"target_{MAX_TARGETS + 1}", MAX_TARGETS + 1)
 
 
 def test_a_correction_keeps_the_id_and_the_label_and_a_bad_one_changes_nothing():
@@ -215,5 +216,5 @@ def test_a_correction_keeps_the_id_and_the_label_and_a_bad_one_changes_nothing()
     assert jaccard(targets.snapshot().labels() == 7, SCENE[2].labels == 1) > 0.85
     targets.correct("mine", SCENE[1].labels == 2, stamp(1))
     snapshot = play(targets, [3])
-    assert [target[:2] for target in snapshot.targets] == [("mine", 7)]
+    assert [(target.id, target.label) for target in snapshot.targets] == [("mine", 7)]
     assert jaccard(snapshot.labels() == 7, SCENE[3].labels == 2) > 0.85
