@@ -38,6 +38,16 @@ def test_the_object_is_found_in_a_tight_or_a_loose_box(scene, slack):
     assert jaccard(pixels(guess, truth.shape), truth) > 0.9
 
 
+@pytest.mark.parametrize("colour", [(255, 255, 255), (0, 0, 0), (40, 60, 220)])
+@pytest.mark.parametrize("box", [Box(29, 30, 41, 41), Box(33, 33, 35, 35), Box(22, 26, 44, 50)])
+def test_a_box_that_cuts_a_flat_object_still_selects_it(colour, box):
+    truth, in_box = disc((100, 100), (50, 50), 20), np.zeros((100, 100), bool)
+    in_box[box.slices] = True
+    image = (120 + 15 * smooth_noise(np.random.default_rng(0), truth.shape, 4)[..., None] * (1, 1, 1)).astype(np.uint8)
+    image[truth] = colour
+    assert jaccard(pixels(segment_box(Frame(image), box), truth.shape), truth & in_box) > 0.9
+
+
 def test_a_box_in_which_nothing_stands_out_gives_its_ellipse():
     guess = segment_box(Frame(np.full((80, 80), 90, np.uint8)), Box(20, 20, 41, 41))
     assert jaccard(pixels(guess, (80, 80)), disc((80, 80), (40, 40), 20.5)) > 0.97

@@ -32,7 +32,10 @@ _WEIGHTS, _WEIGHTS_WITH_MODEL = (-1.1, 1.1, 0.55, 0.0, 0.0), (-6.3, 1.15, 0.3, 1
 # Shares of the way from the box's middle to a side.
 _NEAR_SIDE = 0.78  # the object is expected to get this far toward each,
 _LOOSE_SIDE = 0.85  # unless it gets this far toward none, when the box is loose
+_MIDDLE = 0.3  # the object is expected to cover some of what lies within this
 _RAISES = (0.6, 1.2), (0.7, 1.4, 2.1, 2.8)  # the log-odds that may get it there: without the model, and with it
+
+_CUT_OFF, _EDGE = 4.0, 0.5  # a cell is cut off if its barrier from the rim is this many times its other, and more
 
 _SMOOTHING = 2.0  # log-odds for each cell of a boundary that follows no edge
 _SURE = 4.0  # log-odds: the ring is this surely background, and colour alone is never surer
@@ -60,9 +63,9 @@ def _segment(frame: Frame, box: Box, opinion: Opinion | None) -> Region:
     centre, half = (box.x + (box.width - 1) / 2, box.y + (box.height - 1) / 2), (box.width / 2, box.height / 2)
     offset = (window.to_image(window.grid()) - centre) / half
     inside, squared_radius = np.abs(offset).max(axis=2) <= 1, (offset**2).sum(axis=2)
-    ring = ~inside & view.valid
+    lab = view.lab / LAB_UNITS
+    ring = _background(lab, ~inside & view.valid, squared_radius <= _MIDDLE**2)
     if min(inside.sum(), ring.sum()) >= _FEWEST_CELLS:
-        lab = view.lab / LAB_UNITS
         place = window.grid() * (window.step / box.area**0.5)
         distances = barrier_distance(lab, ring), _novelty(np.dstack([lab, place]), inside, ring)
         saliency = sum(np.log(d / (d[inside].mean() + 1e-6) + _NEAR_ZERO) for d in distances)
@@ -79,6 +82,18 @@ def _segment(frame: Frame, box: Box, opinion: Opinion | None) -> Region:
     if (ellipse := squared_radius <= 1).any():
         return Region.from_mask(ellipse, window)
     return Region.from_mask(np.ones((box.height, box.width), bool), Window.of_box(box))
+
+
+def _background(lab: Field, ring: Mask, middle: Mask) -> Mask:
+    """The ring without any part of the object that the box has cut off, which would make it all pass for background.
+
+    Such a part is reached from the middle of the box far more easily than from the ring's outer rim.
+    """
+    rim = ring.copy()
+    rim[1:-1, 1:-1] = False
+    if not (rim.any() and middle.any()):
+        return ring
+    return ring & (barrier_distance(lab, rim) <= _CUT_OFF * barrier_distance(lab, middle) + _EDGE)
 
 
 def _spanning(evidence: Field, view: View, offset: Field, raises: tuple[float, ...]) -> Field:
