@@ -190,7 +190,8 @@ def _numbers_text(node: yaml.Node, key: str) -> str:
 
 
 def _name(node: yaml.Node, key: str) -> str:
-    if not 0 < len(name := _text(node, key)) <= MAX_ID_LENGTH or not name.isprintable():
+    name = " ".join(_text(node, key).split())  # a pasted name may have non-breaking spaces
+    if not 0 < len(name) <= MAX_ID_LENGTH or not (name.isprintable() or key == "class"):
         raise InputError(f"the {key} must be 1 to {MAX_ID_LENGTH} printable characters: choose another")
     return name
 

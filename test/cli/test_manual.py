@@ -17,6 +17,7 @@ def test_the_manuals_commands_run_through_the_installed_executable(tmp_path):
     text = "".join((DOCS / page).read_text(encoding="utf-8") for page in ("command-line.md", "evaluating.md"))
     lines = re.findall(r"^contour-tracker (?!fetch-model)(.+)$", text, re.MULTILINE)
     commands = dict.fromkeys(tuple(shlex.split(line, comments=True)) for line in lines)
+    (tmp_path / "objects.yaml").write_text(re.findall(r"```yaml\n(.*?)```", text, re.DOTALL)[0])
     assert any("--jobs" in command for command in commands)
     for command in commands:
         shorter = ("--frames", "4") if command[0] == "simulate" else ()
