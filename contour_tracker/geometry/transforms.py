@@ -27,31 +27,3 @@ def moved(points: Array, transform: Array) -> Array:
 def frame_name(frame_id: str) -> str:
     """Without the slash that ROS 1 allowed."""
     return frame_id.lstrip("/")
-
-
-class FixedFrames:
-    """The frames of /tf_static, for where there is no tf2."""
-
-    def __init__(self) -> None:
-        self._links: dict[str, Any] = {}
-
-    def add(self, link: Any) -> None:
-        """Takes a geometry_msgs/TransformStamped."""
-        self._links[frame_name(link.child_frame_id)] = link
-
-    def lookup(self, target: str, source: str) -> Array:
-        """The transform that takes points in `source` into `target`."""
-        from_target = self._ancestors(frame_name(target))
-        for frame, from_source in self._ancestors(frame_name(source)).items():
-            if frame in from_target:
-                return np.linalg.inv(from_target[frame]) @ from_source
-        raise InputError(f"/tf_static does not join {source} to {target}")
-
-    def _ancestors(self, frame: str) -> dict[str, Array]:
-        """The transforms from a frame into itself and each frame above it."""
-        found, transform = {}, np.eye(4)
-        while frame not in found:
-            found[frame] = transform
-            if link := self._links.get(frame):
-                frame, transform = frame_name(link.header.frame_id), from_transform(link.transform) @ transform
-        return found

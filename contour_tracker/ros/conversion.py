@@ -2,6 +2,8 @@
 
 import array
 import importlib
+import re
+from functools import cache
 from typing import Any
 
 import cv2
@@ -16,7 +18,6 @@ from contour_tracker.geometry.box import Box
 from contour_tracker.io.compressed import decode_compressed
 from contour_tracker.io.packets import COMPRESSED_VIDEO, FFMPEG_PACKET
 from contour_tracker.io.raw import decode_raw
-from contour_tracker.msg import Contour, TrackedObject
 from contour_tracker.ros.topics import transport_of
 from contour_tracker.srv import AddTarget
 from contour_tracker.targets.prompts import Polygon, Prompt
@@ -31,7 +32,6 @@ IMAGE_TYPES = {  # by transport
 }
 
 _BRIDGE = CvBridge()
-_LIST_TYPES = {"objects": TrackedObject, "contours": Contour}
 
 
 def message_type(name: str) -> Any:
@@ -72,12 +72,20 @@ def filled(message: Any, fields: Fields) -> Any:
         if isinstance(value, dict):
             filled(getattr(message, name), value)
         elif isinstance(value, list):
-            setattr(message, name, [filled(_LIST_TYPES[name](), item) for item in value])
+            kind = _item_type(type(message), name)
+            setattr(message, name, [filled(kind(), item) for item in value])
         elif isinstance(sequence := getattr(message, name), array.array):
             sequence.frombytes(value.tobytes())  # assigning would check every element, which takes far longer
         else:
             setattr(message, name, value)
     return message
+
+
+@cache
+def _item_type(kind: Any, field: str) -> Any:
+    """The class of the messages in a field such as sequence<geometry_msgs/Point>."""
+    package, name = re.findall(r"(\w+)/(\w+)", kind.get_fields_and_field_types()[field])[0]
+    return message_type(f"{package}/msg/{name}")
 
 
 def requested_prompt(request: AddTarget.Request) -> Prompt:

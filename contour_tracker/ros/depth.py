@@ -1,14 +1,17 @@
 """The optional inputs, CameraInfo and depth, and the 3D poses that they give."""
 
 from collections import deque
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
 
 from rclpy.node import Node
 from sensor_msgs.msg import CameraInfo
 
 from contour_tracker.arrays import Array, Shape
 from contour_tracker.errors import InputError
+from contour_tracker.geometry.transform_tree import JUMP
+from contour_tracker.geometry.transforms import frame_name
 from contour_tracker.io.stamps import SECOND, from_time
 from contour_tracker.ros.conversion import decode, image_type
 from contour_tracker.ros.images import CameraFrame
@@ -17,20 +20,21 @@ from contour_tracker.ros.subscriptions import Inbox, Inboxes, each
 from contour_tracker.ros.topics import info_topic, is_rectified, transport_topic
 from contour_tracker.ros.transforms import Transforms
 from contour_tracker.spatial.camera import Camera
-from contour_tracker.spatial.pose import Locator, SpatialPose
+from contour_tracker.spatial.checks import calibration_doubt
 from contour_tracker.spatial.registration import DepthImage, aligned_depth
+from contour_tracker.spatial.scene import Located, Poses
 from contour_tracker.targets.settings import NodeParameters
 from contour_tracker.targets.snapshot import Snapshot
 
 _DEPTH_FRAMES = 8  # kept for images that come later than their depth
 
 
-class Located(NamedTuple):
-    """What is known of a frame in space: its camera, its aligned depth, and the targets' poses by id."""
+@dataclass(eq=False)
+class _Depth:
+    """`time_ns` is the time of the first image that was tracked after it came."""
 
-    camera: Camera | None = None
-    depth: Array | None = None
-    poses: Mapping[str, SpatialPose] = {}
+    message: Any
+    time_ns: int | None = None
 
 
 class DepthInputs:
@@ -41,8 +45,8 @@ class DepthInputs:
         self._parameters = NodeParameters()
         self._infos: deque[CameraInfo] = deque(maxlen=1)
         self._depth_infos: deque[CameraInfo] = deque(maxlen=1)
-        self._depths: deque[Any] = deque(maxlen=_DEPTH_FRAMES)
-        self._locators: dict[str, Locator] = {}
+        self._depths: deque[_Depth] = deque(maxlen=_DEPTH_FRAMES)
+        self._poses, self._doubted = Poses(), ""
         self._info = inboxes.add(CameraInfo, node.resolve_topic_name("camera_info"), each(self._infos.append))
         self._depth_info = inboxes.add(CameraInfo, _depth_info_topic(node), each(self._on_depth_info))
         self._depth = self._subscribe()
@@ -50,6 +54,7 @@ class DepthInputs:
 
     def configure(self, parameters: NodeParameters) -> None:
         before, self._parameters = self._parameters, parameters
+        self._poses.known_depth, self._poses.known_size = parameters.target_depth, parameters.target_size
         if parameters.depth_transport != before.depth_transport:
             self._inboxes.remove(self._depth)
             self._depth = self._subscribe()
@@ -68,10 +73,11 @@ class DepthInputs:
             return None
 
     def locate(self, frame: CameraFrame, snapshot: Snapshot, dt: float) -> Located:
-        self._locators = {target.id: self._locators.get(target.id) or Locator() for target in snapshot.targets}
-        p = self._parameters
+        p, estimates = self._parameters, snapshot.estimates()
+        self._poses.retain(estimates)
         for inbox in (self._info, self._depth_info, self._depth):  # a frame's own tend to come while it is tracked
             inbox.poll()
+        self._date_depths(frame)
         if not (snapshot.targets and (self._depths or p.target_depth or p.target_size)):
             return Located()
         if not self._infos:
@@ -79,16 +85,34 @@ class DepthInputs:
             self._log.warning(f"No 3D pose: {missing}", "camera_info")
         if (camera := self.camera(snapshot.image.shape[:2])) is None:
             return Located()
+        if (doubt := calibration_doubt(self._infos[0], snapshot.image.shape[:2])) and doubt != self._doubted:
+            self._doubted = doubt
+            self._log.warning(f"Check {self._info.topic}: {doubt}")
         depth = self._depth_for(frame, snapshot, camera) if self._depths else None
-        poses = {
-            name: self._locators[name].locate(estimate, dt, camera, depth, p.target_depth, p.target_size)
-            for name, _, estimate in snapshot.targets
-        }
-        return Located(camera, depth, {name: pose for name, pose in poses.items() if pose})
+        located = self._poses.locate(estimates, dt, camera, depth, self._latest_transform(frame))
+        for name, problem in located.problems.items():
+            self._log.warning(f"Not using the depth for {name}: {problem}", "target's depth")
+        return located
+
+    def _latest_transform(self, frame: CameraFrame) -> Array | None:
+        if target_frame := frame_name(self._parameters.target_frame.strip()):
+            with suppress(InputError):
+                return self._transforms.lookup(target_frame, frame.header.frame_id)
+        return None
+
+    def _date_depths(self, frame: CameraFrame) -> None:
+        """Once time has gone back, a depth image from before could match a later image's stamp, and so it goes."""
+        for depth in list(self._depths):
+            if depth.time_ns is None:
+                depth.time_ns = frame.time_ns
+            elif depth.time_ns > frame.time_ns + JUMP:
+                self._depths.remove(depth)
 
     def _depth_for(self, frame: CameraFrame, snapshot: Snapshot, camera: Camera) -> Array | None:
-        def gap(message: Any) -> float:
-            return abs(from_time(message.header.stamp) - frame.stamp_ns) / SECOND
+        def gap(depth: _Depth) -> float:
+            """Stamps that stand still would match for ever, so then the time since the depth came counts too."""
+            age = 0 if frame.time_ns == frame.stamp_ns else frame.time_ns - (depth.time_ns or frame.time_ns)
+            return max(abs(from_time(depth.message.header.stamp) - frame.stamp_ns), age) / SECOND
 
         nearest, topic = min(reversed(self._depths), key=gap), self._depth.topic
         try:
@@ -97,8 +121,8 @@ class DepthInputs:
                     f"the nearest is {gap(nearest):.3f} s from the image: check the camera, or raise depth_tolerance"
                 )
             info = self._depth_infos[0] if self._depth_infos else None
-            image = DepthImage(decode(nearest), nearest.header.frame_id, info, is_rectified(topic))
-            shape, boxes = snapshot.image.shape[:2], [target.estimate.roi for target in snapshot.targets]
+            image = DepthImage(decode(nearest.message), nearest.message.header.frame_id, info, is_rectified(topic))
+            shape, boxes = snapshot.image.shape[:2], snapshot.surroundings()
             depth, doubt = aligned_depth(image, shape, boxes, camera, frame.header.frame_id, self._transforms.lookup)
         except InputError as error:
             self._log.warning(f"Not using the depth on {topic}: {error}", "depth")
@@ -115,7 +139,7 @@ class DepthInputs:
 
     def _subscribe(self) -> Inbox:
         topic = transport_topic(self._node.resolve_topic_name("depth"), self._parameters.depth_transport)
-        return self._inboxes.add(image_type(topic), topic, each(self._depths.append))
+        return self._inboxes.add(image_type(topic), topic, each(lambda m: self._depths.append(_Depth(m))))
 
 
 def _depth_info_topic(node: Node) -> str:

@@ -1,35 +1,27 @@
 """Looks up TF, and never waits for it."""
 
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
 
 from rclpy.node import Node
-from rclpy.time import Time
 from tf2_msgs.msg import TFMessage
 
 from contour_tracker.arrays import Array
-from contour_tracker.errors import InputError
-from contour_tracker.geometry.transforms import FixedFrames, from_transform
+from contour_tracker.geometry.transform_tree import TransformTree
 from contour_tracker.ros.subscriptions import LATCHED, RELIABLE, Inbox, Inboxes, each
-
-try:
-    import tf2_ros
-except ImportError:  # no wheel has it
-    tf2_ros = None
 
 _QUEUE = 100  # as tf2's own listener
 
 
 class Transforms:
-    """Listens only from its first use on, since /tf costs a Python node dearly. Without tf2_ros it knows /tf_static.
+    """Listens only from its first use on, since /tf costs a Python node dearly.
 
-    It fills tf2's buffer itself. While images keep the node busy, tf2's listener would get one message for each.
+    It takes all waiting messages at each look-up. While images keep the node busy, a plain subscription would get one
+    message for each image.
     """
 
     def __init__(self, node: Node, inboxes: Inboxes) -> None:
-        self._node, self._inboxes = node, inboxes
-        self._buffer: Any = tf2_ros.Buffer() if tf2_ros else None
-        self._fixed = FixedFrames()
+        self._node, self._inboxes, self._tree = node, inboxes, TransformTree()
+        self._own = f"{node.get_fully_qualified_name().lstrip('/')}/"
 
     def poll(self) -> None:
         for inbox in self._topics:
@@ -38,38 +30,22 @@ class Transforms:
     def lookup(self, target: str, source: str, stamp_ns: int = 0) -> Array:
         """The 4 x 4 transform that takes points in `source` into `target`. A stamp of zero is the latest."""
         self.poll()
-        if self._buffer is None:
-            try:
-                return self._fixed.lookup(target, source)
-            except InputError as error:
-                raise InputError(f"{error}, and reading /tf needs tf2_ros") from None
-        try:
-            return from_transform(
-                self._buffer.lookup_transform_core(target, source, Time(nanoseconds=stamp_ns)).transform
-            )
-        except tf2_ros.TransformException as error:
-            raise InputError(f"TF says: {str(error).strip(' .')}") from None
+        return self._tree.lookup(target, source, stamp_ns)
 
-    def rewind(self) -> None:
-        """Forgets all but the static transforms, for when time has gone back."""
-        if self._buffer is not None:
-            self._buffer.clear()
+    def rewind(self, stamp_ns: int) -> None:
+        """Time has gone back to this stamp. What is still queued is taken first, or it would outlive the clearing."""
+        self.poll()
+        self._tree.rewind(stamp_ns)
 
     @cached_property
     def _topics(self) -> list[Inbox]:
         name = self._node.resolve_topic_name
-        topics = [self._inboxes.add(TFMessage, name("/tf_static"), each(self._add_static), LATCHED, _QUEUE)]
-        if self._buffer is not None:
-            topics.append(self._inboxes.add(TFMessage, name("/tf"), each(self._add), RELIABLE, _QUEUE))
-        return topics
+        return [
+            self._inboxes.add(TFMessage, name("/tf_static"), each(partial(self._add, True)), LATCHED, _QUEUE),
+            self._inboxes.add(TFMessage, name("/tf"), each(partial(self._add, False)), RELIABLE, _QUEUE),
+        ]
 
-    def _add_static(self, message: TFMessage) -> None:
+    def _add(self, is_static: bool, message: TFMessage) -> None:
         for link in message.transforms:
-            if self._buffer is None:
-                self._fixed.add(link)
-            else:
-                self._buffer.set_transform_static(link, "/tf_static")
-
-    def _add(self, message: TFMessage) -> None:
-        for link in message.transforms:
-            self._buffer.set_transform(link, "/tf")
+            if not link.child_frame_id.startswith(self._own):  # the frames of removed targets would pile up
+                self._tree.add(link, is_static)

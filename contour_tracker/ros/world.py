@@ -1,4 +1,4 @@
-"""`target_frame`: poses in it, and the places in it where still objects are."""
+"""`target_frame`: poses and boxes in it, and the places in it where still objects are."""
 
 import time
 from collections import deque
@@ -12,19 +12,21 @@ from std_msgs.msg import Header
 
 from contour_tracker.arrays import Array, Vector
 from contour_tracker.errors import InputError
+from contour_tracker.geometry.transform_tree import JUMP, NotYetError
 from contour_tracker.geometry.transforms import frame_name, moved
-from contour_tracker.ros.depth import Located
 from contour_tracker.ros.images import CameraFrame
 from contour_tracker.ros.log import Log
 from contour_tracker.ros.transforms import Transforms
 from contour_tracker.spatial.camera import Camera
+from contour_tracker.spatial.checks import frame_doubt
+from contour_tracker.spatial.scene import Boxes, Located, Placed
 from contour_tracker.spatial.world import Whereabouts
 from contour_tracker.supervision.estimate import State
 from contour_tracker.targets.snapshot import Snapshot
 
 _PATIENCE, _RETRY = 1.0, 0.01  # seconds that a frame's poses wait for TF, and between tries
 
-Publish = Callable[[Header, Snapshot, Located, Array], None]  # with the transform into the header's frame
+Publish = Callable[[Header, Snapshot, Placed], None]
 
 
 class _Waiting(NamedTuple):
@@ -38,7 +40,15 @@ class _Waiting(NamedTuple):
 class World:
     """TF for an image's stamp often comes after the image. The frame's poses then wait for it, and tracking goes on."""
 
-    def __init__(self, node: Node, log: Log, transforms: Transforms, publish: Publish) -> None:
+    def __init__(
+        self,
+        node: Node,
+        log: Log,
+        transforms: Transforms,
+        publish: Publish,
+        wants_boxes: Callable[[], bool] = lambda: True,
+    ) -> None:
+        self._wants_boxes, self._boxes, self._doubted = wants_boxes, Boxes(has_fixed_frame=False), ""
         self._log, self._transforms, self._publish = log, transforms, publish
         self._frame, self._last_stamp_ns = "", 0
         self._waiting: deque[_Waiting] = deque()
@@ -49,6 +59,7 @@ class World:
     def configure(self, target_frame: str) -> None:
         if frame_name(target_frame.strip()) != self._frame:
             self._frame, self._whereabouts = frame_name(target_frame.strip()), {}
+            self._boxes = Boxes(has_fixed_frame=bool(self._frame))
         if self._frame:
             self._transforms.poll()
 
@@ -58,8 +69,10 @@ class World:
 
     def expected(self, frame: CameraFrame, camera: Callable[[], Camera | None]) -> dict[str, Vector]:
         """By id, the pixels of a frame at which the still objects should appear."""
-        if 0 < frame.stamp_ns < self._last_stamp_ns:
-            self._transforms.rewind()
+        if self._frame and 0 < frame.stamp_ns < self._last_stamp_ns - JUMP:
+            self._flush()
+            self._waiting.clear()  # the rest of their TF will never come
+            self._transforms.rewind(frame.stamp_ns)
         self._last_stamp_ns = frame.stamp_ns
         places = {name: place for name, known in self._whereabouts.items() if (place := known.place) is not None}
         if places and (model := camera()):
@@ -80,23 +93,39 @@ class World:
 
     def _flush(self) -> None:
         while self._waiting:
-            deadline, frame, clock, snapshot, located = self._waiting[0]
+            waiting = self._waiting[0]
             try:
-                transform = self._lookup(frame, _tf_stamp(frame)) if located.poses else np.eye(4)
+                has_poses = bool(waiting.located.poses)
+                transform = self._lookup(waiting.frame, _tf_stamp(waiting.frame)) if has_poses else np.eye(4)
             except InputError as error:
-                if time.monotonic() < deadline:
+                if isinstance(error, NotYetError) and time.monotonic() < waiting.deadline:
                     self._timer.reset()
                     return
                 self._waiting.popleft()
                 self._log.warning(f"No pose in the target_frame {self._frame}: {error}", "target_frame")
-                continue
-            self._waiting.popleft()
-            for name, _, estimate in snapshot.targets:
-                if name in self._whereabouts and estimate.state == State.TRACKING and (pose := located.poses.get(name)):
-                    self._whereabouts[name].add(clock, moved(pose.position, transform), pose)
-            header = Header(stamp=frame.header.stamp, frame_id=self._frame or frame.header.frame_id)
-            self._publish(header, snapshot, located, transform)
+            else:
+                self._deliver(self._waiting.popleft(), transform)
         self._timer.cancel()
+
+    def _deliver(self, waiting: _Waiting, transform: Array) -> None:
+        _, frame, clock, snapshot, located = waiting
+        estimates, wants_boxes = snapshot.estimates(), self._wants_boxes()
+        for name, pose in located.poses.items():
+            if name in self._whereabouts and estimates[name].state == State.TRACKING:
+                self._whereabouts[name].add(clock, moved(pose.position, transform), pose)
+        if (
+            located.poses
+            and (doubt := frame_doubt(frame.header.frame_id, self._frame, transform))
+            and doubt != self._doubted
+        ):
+            self._doubted = doubt
+            self._log.warning(f"Check the camera: {doubt}")
+        if self._frame or wants_boxes:  # views are gathered for a subscriber who comes later, too
+            self._boxes.add(estimates, clock, located, transform)
+        header = Header(stamp=frame.header.stamp, frame_id=self._frame or frame.header.frame_id)
+        self._publish(
+            header, snapshot, Placed(located, header.frame_id, transform, self._boxes.newest() if wants_boxes else {})
+        )
 
     def _lookup(self, frame: CameraFrame, stamp_ns: int) -> Array:
         source = frame_name(frame.header.frame_id)

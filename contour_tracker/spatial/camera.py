@@ -86,6 +86,16 @@ class Camera:
                 return pixel
         return self.matrix[:2] @ ray
 
+    def pixels(self, points: Array) -> Points:
+        """N x 2: where N x 3 points in or near the view appear. Those behind the camera lie outside the image."""
+        ahead = points[:, 2] > _NEAREST
+        rays = points / np.maximum(points[:, 2:], _NEAREST)
+        pixels = rays @ self.matrix[:2].T
+        if self.distortion.size:
+            project = cv2.fisheye.projectPoints if self.fisheye else cv2.projectPoints
+            pixels = project(rays[:, None], np.zeros(3), np.zeros(3), self.matrix, self.distortion)[0][:, 0]
+        return np.where(ahead[:, None], pixels, -1 / _NEAREST)
+
     def scaled(self, old: Shape, new: Shape) -> "Camera":
         """The model for the same view at another size."""
         x, y = new[1] / old[1], new[0] / old[0]
@@ -97,7 +107,7 @@ class Camera:
         return _ray_grid(tuple(self.matrix.flat), tuple(self.distortion), self.fisheye, shape)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def _ray_grid(matrix: tuple[float, ...], distortion: tuple[float, ...], fisheye: bool, shape: Shape) -> Array:
     camera = Camera(np.reshape(matrix, (3, 3)), np.array(distortion), fisheye)
     rows, columns = np.indices(shape)

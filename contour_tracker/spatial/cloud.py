@@ -6,7 +6,7 @@ import numpy as np
 from contour_tracker.arrays import Array, Mask
 from contour_tracker.measurement.papers.noise import MEDIAN_TO_SIGMA
 from contour_tracker.spatial.camera import Camera
-from contour_tracker.spatial.pose import metres
+from contour_tracker.spatial.depth import metres
 from contour_tracker.spatial.registration import scaled_box
 from contour_tracker.supervision.estimate import Estimate, State
 
@@ -14,6 +14,7 @@ _EDGE, _THINNEST_EDGE = 0.25, 3.0  # the edge's width: a share of the mask's gre
 _STEEPEST = 2.0  # a surface recedes by at most this, for each step across the view
 _NOISE = 0.01  # of the depth
 _SIGMAS = 3
+_ENOUGH = 2500  # points, for `some_points`
 
 
 def surface_points(estimate: Estimate, camera: Camera, depth: Array) -> Array:
@@ -42,6 +43,13 @@ def surface_points(estimate: Estimate, camera: Camera, depth: Array) -> Array:
     near = (z > 0) & (np.abs(z - median) <= max(length, _SIGMAS * spread))
     kept = mask & near & _carries_on(z, core & near, grid.matrix[0, 0])
     return grid.points(grid.ray_grid(shape)[part][kept], z[kept]).astype(np.float32)
+
+
+def some_points(estimate: Estimate, camera: Camera, depth: Array) -> Array:
+    """Like `surface_points`, from every second or fourth row and column if the target is large."""
+    count = estimate.pose.area * depth.size / np.prod(estimate.image_shape)
+    step = next((step for step in (4, 2) if count >= _ENOUGH * step**2), 1)
+    return surface_points(estimate, camera, depth[step // 2 :: step, step // 2 :: step])
 
 
 def _carries_on(z: Array, core: Mask, focal: float) -> Mask:

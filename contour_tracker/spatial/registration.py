@@ -10,7 +10,7 @@ from contour_tracker.errors import InputError
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.transforms import frame_name, moved
 from contour_tracker.spatial.camera import Camera, same_proportions
-from contour_tracker.spatial.pose import check_depth, metres
+from contour_tracker.spatial.depth import check_depth, metres
 
 _NEAR, _FAR = 0.05, 1000.0  # metres: the depths between which a point may land on a target
 _SAME_VIEW = 0.005  # of the focal length: intrinsics that differ by less are one camera's

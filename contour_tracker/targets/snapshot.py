@@ -1,17 +1,19 @@
 """Every target on one frame, and the forms in which that is published and stored."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from contour_tracker.arrays import Image, Labels
+from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.contours import Contour
 from contour_tracker.io.overlay import Drawing, draw_overlay, label_colour
 from contour_tracker.spatial.box import Box3d
 from contour_tracker.spatial.pose import SpatialPose
+from contour_tracker.spatial.scene import Located, Placed
+from contour_tracker.spatial.view import surroundings
 from contour_tracker.supervision.estimate import Estimate, State
 
 POSE_FIELDS = ("x", "y", "theta", "major_axis", "minor_axis", "area", "vx", "vy", "omega")
@@ -43,11 +45,30 @@ class Tracked:
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """A frame with its targets, whose masks do not overlap. `problems` tells of targets that failed on it."""
+    """A frame with its targets, whose masks do not overlap.
+
+    Attributes:
+        problems: Tells of targets that failed on it.
+        placed: The frame in space, once `in_space` has added that.
+    """
 
     image: Image
     targets: list[Tracked]
     problems: list[str]
+    placed: Placed | None = None
+
+    def estimates(self) -> dict[str, Estimate]:
+        return {target.id: target.estimate for target in self.targets}
+
+    def surroundings(self) -> list[Box]:
+        """The parts of the image in which depth is needed."""
+        return [surroundings(target.estimate.roi, target.estimate.image_shape) for target in self.targets]
+
+    def in_space(self, located: Located, placed: Placed | None) -> "Snapshot":
+        """With the targets' 3D poses, and with their boxes if the frame's place in the target frame is known."""
+        boxes = placed.boxes if placed else {}
+        targets = [replace(t, pose_3d=located.poses.get(t.id), box_3d=boxes.get(t.id)) for t in self.targets]
+        return replace(self, targets=targets, placed=placed)
 
     def labels(self) -> Labels:
         labels = np.zeros(self.image.shape[:2], np.uint8)
@@ -75,7 +96,7 @@ class Snapshot:
 def pose_fields(spatial: SpatialPose | None) -> Fields:
     """The fields of a geometry_msgs/Pose."""
     position = spatial.position.tolist() if spatial else [0.0, 0.0, 0.0]
-    quaternion = Rotation.from_matrix(spatial.rotation).as_quat().tolist() if spatial else [0.0, 0.0, 0.0, 1.0]
+    quaternion = spatial.orientation.tolist() if spatial else [0.0, 0.0, 0.0, 1.0]
     return {
         "position": dict(zip("xyz", position, strict=True)),
         "orientation": dict(zip("xyzw", quaternion, strict=True)),

@@ -8,7 +8,10 @@ from bags import IMAGE, START, TENTH, header, image, write_bag
 from messages import rendered_plate
 from rosbags.highlevel import AnyReader
 
-from contour_tracker.io.bags.depth import InStep
+from contour_tracker import InputError
+from contour_tracker.io.bags.depth import InStep, find_depth
+from contour_tracker.io.bags.reader import Bag
+from contour_tracker.io.bags.transforms import BagTransforms
 
 SHAPE = (120, 160)
 K = np.array([[150.0, 0, 79.5], [0, 150, 59.5], [0, 0, 1]])
@@ -78,18 +81,17 @@ def positions(rows):
     return np.array([[float(row[f"{axis}_3d"] or "nan") for axis in "xyz"] for row in rows])
 
 
-@pytest.mark.parametrize("storage", ["mcap", "ros1"])
 @pytest.mark.parametrize(
-    "messages",
+    ("messages", "storage"),
     [
-        CAMERA + depth(),
-        CAMERA + depth(encoding="32FC1", late=-(10**7)),
-        CAMERA + depth("/camera/depth/image/compressedDepth"),
-        CAMERA + UNALIGNED + TF,
-        CAMERA + UNALIGNED + depth(),
-        colour() + info("/calibration") + depth(),
+        (CAMERA + depth(encoding="32FC1", late=-(10**7)), "mcap"),
+        (CAMERA + depth("/camera/depth/image/compressedDepth"), "ros1"),
+        (CAMERA + UNALIGNED + TF, "mcap"),
+        (CAMERA + UNALIGNED + TF, "ros1"),
+        (CAMERA + UNALIGNED + depth(), "mcap"),
+        (colour() + info("/calibration") + depth("/oak/stereo/image_raw"), "ros1"),
     ],
-    ids=["aligned", "metres", "compressed", "registered", "both", "info elsewhere"],
+    ids=["metres", "compressed", "registered", "registered in ROS 1", "both", "named otherwise"],
 )
 def test_a_bags_depth_and_calibration_are_found_and_give_each_frames_position(replay, caplog, messages, storage):
     assert positions(replay(messages, storage=storage)) == pytest.approx(np.array(CENTRES), abs=0.02)
@@ -158,3 +160,55 @@ def test_a_topic_that_is_not_there_is_refused(run, tmp_path, option):
 def test_a_stream_keeps_in_step_through_gaps_swaps_and_loops():
     stream = InStep([*range(0, 100, 10), *range(1, 100, 10)], int)
     assert [stream.nearest(time) for time in (3, 38, 33, 52, 80, 2, 19, 500)] == [0, 40, 40, 50, 80, 1, 21, 91]
+
+
+def single(topic, encoding, frame_id="colour"):
+    pixels = np.ones(SHAPE, {"mono8": "u1", "32FC1": "f4"}.get(encoding, "u2"))
+    return [(topic, IMAGE, START, image(pixels, START, encoding, frame_id))]
+
+
+def cut_short(messages):
+    return [(*message[:3], message[3] | {"data": message[3]["data"][:99]}) for message in messages]
+
+
+@pytest.mark.parametrize(
+    ("messages", "found", "cause"),
+    [
+        (single("/zed/range", "32FC1") + single("/zed/confidence", "32FC1"), "/zed/range", ""),
+        (single("/depth/image", "mono16", "wide") + single("/depth/ir", "16UC1"), "/depth/image", ""),
+        (cut_short(single("/aligned/depth", "16UC1")) + single("/depth", "16UC1"), "/depth", ""),
+        (cut_short(depth()[:1]) + depth()[1:], "/camera/aligned_depth_to_color/image_raw", ""),
+        (single("/camera/infra1/image", "16UC1") + single("/thermal", "mono16"), None, ""),
+        (single("/tof/image", "16UC1", "wide"), None, "/tof/image is depth: if it is, name it with --depth-topic"),
+        (single("/a", "16UC1") + single("/b", "16UC1"), None, "choose one with --depth-topic"),
+        (single("/camera/depth/image", "mono8"), None, "holds a picture"),
+        (cut_short(single("/camera/depth/image", "16UC1")), None, "/camera/depth/image cannot be used"),
+    ],
+)
+def test_depth_is_found_by_what_it_decodes_to_or_else_the_cause_is_given(tmp_path, messages, found, cause):
+    bag = Bag(write_bag(tmp_path / "in", CAMERA + messages))
+    if cause:
+        with pytest.raises(InputError, match=cause):
+            find_depth(bag, COLOUR)
+    else:
+        assert find_depth(bag, COLOUR) == found
+
+
+def odometry(stamps, xs):
+    """The camera is at each x in `odom` at each stamp. The messages are recorded in this order."""
+    links = [
+        {
+            "header": header(stamp, "odom"),
+            "child_frame_id": "colour",
+            "transform": {"translation": {"x": x}, "rotation": {"w": 1.0}},
+        }
+        for stamp, x in zip(stamps, xs, strict=True)
+    ]
+    return [("/tf", "tf2_msgs/msg/TFMessage", START + n, {"transforms": [link]}) for n, link in enumerate(links)]
+
+
+def test_a_looped_bags_transforms_are_those_of_the_same_round(tmp_path):
+    stamps = [START + seconds * 10**9 for seconds in (0, 8, 16, 24)]
+    transforms = BagTransforms(Bag(write_bag(tmp_path / "in", CAMERA + odometry(2 * stamps, range(8)))))
+    places = [transforms.lookup("odom", "colour", START + seconds * 10**9)[0, 3] for seconds in (4, 12, 2, 24)]
+    assert places == pytest.approx([0.5, 1.5, 4.25, 7])

@@ -1,6 +1,5 @@
 """The 3D pose, over real DDS."""
 
-import importlib.util
 import struct
 import sys
 from types import SimpleNamespace
@@ -18,6 +17,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from contour_tracker import Box, State
 from contour_tracker.geometry.transforms import moved
+from tools.experiments import solids
 from tools.rig import TICK
 
 CENTRE = np.array([0.3, -0.2, 2.0])
@@ -26,10 +26,10 @@ IMAGE, DEPTH, MASK = rendered_plate(CENTRE, TILT.as_matrix(), K, (480, 640))
 TRACKING = {"initial_box": list(Box.bounding(MASK).grown(4))}
 
 
-def calibrate(rig, matrix=K):
+def calibrate(rig, matrix=K, shape=(480, 640)):
     """Sends one CameraInfo, with a stamp that matches no image."""
     rig.connect(rig.harness.node.create_publisher(CameraInfo, "camera_info", 1)).publish(
-        CameraInfo(width=640, height=480, k=matrix.ravel())
+        CameraInfo(width=shape[1], height=shape[0], k=matrix.ravel())
     )
     rig.harness.settle()
 
@@ -144,7 +144,7 @@ def test_depth_from_another_camera_is_doubted_until_its_camera_info_and_tf_regis
 
 
 def test_in_a_real_kitchen_the_poses_are_in_the_world_and_the_points_in_the_images_frame(start):
-    """It goes through /tf where there is tf2_ros. Each transform comes after its image, as from a localiser."""
+    """Each transform comes after its image, as from a localiser."""
     kitchen = Kitchen()
     first, box, place = kitchen.objects["mug"]
     script = (  # a node that also says where it tells the target to expect its object
@@ -153,7 +153,7 @@ def test_in_a_real_kitchen_the_poses_are_in_the_world_and_the_points_in_the_imag
         "sys.exit(run('tracker_node'))"
     )
     rig = start({"initial_box": list(box), "target_frame": "world"}, executable=[sys.executable, "-c", script])
-    node, is_static = rig.harness.node, not importlib.util.find_spec("tf2_ros")
+    node = rig.harness.node
     poses, clouds = rig.listen(PoseStamped, "contour_tracker/pose"), rig.listen(PointCloud2, "contour_tracker/points")
     markers, links = rig.listen(MarkerArray, "contour_tracker/markers"), rig.listen(TFMessage, "/tf")
     depth = rig.connect(node.create_publisher(Image, "depth", 5))
@@ -162,13 +162,10 @@ def test_in_a_real_kitchen_the_poses_are_in_the_world_and_the_points_in_the_imag
         image, millimetres, into_world = kitchen.frame(number)
         rig.stamp_ns = (1000 + number) * 10**9 // RATE
         depth.publish(rig.as_message(raw(millimetres, "16UC1")))
-        if is_static:  # which has no time, and so must come first
-            rig.place_camera(into_world, "world", static=True)
         rig.harness.settle()
         (target,) = rig.show(image, rig.stamp_ns).objects
-        if not is_static:
-            assert len(poses) < count
-            rig.place_camera(into_world, "world")
+        assert len(poses) < count
+        rig.place_camera(into_world, "world")
         rig.harness.wait(lambda n=count: len(poses) == len(clouds) == len(markers) == n, "the 3D outputs")
 
         own = vector(target.pose.pose_3d.pose.position)
@@ -182,12 +179,13 @@ def test_in_a_real_kitchen_the_poses_are_in_the_world_and_the_points_in_the_imag
         assert (points["label"] == target.label).all()
         assert np.linalg.norm(points["xyz"] - own, axis=1).max() < 0.15
 
-    latest = kitchen.into_world[number if is_static else number - 2]
+    latest = kitchen.into_world[number - 2]
     u, v, w = kitchen.matrix @ moved(vector(poses[-1].pose.position), np.linalg.inv(latest))
     expected = rig.process.log.rpartition("expect")[2].split()[:2]
     assert list(map(float, expected)) == pytest.approx((u / w, v / w), abs=6)
 
-    body, _, outline = markers[-1].markers[1:]
+    body, _, outline, cube = markers[-1].markers[1:]
+    assert (cube.type, vector(cube.scale)) == (Marker.CUBE, pytest.approx([0.09] * 3, abs=0.02))
     assert (body.header, body.pose) == (poses[-1].header, poses[-1].pose)
     assert np.linalg.norm([vector(point) - place for point in outline.points], axis=1).max() < 0.15
     name = f"{rig.harness.namespace[1:]}/contour_tracker/target_1"
@@ -198,3 +196,31 @@ def test_in_a_real_kitchen_the_poses_are_in_the_world_and_the_points_in_the_imag
     assert rig.show(image, rig.stamp_ns + 1_000_000).objects[0].pose.has_3d
     rig.wait_for_log("No pose in the target_frame moon")
     assert len(poses) == count
+
+
+CARTON = solids.Solid.standing("cuboid", (0.16, 0.1, 0.06))
+
+
+def start_on_carton(start, **parameters):
+    """A rig, and a function that shows it the carton from an azimuth, with the depth unless that is left out."""
+    rig = start({"tracker": "pixelwise", **parameters})
+    depth = rig.connect(rig.harness.node.create_publisher(Image, "depth", 5))
+    calibrate(rig, solids.CAMERA.matrix, solids.SHAPE)
+
+    def show(azimuth, stamp_ns, with_depth=True):
+        sight = solids.render(CARTON, solids.looking_at(CARTON.centre, azimuth, 35))
+        if with_depth:
+            rig.stamp_ns = stamp_ns - TICK
+            depth.publish(rig.as_message(raw(sight.depth, "32FC1")))
+            rig.harness.settle()
+        return sight, rig.show(sight.image, stamp_ns)
+
+    return rig, show
+
+
+def test_depth_from_a_stopped_stream_gives_no_pose_even_though_the_stamps_stand_still(start):
+    rig, show = start_on_carton(start)
+    assert rig.add(mask=show(0, 10**9)[0].mask).success
+    assert show(0, 10**9)[1].objects[0].pose.has_3d
+    rig.harness.wait(lambda: not show(0, 10**9, with_depth=False)[1].objects[0].pose.has_3d, "the pose to go")
+    rig.wait_for_log("Not using the depth")

@@ -3,15 +3,18 @@ from types import SimpleNamespace
 import cv2
 import numpy as np
 import pytest
+from links import link
 from messages import K, camera_info, rendered_plate
 from scipy.spatial.transform import Rotation
 
-from contour_tracker import InputError, create_tracker
-from contour_tracker.geometry.transforms import FixedFrames, moved
+from contour_tracker import InputError
+from contour_tracker.geometry.transform_tree import TransformTree
+from contour_tracker.geometry.transforms import moved
 from contour_tracker.spatial.camera import Camera
 from contour_tracker.spatial.cloud import surface_points
 from contour_tracker.spatial.pose import Locator
 from contour_tracker.spatial.registration import DepthImage, aligned_depth
+from tools.experiments.solids import exact_estimate
 
 CAMERA = Camera.from_info(camera_info(), (480, 640), rectified=False)
 CENTRE, TILT = np.array([0.3, -0.1, 0.9]), Rotation.from_euler("zy", [0.4, 0.5]).as_matrix()
@@ -19,21 +22,9 @@ IMAGE, DEPTH, MASK = rendered_plate(CENTRE, TILT, K, (480, 640))
 WIDE_K = np.array([[210.0, 0, 215], [0, 210, 118], [0, 0, 1]])
 
 
-def link(parent, child, translation, angles):
-    transform = SimpleNamespace(
-        translation=SimpleNamespace(**dict(zip("xyz", translation, strict=True))),
-        rotation=SimpleNamespace(**dict(zip("xyzw", Rotation.from_euler("xyz", angles).as_quat(), strict=True))),
-    )
-    return SimpleNamespace(header=SimpleNamespace(frame_id=parent), child_frame_id=child, transform=transform)
-
-
-FRAMES = FixedFrames()
-FRAMES.add(link("body", "colour", (0.1, 0.05, 0), (-1.57, 0, -1.57)))
-FRAMES.add(link("/body", "/depth", (0.1, -0.03, 0.01), (-1.6, 0.02, -1.5)))
-
-
-def estimate_of(mask):
-    return create_tracker("bayes", model="none").start(IMAGE, mask)
+FRAMES = TransformTree()
+FRAMES.add(link("body", "colour", (0.1, 0.05, 0), (-1.57, 0, -1.57)), is_static=True)
+FRAMES.add(link("/body", "/depth", (0.1, -0.03, 0.01), (-1.6, 0.02, -1.5)), is_static=True)
 
 
 def wide_depth(frame_id="depth"):
@@ -48,20 +39,9 @@ def off_the_plate(points):
     return np.abs((points - CENTRE) @ TILT[:, 2])
 
 
-def test_fixed_frames_compose_through_a_common_parent_and_survive_a_loop():
-    frames = FixedFrames()
-    frames.add(link("base", "arm", (1, 0, 0), (0, 0, np.pi / 2)))
-    frames.add(link("arm", "hand", (2, 0, 0), (0, 0, 0)))
-    frames.add(link("base", "mast", (0, 0, 3), (0, 0, 0)))
-    assert moved(np.array([1, 0, 0]), frames.lookup("mast", "hand")) == pytest.approx((1, 3, -3))
-    frames.add(link("hand", "base", (0, 0, 0), (0, 0, 0)))
-    with pytest.raises(InputError, match="does not join hand to moon"):
-        frames.lookup("moon", "hand")
-
-
 @pytest.mark.parametrize("frame_id", ["depth", "colour"])
 def test_registered_depth_is_what_the_images_own_camera_would_measure(frame_id):
-    estimate = estimate_of(MASK)
+    estimate = exact_estimate(MASK)
     depth, warning = aligned_depth(wide_depth(frame_id), MASK.shape, [estimate.roi], CAMERA, "colour", FRAMES.lookup)
     found, true = (Locator().locate(estimate, 0.03, CAMERA, d, 0, 0) for d in (depth, DEPTH))
     assert (found.position, warning) == (pytest.approx(true.position, abs=0.003), "")
@@ -73,13 +53,13 @@ def test_registered_depth_is_what_the_images_own_camera_would_measure(frame_id):
 def test_registration_honours_the_images_lens():
     camera = Camera.from_info(camera_info(d=[-0.3, 0.1, 0, 0, 0]), (480, 640), rectified=False)
     ideal = camera.ray_grid((480, 640)) * K.diagonal()[:2] + K[:2, 2]
-    estimate = estimate_of(cv2.remap(np.uint8(MASK), np.float32(ideal), None, cv2.INTER_NEAREST) > 0)
+    estimate = exact_estimate(cv2.remap(np.uint8(MASK), np.float32(ideal), None, cv2.INTER_NEAREST) > 0)
     depth, _ = aligned_depth(wide_depth(), MASK.shape, [estimate.roi], camera, "colour", FRAMES.lookup)
     assert off_the_plate(surface_points(estimate, camera, depth)).max() < 0.005
 
 
 def test_depth_that_cannot_be_registered_is_refused_if_known_to_differ_and_else_doubted():
-    arguments = (MASK.shape, [estimate_of(MASK).roi], CAMERA, "colour", FixedFrames().lookup)
+    arguments = (MASK.shape, [exact_estimate(MASK).roi], CAMERA, "colour", TransformTree().lookup)
     with pytest.raises(InputError, match=r"not aligned.*does not join depth to colour"):
         aligned_depth(wide_depth(), *arguments)
     depth, warning = aligned_depth(DepthImage(DEPTH, "depth"), *arguments)
@@ -99,7 +79,7 @@ def test_depth_that_cannot_be_registered_is_refused_if_known_to_differ_and_else_
 def test_the_points_leave_out_the_background_and_the_flying_pixels_at_the_edge(behind):
     depth = cv2.blur(np.where(MASK, DEPTH, np.float32(behind)), (3, 3))
     loose = cv2.dilate(np.uint8(MASK), np.ones((9, 9))) > 0
-    points = surface_points(estimate_of(loose), CAMERA, depth)
+    points = surface_points(exact_estimate(loose), CAMERA, depth)
     every = CAMERA.points(CAMERA.ray_grid((480, 640))[loose], depth[loose])
     assert (off_the_plate(every) > 0.05).mean() > 0.08
     assert (off_the_plate(points) > 0.05).mean() < 0.005

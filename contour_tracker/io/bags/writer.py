@@ -23,15 +23,27 @@ DEFINITIONS = {
     "float32 confidence; Contour[] contours; Mask mask; ObjectPose pose",
     "TrackedObjectArray": "std_msgs/Header header; uint32 image_width; uint32 image_height; TrackedObject[] objects",
 }
+_VISION_MSGS = {
+    "ObjectHypothesis": "string class_id; float64 score",
+    "ObjectHypothesisWithPose": "ObjectHypothesis hypothesis; geometry_msgs/PoseWithCovariance pose",
+    "BoundingBox3D": "geometry_msgs/Pose center; geometry_msgs/Vector3 size",
+    "Detection3D": "std_msgs/Header header; ObjectHypothesisWithPose[] results; BoundingBox3D bbox; string id",
+    "Detection3DArray": "std_msgs/Header header; Detection3D[] detections",
+}
+
+
+def header_fields(stamp_ns: int, frame_id: str) -> dict[str, Any]:
+    return {"stamp": to_time(stamp_ns), "frame_id": frame_id}
 
 
 class BagWriter:
-    """A new bag folder. Messages are given as nested dictionaries of their fields."""
+    """A new bag folder. Messages are given as nested dictionaries, and a field that is left out is zero."""
 
     def __init__(self, folder: Path) -> None:
         self._types = get_typestore(Stores.ROS2_HUMBLE)
-        for name, fields in DEFINITIONS.items():
-            self._types.register(get_types_from_msg(fields.replace("; ", "\n"), f"contour_tracker/msg/{name}"))
+        for package, definitions in (("contour_tracker", DEFINITIONS), ("vision_msgs", _VISION_MSGS)):
+            for name, fields in definitions.items():
+                self._types.register(get_types_from_msg(fields.replace("; ", "\n"), f"{package}/msg/{name}"))
         self._connections: dict[str, Any] = {}
         self._writer = Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP)
         self._writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
@@ -39,9 +51,12 @@ class BagWriter:
 
     def write(self, topic: str, message_type: str, stamp_ns: int, frame_id: str, fields: dict[str, Any]) -> None:
         """Writes a message that has a header, logged at its own stamp."""
+        self.write_fields(topic, message_type, stamp_ns, {"header": header_fields(stamp_ns, frame_id), **fields})
+
+    def write_fields(self, topic: str, message_type: str, stamp_ns: int, fields: dict[str, Any]) -> None:
         if topic not in self._connections:
             self._connections[topic] = self._writer.add_connection(topic, message_type, typestore=self._types)
-        message = self._build(message_type, {"header": {"stamp": to_time(stamp_ns), "frame_id": frame_id}, **fields})
+        message = self._build(message_type, fields)
         self._writer.write(self._connections[topic], max(stamp_ns, 0), self._types.serialize_cdr(message, message_type))
 
     def write_image(self, topic: str, image: Image, stamp_ns: int, frame_id: str) -> None:
@@ -66,7 +81,11 @@ class BagWriter:
         values = dict(fields)
         for name, (kind, detail) in self._types.fielddefs[message_type][1]:
             if kind == Nodetype.NAME:
-                values[name] = self._build(detail, fields[name])
-            elif isinstance(fields[name], list):
-                values[name] = [self._build(detail[0][1], item) for item in fields[name]]
+                values[name] = self._build(detail, fields.get(name, {}))
+            elif kind == Nodetype.BASE:
+                values.setdefault(name, "" if detail[0] == "string" else 0)
+            elif detail[0][0] == Nodetype.NAME:
+                values[name] = [self._build(detail[0][1], item) for item in fields.get(name, ())]
+            elif name not in values:
+                values[name] = np.zeros(detail[1], detail[0][1][0])
         return self._types.types[message_type](**values)
