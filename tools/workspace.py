@@ -1,6 +1,7 @@
 """`make build`: a Python environment and a colcon workspace in .workspace, with or without a ROS installation.
 
-Runs on a bare Python, so it imports the standard library alone.
+With `--jazzy`, it builds a second one in .workspace/jazzy, from Jazzy's wheels and the newest libraries.
+It runs on a bare Python, so it imports the standard library alone.
 """
 
 import fcntl
@@ -17,10 +18,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-WORKSPACE = ROOT / ".workspace"
+JAZZY = "--jazzy" in sys.argv[1:]
+WORKSPACE = ROOT / (".workspace/jazzy" if JAZZY else ".workspace")
 VENV = WORKSPACE / "venv"
 PYTHON = VENV / "bin" / "python"
 PIP_INSTALL = (PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check")
+PRODUCT = ("av>=17.1", "matplotlib", "onnxruntime>=1.16", "pillow", "rosbags>=0.11.9", "scipy", "tqdm")  # see setup.py
 
 # The messages that the node uses and no wheel has. The fields' names, types and order make a type's hash.
 STAND_INS = {
@@ -60,6 +63,10 @@ STAND_INS = {
         "CompressedVideo": "builtin_interfaces/Time timestamp; string frame_id; uint8[] data; string format"
     },
 }
+_JAZZY_STAND_INS = ("tf2_msgs", "vision_msgs")  # the ones that its short pass uses
+
+# These generators' files spend their time on large headers, and have no names that clash in one translation unit.
+_COMPILED_AS_ONE = ("rosidl_typesupport_c", "rosidl_typesupport_fastrtps_c", "rosidl_generator_py")
 
 _MANIFEST = """<package format="3">
   <name>{package}</name><version>0.0.0</version><description>The messages that contour_tracker uses</description>
@@ -71,6 +78,7 @@ _MANIFEST = """<package format="3">
 """
 _CMAKE = """cmake_minimum_required(VERSION 3.14)
 project({package})
+set(CMAKE_BUILD_TYPE None)  # optimising would only slow the build
 find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(geometry_msgs REQUIRED)
@@ -82,7 +90,7 @@ ament_package()
 def sourced_ros() -> list[str]:
     """The prefixes of the ROS installation that the shell has sourced, if any; our own workspace does not count."""
     prefixes = [Path(p) for p in os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep) if p]
-    theirs = [p for p in prefixes if WORKSPACE.name not in p.parts]
+    theirs = [p for p in prefixes if ".workspace" not in p.parts]
     return [str(p) for p in theirs] if any((p / "share" / "rclpy").is_dir() for p in theirs) else []
 
 
@@ -117,7 +125,7 @@ def once(name: str, inputs: list[object], step: Callable[[], None]) -> None:
     stamp, digest = WORKSPACE / f"{name}.stamp", hashlib.sha256(repr(inputs).encode()).hexdigest()
     if not stamp.exists() or stamp.read_text() != digest:
         stamp.unlink(missing_ok=True)
-        print(f"Building the {name} in {WORKSPACE.name} ...", flush=True)
+        print(f"Building the {name} in {WORKSPACE.relative_to(ROOT)} ...", flush=True)
         step()
         stamp.write_text(digest)
 
@@ -131,11 +139,17 @@ def make_environment(ros: list[str]) -> None:
     if ros:
         # The installation's compiled modules were built against its NumPy, which must therefore stay.
         numpy = run(PYTHON, "-c", "import numpy; print('numpy==' + numpy.__version__)")
-        product = ["av", "matplotlib", "onnxruntime", "pillow", "rosbags", "scipy", "tqdm", "colcon-common-extensions"]
-        run(*PIP_INSTALL, "-r", "requirements/tools.in", numpy, *product)
+        if tuple(map(int, re.findall(r"\d+", numpy)[:2])) < (1, 22):  # Ubuntu 22.04's is too old for ONNX Runtime
+            numpy = "numpy<1.25"  # which those modules and its SciPy accept
+        run(*PIP_INSTALL, "-r", "requirements/tools.in", numpy, *PRODUCT, "colcon-common-extensions")
         return
-    run(*PIP_INSTALL, "--no-deps", "--no-compile", "-r", "requirements/wheels.txt")
+    if JAZZY:  # pip takes a minute to resolve these
+        run(*PIP_INSTALL, "uv")
+        run(PYTHON, "-m", "uv", "pip", "install", "--no-cache", "--system-certs", "-r", "requirements/jazzy.in")
+    else:
+        run(*PIP_INSTALL, "--no-deps", "--no-compile", "-r", "requirements/wheels.txt")
     repair_wheels(VENV)
+    speed_up_generators(VENV)
 
 
 def repair_wheels(venv: Path) -> None:
@@ -148,6 +162,18 @@ def repair_wheels(venv: Path) -> None:
             path.write_text(re.sub(r'/opt/python/cp[^;"]*/include/python[\d.]+', sysconfig.get_path("include"), text))
 
 
+def speed_up_generators(venv: Path) -> None:
+    """Edits the wheels' message generators, since compiling their output takes most of the build's time."""
+    for path in (venv / "share").glob("rosidl_*/cmake/*_generate_interfaces.cmake"):
+        generator = path.parents[1].name
+        if generator.endswith("_cpp"):  # the wheels have no rclcpp, so nothing could use the messages' C++ code
+            path.write_text("")
+        elif generator in _COMPILED_AS_ONE:
+            target = f"${{rosidl_generate_interfaces_TARGET}}__{generator}"
+            unity = f"set_target_properties({target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)"
+            path.write_text(f"{path.read_text()}\n{unity}\n")
+
+
 def stage_sources() -> None:
     """Links the package into the workspace's src. CMake refuses an environment that lies inside the source folder."""
     stage = WORKSPACE / "src" / "contour_tracker"
@@ -158,7 +184,8 @@ def stage_sources() -> None:
 
 
 def stage_stand_ins() -> None:
-    for package, messages in STAND_INS.items():
+    for package in _JAZZY_STAND_INS if JAZZY else STAND_INS:
+        messages = STAND_INS[package]
         files = {f"msg/{name}.msg": fields.replace("; ", "\n") + "\n" for name, fields in messages.items()}
         files["CMakeLists.txt"] = _CMAKE.format(package=package, files=" ".join(files))
         files["package.xml"] = _MANIFEST.format(package=package)
@@ -182,7 +209,8 @@ def build_package(ros: list[str]) -> None:
         *(PYTHON, "-m", "colcon", "--log-base", WORKSPACE / "log", "build", "--symlink-install"),
         *("--base-paths", WORKSPACE / "src"),
         *("--build-base", WORKSPACE / "build", "--install-base", WORKSPACE / "install"),
-        *("--cmake-args", f"-DPython3_EXECUTABLE={PYTHON}", "-DCMAKE_BUILD_TYPE=Release", "-DBUILD_TESTING=OFF"),
+        *("--cmake-args", f"-DPython3_EXECUTABLE={PYTHON}", "-DBUILD_TESTING=OFF"),
+        f"-DCMAKE_BUILD_TYPE={'None' if JAZZY else 'Release'}",
     ]
     run("bash", "-c", "\n".join([*lines, shlex.join(map(str, colcon))]))
     lines.append(f"source {shlex.quote(str(WORKSPACE / 'install' / 'local_setup.bash'))}")
@@ -197,28 +225,29 @@ def package_inputs() -> list[object]:
     return [*contents, *(path for pattern in linked for path in sorted(ROOT.glob(pattern)))]
 
 
-def fetch_model() -> None:
-    """Gets the recogniser's weights if it can, since everything works without them too."""
+def fetch_models() -> None:
+    """Gets the models' weights if it can, since everything works without them too."""
     command = [str(PYTHON), "-m", "contour_tracker.cli", "fetch-model"]
     done = subprocess.run(command, cwd=ROOT, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
-    if done.returncode:
-        print(f"Carrying on without the model: {done.stdout.strip().rpartition('error: ')[2]}", flush=True)
-    elif done.stdout.startswith("Fetched"):
-        print(done.stdout.strip(), flush=True)
+    for line in done.stdout.splitlines():
+        if " is already in " not in line:
+            print(line.replace("contour-tracker: error:", "Carrying on, but"), flush=True)
 
 
 def main() -> None:
-    ros = sourced_ros()
+    ros = [] if JAZZY else sourced_ros()
     if problem := missing_prerequisite(use_wheels=not ros):
         sys.exit(f"make build: {problem}")
-    WORKSPACE.mkdir(exist_ok=True)
+    WORKSPACE.mkdir(parents=True, exist_ok=True)
     (WORKSPACE / "COLCON_IGNORE").touch()
     with (WORKSPACE / "lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        requirements = (ROOT / "requirements" / ("tools.in" if ros else "wheels.txt")).read_text()
+        requirements = (
+            ROOT / "requirements" / ("jazzy.in" if JAZZY else "tools.in" if ros else "wheels.txt")
+        ).read_text()
         once("environment", [ROOT, sys.version, ros, requirements], lambda: make_environment(ros))
         once("package", package_inputs(), lambda: build_package(ros))
-        fetch_model()
+        fetch_models()
 
 
 if __name__ == "__main__":

@@ -91,8 +91,7 @@ def _read_settings(arguments: argparse.Namespace) -> tuple[Settings, list[str]]:
                 logger.warning("--%s has no effect with --tracker none", option)
         return settings, []
     options.warn_of_unused(settings, "in evaluate")
-    if not open_model(settings.node.model).network:  # which has said why, so the workers need not
-        settings = settings.with_values({"model": "none"})
+    open_model(settings.node.model)  # refuses a bad folder before the run, and says once what is missing
     return settings, trackers
 
 
@@ -110,6 +109,7 @@ def _scored(jobs: Sequence[Job], processes: int) -> Generator[Run, None, None]:
 def _prepare_worker() -> None:
     use_one_thread()
     show_warnings()
+    logging.getLogger(open_model.__module__).setLevel(logging.ERROR)  # the parent has said what is missing
 
 
 def _call(job: Job) -> Run:

@@ -70,7 +70,8 @@ def guessed_columns(rows: Rows) -> Columns | None:
     if not _are_whole(frames := table[:, 0]) or frames.min() < 0:
         return None
     steps = np.diff(np.unique(frames))
-    is_counting = bool(steps.size and frames.min() <= 1 and np.median(steps) == 1)
+    may_start_late = table.shape[1] not in (5, 8)  # there, a first column that counts up may well be a box's x
+    is_counting = bool(steps.size and np.median(steps) == 1 and (frames.min() <= 1 or may_start_late))
     if table.shape[1] == 5:
         return Columns((1, 2, 3, 4), frame=0) if is_counting and steps.size + 1 == len(rows) else None
     if not _are_whole(ids := table[:, 1]):

@@ -12,6 +12,7 @@ from PIL import Image
 
 from contour_tracker import Box, State, create_tracker
 from contour_tracker.cli import evaluate
+from contour_tracker.evaluation import plots
 from contour_tracker.evaluation.results import Results
 from contour_tracker.evaluation.scenes import Scene
 from tools.bench.contenders import Entry
@@ -23,6 +24,15 @@ NAME = '=1+1 <img src=x onerror="alert(1)"> $_$ é'
 
 def results(folder, tracker="bayes"):
     return json.loads((folder / "results.json").read_text())["trackers"][tracker]
+
+
+@pytest.fixture(autouse=True)
+def plotting(monkeypatch):
+    """Drawing the report's plots takes longer than the scoring, so only tests that call `plotting.undo()` do it."""
+    with monkeypatch.context() as patch:
+        for name in ("over_time", "accuracy_against_speed"):
+            patch.setattr(plots, name, lambda *_: b"")
+        yield patch
 
 
 @pytest.fixture
@@ -65,7 +75,8 @@ def test_the_scores_are_those_that_vos_benchmark_gives_to_the_tracked_masks(run,
     assert 0 < summary["median_ms"] <= summary["p95_ms"]
 
 
-def test_the_files_hold_the_parameters_and_keep_names_as_text(run, dataset, tmp_path):
+def test_the_files_hold_the_parameters_and_keep_names_as_text(run, dataset, tmp_path, plotting):
+    plotting.undo()
     run("evaluate", dataset, *BAYES, "--tracker", "pixelwise", "--set", "gain=0.5", "--start", "box", "--out", tmp_path)
     document = json.loads((tmp_path / "results.json").read_text())
     assert (document["format_version"], document["start"]) == (1, "box")
@@ -121,11 +132,6 @@ def test_bad_truth_is_refused_with_the_cause(run, simulated, dataset, tmp_path):
     Image.new("L", (4, 3), 1).save(dataset / "Annotations/480p/plain/00002.png")
     assert "4 x 3" in run("evaluate", dataset, *BAYES, "--sequence", "plain", "--out", tmp_path, status=2).err
     assert not (tmp_path / "results.json").exists()
-
-
-def test_a_workers_refusal_reaches_the_user(run, dataset, tmp_path):
-    Image.new("L", (4, 3), 1).save(dataset / "Annotations/480p/plain/00002.png")
-    assert "4 x 3" in run("evaluate", dataset, *BAYES, "--jobs", "2", "--out", tmp_path, status=2).err
 
 
 @pytest.fixture
@@ -187,7 +193,8 @@ def test_our_saved_masks_score_as_the_tracker_does_though_their_names_count_from
     assert (saved["saved"], saved["parameters"], saved["summary"]["median_ms"]) == (True, {}, None)
 
 
-def test_another_tools_labels_are_paired_once_and_a_missing_file_is_an_empty_mask(run, dataset, tmp_path, caplog):
+def test_another_tools_labels_are_paired_once_and_a_missing_file_is_empty(run, dataset, tmp_path, caplog, plotting):
+    plotting.undo()
     tool = shutil.copytree(dataset / "Annotations", tmp_path / NAME)
     for number in range(8):  # it calls the objects 9 and 4, and confuses them on frame 5
         file = str(tool / "480p" / "plain" / f"{number:05d}.png")

@@ -231,6 +231,12 @@ def test_numbers_that_mean_something_else_are_refused_with_the_cause(tmp_path, t
         read_boxes(write(tmp_path, {"boxes.txt": text}), (60, 80))
 
 
+def test_a_track_may_start_late_but_a_quadrilateral_that_slides_is_no_track(tmp_path):
+    assert read_boxes(write(tmp_path, {"a.txt": "3,1,5,6,7,8\n4,1,5,6,7,8"})) == [AWAY, AWAY, *[(4, 5, 7, 8)] * 2]
+    sliding = [(30 + n, 20, 12, 9) for n in range(4)]
+    assert read_boxes(write(tmp_path, {"a.txt": table("{x},{y},{r},{y},{r},{b},{x},{b}", boxes=sliding)})) == sliding
+
+
 def test_a_header_settles_what_looks_like_corners(tmp_path):
     assert read_boxes(write(tmp_path, {"boxes.txt": "x,y,w,h\n40,30,60,50"}), (60, 80)) == [(40, 30, 60, 50)]
 

@@ -8,6 +8,7 @@ import pytest
 
 from contour_tracker import InputError
 from contour_tracker.evaluation.workers import in_processes
+from contour_tracker.io.box_lines import read_text
 
 
 def test_results_come_as_they_are_ready_and_closing_ends_the_workers():
@@ -15,6 +16,11 @@ def test_results_come_as_they_are_ready_and_closing_ends_the_workers():
     assert [next(results), next(results)] == [None, None]
     results.close()
     assert not multiprocessing.active_children()
+
+
+def test_a_workers_refusal_reaches_the_caller(tmp_path):
+    with pytest.raises(InputError, match="cannot read"):
+        list(in_processes(read_text, [tmp_path / "missing"], 1, time.time))
 
 
 @pytest.mark.parametrize(
