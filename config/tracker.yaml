@@ -73,8 +73,16 @@
       recover: true
       # False runs the method alone, with no search, trimming or relocation.
       supervise: true
-      # Cost of a boundary that follows no edge of the image. Less keeps thin parts, and more resists noise. A number
-      # from 0 to 20 log-odds per cell.
+      # What tells the object from its background. Auto is sam2 if `model` has its weights, and else learned. One of
+      # auto, sam2, learned, mixture, gaussian.
+      segmentation: "auto"
+      # The side of SAM 2's input, rounded to a multiple of 32. More gives finer masks and takes longer. A whole
+      # number from 160 to 448 px.
+      crop_size: 224
+      # The most frames in a row that flow may carry the mask; 0 segments every frame. A whole number from 0 to 100.
+      max_carried: 3
+      # For `learned`: the cost of a boundary off the image's edges. Less keeps thin parts, and more resists noise. A
+      # number from 0 to 20 log-odds per cell.
       smoothing: 3.0
 
     pixelwise:
@@ -147,9 +155,12 @@
       recover: true
       # False runs the method alone, with no search, trimming or relocation.
       supervise: true
-      # What tells object from background: a classifier learned online, Gaussian mixtures or single Gaussians. One of
-      # learned, mixture, gaussian.
-      segmentation: "learned"
+      # What tells the object from its background. Auto is sam2 if `model` has its weights, and else learned. One of
+      # auto, sam2, learned, mixture, gaussian.
+      segmentation: "auto"
+      # The side of SAM 2's input, rounded to a multiple of 32. More gives finer masks and takes longer. A whole
+      # number from 160 to 448 px.
+      crop_size: 224
       # How the shape moves: only with the pose, along a steady velocity field, or along one that moves with it. One
       # of constant_group_velocity, constant_velocity, advected_velocity.
       prediction: "advected_velocity"
@@ -176,9 +187,12 @@
       recover: true
       # False runs the method alone, with no search, trimming or relocation.
       supervise: true
-      # What tells object from background: a classifier learned online, Gaussian mixtures or single Gaussians. One of
-      # learned, mixture, gaussian.
-      segmentation: "learned"
+      # What tells the object from its background. Auto is sam2 if `model` has its weights, and else learned. One of
+      # auto, sam2, learned, mixture, gaussian.
+      segmentation: "auto"
+      # The side of SAM 2's input, rounded to a multiple of 32. More gives finer masks and takes longer. A whole
+      # number from 160 to 448 px.
+      crop_size: 224
       # 1 filters the curve's position; 2 also its normal velocity. One of 1, 2.
       order: 2
       # How the second order predicts the velocity. One of constant_velocity, curvature.
@@ -207,9 +221,12 @@
       recover: true
       # False runs the method alone, with no search, trimming or relocation.
       supervise: true
-      # What tells object from background: a classifier learned online, Gaussian mixtures or single Gaussians. One of
-      # learned, mixture, gaussian.
-      segmentation: "learned"
+      # What tells the object from its background. Auto is sam2 if `model` has its weights, and else learned. One of
+      # auto, sam2, learned, mixture, gaussian.
+      segmentation: "auto"
+      # The side of SAM 2's input, rounded to a multiple of 32. More gives finer masks and takes longer. A whole
+      # number from 160 to 448 px.
+      crop_size: 224
       # P: how many contours are kept. A whole number from 1 to 1000.
       particles: 50
       # K: past steps that the motion is fitted to. A whole number from 1 to 60 frames.
@@ -235,9 +252,12 @@
       recover: true
       # False runs the method alone, with no search, trimming or relocation.
       supervise: true
-      # What tells object from background: a classifier learned online, Gaussian mixtures or single Gaussians. One of
-      # learned, mixture, gaussian.
-      segmentation: "learned"
+      # What tells the object from its background. Auto is sam2 if `model` has its weights, and else learned. One of
+      # auto, sam2, learned, mixture, gaussian.
+      segmentation: "auto"
+      # The side of SAM 2's input, rounded to a multiple of 32. More gives finer masks and takes longer. A whole
+      # number from 160 to 448 px.
+      crop_size: 224
       # What the energy works on. One of log_odds, grey, colour.
       values: "log_odds"
       # Add the shift that the segmentation finds to every translation.
@@ -316,11 +336,14 @@
       recover: true
       # False runs the method alone, with no search, trimming or relocation.
       supervise: true
+      # What tells the object from its background. Auto is sam2 if `model` has its weights, and else learned. One of
+      # auto, sam2, learned, mixture, gaussian.
+      segmentation: "auto"
+      # The side of SAM 2's input, rounded to a multiple of 32. More gives finer masks and takes longer. A whole
+      # number from 160 to 448 px.
+      crop_size: 224
       # The source of edge points; the paper's is the image. One of probability, image.
       edges: "probability"
-      # What tells object from background: a classifier learned online, Gaussian mixtures or single Gaussians. One of
-      # learned, mixture, gaussian.
-      segmentation: "learned"
       # How model points share the edge points. One of fuzzy_c_means, c_means, snake, elastic_net, kohonen.
       weighting: "fuzzy_c_means"
       # f of fuzzy c-means. More shares an edge more widely. A number from 1.1 to 4.

@@ -47,3 +47,17 @@ def connected_to(mask: Mask, anchor: Mask, share: float = 0.1) -> Mask:
     keep = np.bincount(labels[anchor & mask], minlength=count) >= share * np.bincount(labels[mask], minlength=count)
     keep[0] = False
     return keep.take(labels)
+
+
+def large_pieces(mask: Mask, share: float = 0.05) -> Mask:
+    """The pieces of a mask that have at least `share` of the largest one's area."""
+    count, labels = cv2.connectedComponents(mask.view(np.uint8))
+    if count <= 2:
+        return mask
+    areas = np.bincount(labels[mask])
+    return (areas >= share * areas.max()).take(labels)
+
+
+def mask_overlap(first: Mask, second: Mask) -> float:
+    """Intersection over union; 0 if both are empty."""
+    return np.count_nonzero(first & second) / max(np.count_nonzero(first | second), 1)

@@ -18,7 +18,7 @@ from contour_tracker.measurement.motion.flow import dense_flow
 from contour_tracker.measurement.motion.template import Template
 from contour_tracker.measurement.prompts.box_revision import BoxRevision
 
-_LEAST_MARGIN = 16  # pixels
+_MARGIN, _LEAST_MARGIN = 0.24, 16  # of window about the target: target sizes, and pixels. Less gives finer cells.
 _COLLAGES = 16  # of the first frame: they show the backgrounds that the target may come to
 _FINEST = 0.6  # pixels to a cell: a small target is enlarged, so that the features' scales still fit it
 _FIRST_DRIFT, _DRIFT_RATE = 0.3, 0.002  # from an exact mask, and for each frame; from a box it is 1 at once
@@ -56,14 +56,12 @@ class Cues:
     size: float  # the square root of the target's area in pixels, smoothed over a few frames
     _revision: tuple[BoxRevision, FeatureMap, list[FeatureMap]] | None
 
-    def __init__(
-        self, frame: Frame, region: Region, cells: int, rng: np.random.Generator, box: Box | None, margin: float = 0.35
-    ) -> None:
+    def __init__(self, frame: Frame, region: Region, cells: int, rng: np.random.Generator, box: Box | None) -> None:
         """Learns the target from a region that is not empty. With a `box`, the region is only a guess inside it.
 
-        The window has about so many `cells`, and reaches `margin` target sizes beyond the target.
+        The window has about so many `cells`.
         """
-        self._cells, self._margin, self._lessons = cells, margin, 0
+        self._cells, self._updates = cells, 0
         self._drift = 1.0 if box else _FIRST_DRIFT
         self.relocate(frame, region, box)
         view = self._feature_map.view
@@ -108,8 +106,8 @@ class Cues:
 
     def learn(self, region: Region) -> None:
         """Learns that this is where the target lay on the frame last measured."""
-        self._lessons, self._drift = self._lessons + 1, min(self._drift + _DRIFT_RATE, 1.0)
-        if self._lessons % 2:  # it takes turns with the template
+        self._updates, self._drift = self._updates + 1, min(self._drift + _DRIFT_RATE, 1.0)
+        if self._updates % 2:  # it takes turns with the template
             self._appearance.learn(self._feature_map, region.on(self._feature_map.view.window).mask)
         self.template.learn(region)
 
@@ -123,4 +121,4 @@ class Cues:
                 self._revision = None
 
     def _window(self, extent: Box) -> Window:
-        return Window.around(extent, self._margin * self.size + _LEAST_MARGIN, self._cells, _FINEST)
+        return Window.around(extent, _MARGIN * self.size + _LEAST_MARGIN, self._cells, _FINEST)

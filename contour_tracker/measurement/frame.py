@@ -24,6 +24,8 @@ class Frame:
     The pixels are the caller's, who may reuse them for the next frame. To remember a frame, keep a `View` of it.
     """
 
+    _is_kept = False
+
     def __init__(self, image: Image) -> None:
         self.image = image
         self.shape: Shape = (image.shape[0], image.shape[1])
@@ -41,7 +43,7 @@ class Frame:
 
     def kept(self) -> "Frame":
         """A frame whose pixels stay, whatever the caller does with its own. All targets get the same one."""
-        return self.shared(_copied)
+        return self if self._is_kept else self.shared(_copied)
 
     @cached_property
     def is_colour(self) -> bool:
@@ -64,7 +66,9 @@ def _has_colour(pixels: Image) -> bool:
 
 
 def _copied(frame: Frame) -> Frame:
-    return Frame(frame.image.copy())
+    copy = Frame(frame.image.copy())
+    copy._is_kept = True
+    return copy
 
 
 class View:

@@ -1,5 +1,7 @@
 """A region and its surroundings, described by colour and texture."""
 
+from functools import cached_property
+
 import cv2
 import numpy as np
 
@@ -15,6 +17,8 @@ from contour_tracker.recognition.signature import signature
 _CLOSE_UP_CELLS, _SIGNATURE_CELLS = 1600, 300
 _LEAST_CORE, _FEWEST_CORE_CELLS = 0.35, 12  # the first is a share of the mask
 _PATTERN_SIDE, _PATTERN_CELL = 30, 5  # samples
+_BARE, _BLENDS = 0.6, 0.75  # likenesses of an empty place to its surroundings: as they were, and as they are
+_UNDISTURBED = 8  # grey levels
 
 
 class Scan:
@@ -22,7 +26,10 @@ class Scan:
 
     def __init__(self, view: View) -> None:
         self.view, self.window = view, view.window
-        self._features = Features(view)
+
+    @cached_property
+    def _features(self) -> Features:
+        return Features(self.view)
 
     def at(self, cells: Array) -> Array:
         """N x (F + 1): the features of the cells with these flat indices, and a 1."""
@@ -45,7 +52,18 @@ class CloseUp(Scan):
     def __init__(self, frame: Frame, region: Region, zoom: float = 1.0, gain: float = 1.0) -> None:
         view = frame.view(Window.around(region.box, 0.2 * region.size + 3, int(_CLOSE_UP_CELLS * zoom**2)))
         super().__init__(view if gain == 1 else view.amplified(gain))
-        self.region, self.mask = region, self.cells_of(region)
+        self.region = region
+
+    @cached_property
+    def mask(self) -> Mask:
+        return self.cells_of(self.region)
+
+    def is_vacated(self, frame: Frame) -> bool:
+        """Whether its place shows background on a later frame, and not something that has come in front."""
+        now = CloseUp(frame, self.region)
+        inside, change = now.contents(), cv2.absdiff(now.view.grey, self.view.grey)[~self.mask]
+        undisturbed = 2 * np.count_nonzero(change < _UNDISTURBED) > change.size
+        return bool(inside @ self.surroundings() > _BARE or (undisturbed and inside @ now.surroundings() > _BLENDS))
 
     def description(self) -> tuple[Array, Array, Array]:
         return self.contents(), self.pattern(), self.surroundings()

@@ -10,6 +10,7 @@ from contour_tracker.arrays import Array, Mask, Shape
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.contours import Contour
 from contour_tracker.geometry.region import Region, decode_probability
+from contour_tracker.supervision.neighbours import Identity
 from contour_tracker.trackers.base import Belief
 from contour_tracker.trackers.pose import Pose
 
@@ -38,6 +39,7 @@ class Estimate:
     pose: Pose
     image_shape: Shape
     _belief: Belief | None = field(default=None, repr=False)
+    _identity: Identity | None = field(default=None, repr=False)
 
     @property
     def roi(self) -> Box:
@@ -63,7 +65,7 @@ class Estimate:
 
     @property
     def _region(self) -> Region | None:
-        """For this subpackage: regions are not part of the public interface."""
+        """For this package: regions are not part of the public interface."""
         return self._belief.region if self._belief else None
 
     @cached_property

@@ -18,6 +18,8 @@ from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.prompts.box import segment_box
 from contour_tracker.measurement.prompts.click import box_around_click, segment_clicks
+from contour_tracker.measurement.prompts.honouring import honoured
+from contour_tracker.measurement.prompts.sam2 import segment_prompt
 from contour_tracker.models.model import Model
 from contour_tracker.recognition.objectness import box_of_clicked, objectness
 
@@ -52,6 +54,12 @@ class Clicks:
     include: Sequence[Sequence[float]] | Points
     exclude: Sequence[Sequence[float]] | Points = ()
     box: Box | None = None
+
+    def followed_by(self, later: "Clicks") -> "Clicks":
+        """These checked clicks and some later ones, which win where both are on one pixel."""
+        newer = {_pixel(point) for point in [*later.include, *later.exclude]}
+        include, exclude = ([p for p in points if _pixel(p) not in newer] for points in (self.include, self.exclude))
+        return Clicks([*include, *later.include][-MAX_CLICKS:], [*exclude, *later.exclude][-MAX_CLICKS:], self.box)
 
 
 Prompt = Box | Point | Clicks | Polygon | Array
@@ -116,30 +124,22 @@ def checked(prompt: Prompt) -> Prompt:
     return mask if mask.ndim == 2 else mask[..., :3].any(axis=2)
 
 
+def as_clicks(prompt: Prompt) -> Clicks | None:
+    """The checked clicks that a prompt amounts to. None for a mask or an outline."""
+    prompt = checked(prompt)
+    if isinstance(prompt, Point | Box):
+        return Clicks([prompt]) if isinstance(prompt, Point) else Clicks([], box=prompt)
+    return prompt if isinstance(prompt, Clicks) else None
+
+
 def first_region(prompt: Prompt, frame: Frame, model: Model, before: Region | None = None) -> tuple[Region, Box | None]:
     """The region that a prompt marks on a frame, and its box if the region is only a guess inside one.
 
     Clicks refine the region `before`, if there is one.
     """
     prompt, size = checked(prompt), _size(frame.shape)
-    if isinstance(prompt, Point) and before:
-        prompt = Clicks([prompt])
-    if isinstance(prompt, Clicks):
-        include, exclude = (np.reshape(points, (-1, 2)) for points in (prompt.include, prompt.exclude))
-        if prompt.box or not before:
-            before, _ = first_region(prompt.box or Point(*include[0]), frame, model)
-        return segment_clicks(frame, before, include, exclude), None
-    if isinstance(prompt, Point):
-        if not (-0.5 <= prompt.x <= frame.shape[1] and -0.5 <= prompt.y <= frame.shape[0]):
-            raise InputError(f"the point {prompt} lies outside the {size} image: give X,Y on the object")
-        point = np.minimum(prompt, np.array(frame.shape[::-1]) - 1)
-        prompt = box_of_clicked(model.network, frame, point) if model.network else box_around_click(frame, point)
-    if isinstance(prompt, Box):
-        if not (box := prompt.clipped(frame.shape)).area:
-            raise InputError(f"the box {prompt} lies outside the {size} image: give one inside it")
-        if 2 * box.area < prompt.area:
-            logger.warning("most of the box %s lies outside the %s image: it is X,Y,W,H, not two corners", prompt, size)
-        return segment_box(frame, box, partial(objectness, model.network, frame) if model.network else None), box
+    if clicks := as_clicks(prompt):
+        return _segmented(clicks, frame, model, None if clicks.box else before)
     if isinstance(prompt, Polygon):
         (left, top), (right, bottom) = np.floor(prompt.points.min(axis=0)), np.ceil(prompt.points.max(axis=0))
         box = Box(int(left), int(top), int(right - left) + 1, int(bottom - top) + 1).clipped(frame.shape)
@@ -148,9 +148,59 @@ def first_region(prompt: Prompt, frame: Frame, model: Model, before: Region | No
         if region.empty:
             raise InputError(f"the polygon covers no pixel of the {size} image: draw it around the object")
         return region, None
+    assert isinstance(prompt, np.ndarray)
     if prompt.shape != frame.shape:
         raise InputError(f"the mask is {_size(prompt.shape)} but the image is {size}: give a mask of the image's size")
     return Region.from_mask(prompt), None
+
+
+def _segmented(clicks: Clicks, frame: Frame, model: Model, before: Region | None) -> tuple[Region, Box | None]:
+    include, exclude = (_on_image(points, frame.shape) for points in (clicks.include, clicks.exclude))
+    box = clicks.box and _box_on_image(clicks.box, frame.shape)
+    if not (box or before or len(include)):
+        raise InputError("there is no mask to take the excluded points from: give a point on the object, or a box")
+    region, guessed_in = segment_prompt(model.sam2, frame, include, exclude, box, before) if model.sam2 else None, None
+    if before and (region is None or region.empty):
+        region = segment_clicks(frame, before, include, exclude)
+    elif region is None or region.empty:
+        region, guessed_in = _guessed(frame, model, box or Point(*include[0]))
+        if len(include) + len(exclude) > (0 if box else 1):
+            region, guessed_in = segment_clicks(frame, region, include, exclude), None
+    if (region := honoured(region, include, exclude, frame.shape)).empty:
+        raise InputError("the excluded points leave nothing of the mask: add a point on the object")
+    return region, guessed_in
+
+
+def _guessed(frame: Frame, model: Model, place: Box | Point) -> tuple[Region, Box]:
+    """Without SAM 2: the object in a box or under a click, and the box. The frame keeps it for the next who asks."""
+    known, network = frame.shared(_guesses), model.dinov2
+    if (place, network) not in known:
+        box = place
+        if not isinstance(box, Box):
+            box = box_of_clicked(network, frame, np.array(box)) if network else box_around_click(frame, np.array(box))
+        known[place, network] = segment_box(frame, box, partial(objectness, network, frame) if network else None), box
+    return known[place, network]
+
+
+def _guesses(frame: Frame) -> dict[tuple[Box | Point, object], tuple[Region, Box]]:
+    return {}
+
+
+def _on_image(points: Sequence[Sequence[float]] | Points, shape: Shape) -> Points:
+    for x, y in points:
+        if not (-0.5 <= x <= shape[1] and -0.5 <= y <= shape[0]):
+            raise InputError(f"the point {Point(x, y)} lies outside the {_size(shape)} image: give X,Y on the object")
+    return np.minimum(np.reshape(points, (-1, 2)), np.array(shape[::-1]) - 1.0)
+
+
+def _box_on_image(box: Box, shape: Shape) -> Box:
+    if not (clipped := box.clipped(shape)).area:
+        raise InputError(f"the box {box} lies outside the {_size(shape)} image: give one inside it")
+    if 2 * clipped.area < box.area:
+        logger.warning(
+            "most of the box %s lies outside the %s image: it is X,Y,W,H, not two corners", box, _size(shape)
+        )
+    return clipped
 
 
 def _checked_clicks(clicks: Clicks) -> Clicks:
@@ -178,8 +228,8 @@ def _point_list(points: Sequence[Sequence[float]] | Points, name: str) -> list[P
     return [_finite_point(x, y) for x, y in values.reshape(-1, 2)]
 
 
-def _pixel(point: Point) -> Point:
-    return Point(math.floor(point.x + 0.5), math.floor(point.y + 0.5))
+def _pixel(point: Sequence[float]) -> Point:
+    return Point(math.floor(point[0] + 0.5), math.floor(point[1] + 0.5))
 
 
 def _numbers(text: str) -> list[float]:

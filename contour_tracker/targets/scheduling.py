@@ -1,27 +1,44 @@
-"""Shares the model's time among targets."""
+"""Shares the networks' time among targets."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from contour_tracker.models.model import Model
-from contour_tracker.supervision.estimate import State
+from contour_tracker.models.weights import SAM2
 from contour_tracker.targets.target import Target
 
 DEFAULT_BUDGET = 10.0
 
+_CROWDED, _ROOMY = 3, 2  # targets for each pass of a frame: above the first auto gives up SAM 2, until the second
+
 
 class Scheduler:
-    """Grants at most `budget` close looks for each second of video, to the most urgent target first."""
+    """Says after each frame what each target may spend on the next.
+
+    Attributes:
+        budget: The recogniser's queries for each second of video, over all targets.
+        frame_budget: The seconds for one frame's passes of SAM 2, or None if there is time for all, as in a recording.
+        threads: How many targets are followed at once.
+    """
 
     def __init__(self, model: Model, budget: float = DEFAULT_BUDGET) -> None:
-        self.model, self.budget = model, budget
-        self._credit = 0.0
+        self.model, self.budget, self.threads = model, budget, 1
+        self.frame_budget: float | None = None
+        self._credit, self._is_crowded = 0.0, False
 
     def serve(self, targets: Iterable[Target], dt: float) -> None:
         """Call it after each frame, with the targets that have been updated on it."""
-        self._credit = min(self._credit + dt * self.budget, self.budget)
-        searching = False  # lost targets search together, so that one look at the whole frame serves them all
-        for target in sorted(targets, key=lambda target: -target.urgency):
-            lost = target.estimate.state is State.LOST
-            if target.urgency >= 1 and ((searching and lost) or (self._credit > 0 and not self.model.busy)):
-                self._credit -= target.look()
-                searching |= lost
+        targets = list(targets)
+        queries = [target.senses.queries for target in targets]
+        self._credit = min(self._credit + dt * self.budget, self.budget) - sum(own.spent for own in queries)
+        for own in queries:  # all that are due go together, so that the tokens of one whole frame serve them all
+            own.allowed, own.spent = self._credit > 0, 0.0
+        if self.frame_budget is not None and self.model.sam2:
+            self._share_passes(targets, max(int(self.frame_budget / self.model.sam2.pass_seconds), 1))
+
+    def _share_passes(self, targets: Sequence[Target], passes: int) -> None:
+        """The most urgent targets get the passes that fit, and the others are carried."""
+        self._is_crowded = len(targets) > passes * (_ROOMY if self._is_crowded else _CROWDED)
+        any(target.economise(self._is_crowded) for target in targets)  # one on each frame, since it takes a while
+        waiting = sorted((t for t in targets if t.segmenter == SAM2.name), key=lambda target: -target.urgency)
+        for target in targets:
+            target.may_segment = target not in waiting[passes:]

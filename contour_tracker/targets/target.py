@@ -1,83 +1,117 @@
-"""One target, kept through whatever the camera does: new sizes, night mode and odd frame rates."""
+"""One target, kept through whatever the camera and the user do: new sizes, night mode, corrections, other settings."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import cv2
 
 from contour_tracker.arrays import Shape, Vector
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
-from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.motion.continuity import Continuity
 from contour_tracker.models.model import Model
 from contour_tracker.supervision.estimate import Estimate, State
-from contour_tracker.targets.prompts import Prompt, first_region
+from contour_tracker.supervision.neighbours import Claim, Identity
+from contour_tracker.supervision.supervisor import Supervisor
+from contour_tracker.targets.prompts import Clicks, Prompt, as_clicks, first_region
 from contour_tracker.targets.rescaling import rescale_estimate, rescale_region
-from contour_tracker.targets.supervisor import Supervisor
-from contour_tracker.trackers import method_class
-from contour_tracker.trackers.base import Method, TrackerParameters
+from contour_tracker.targets.senses import Outfit, Senses
+from contour_tracker.trackers.base import Belief, TrackerParameters
 
 _SHORTEST_STEP, _LONGEST_STEP = 0.001, 1.0  # seconds; the motion models are tuned for steps between these
-_KEEP_EVERY = 30  # tracked frames between copies of the image, whose buffer is the caller's
+_KEEP_EVERY = 30  # frames between copies of the image, whose buffer is the caller's
+_DAWN = 0.3  # seconds for which colour must have been back before it is used again
 
 
 class Target:
-    """Shows a supervisor frames like those that it has learned, and reports in the terms of the frame that came."""
+    """Shows a supervisor frames like those that it has learned, and reports in the terms of the frame that came.
 
-    def __init__(self, tracker: str, parameters: TrackerParameters, model: Model, frame: Frame, prompt: Prompt) -> None:
-        self._tracker, self._parameters, self._model = tracker, parameters, model
-        region, box = first_region(prompt, frame, model)
-        self._frame, self._in_colour, self._tracked_frames = frame, frame.is_colour, 0
-        frame = self._frame = self._conformed(frame)
-        self._supervisor = Supervisor(self._method(), model, frame, region, box)
-        self._kept = {self._in_colour: (frame.kept(), region)}  # a recent view: in colour, in grey, or one of each
+    Attributes:
+        may_segment: Whether `frame_budget` has room for it on the next frame.
+    """
+
+    _identity: Identity
+
+    def __init__(
+        self,
+        tracker: str,
+        parameters: TrackerParameters,
+        model: Model,
+        frame: Frame,
+        prompt: Prompt,
+        earlier: "Target | None" = None,
+        before: Estimate | None = None,
+    ) -> None:
+        """Starts from a prompt. For `earlier` and `before`, see `corrected`."""
+        region, box = first_region(prompt, frame, model, before._region if before and before.roi.area else None)
+        self._outfit, self._identity = Outfit(tracker, parameters, model), earlier._identity if earlier else Identity()
+        self._shape, self._in_colour, self._time_in_colour = frame.shape, frame.is_colour, 0.0
+        self._frame = own = self._conformed(frame)
+        self._senses = Senses.of(self._outfit, own, region, box)
+        if earlier:
+            self._senses.inherit(earlier._senses)
+        self._resting: tuple[Senses, Frame, Region] | None = None  # in grey: the senses for colour, and their view
+        self._kept, self._frames_since_kept = (own.kept(), region), 0
         self._place: Vector | None = None
-        self.estimate = self._supervisor.estimate
+        self._clicks: Clicks | None = as_clicks(prompt)  # while the prompt's frame is the last seen
+        self.may_segment = True
+        first = self._senses.follower.score(own, Belief(region))
+        if box is None and self._clicks is None:  # the user has drawn it
+            first = first._replace(scores=first.scores._replace(overlap=1.0))
+        self._supervisor = Supervisor(self._senses.follower, self._senses.queries, own, first, self._identity)
+        self.estimate = replace(self._supervisor.estimate, _identity=self._identity)
+        self._first_estimate = self.estimate
 
-    @property
-    def segmenter(self) -> str:
-        """What measures its masks."""
-        return str(getattr(self._parameters, "segmentation", self._tracker))
+    def update(self, frame: Frame, dt: float, others: Sequence[Estimate] = (), jumped: bool = False) -> Estimate:
+        """Follows the target on the next frame.
 
-    def update(self, frame: Frame, dt: float, others: Sequence[Estimate] = ()) -> Estimate:
-        """Follows the target on the next frame. `others` are the targets that are known not to be this one."""
-        if self._in_colour and frame.is_grey_picture:  # what was learned in colour is of no use now
-            self._relearn(False, *self._good_view())
-        elif frame.is_colour and not self._in_colour and not self._tracked_region() and True in self._kept:
-            self._relearn(True, *self._kept[True])
+        Args:
+            frame: The next frame.
+            dt: The seconds since the last one.
+            others: The other targets that are being tracked.
+            jumped: Whether time has jumped, so that the target's change of place is no motion.
+        """
+        self._follow_colour_mode(frame, dt)
         self._frame = own = self._conformed(frame)
         # Rounded, so that stamps a nanosecond off 1/30 s give the very same masks as dt = 1/30.
         step = min(max(round(dt, 6), _SHORTEST_STEP), _LONGEST_STEP)
-        taken = [rescale_region(e._region, e.image_shape, own.shape) for e in others if e._region is not None]
+        claims = [
+            Claim(e._identity, rescale_region(e._region, e.image_shape, own.shape), e.confidence)
+            for e in others
+            if e._identity and e._region
+        ]
         place = None if self._place is None else self._place * own.shape[::-1] / frame.shape[::-1]
-        estimate = self._supervisor.update(own, step, taken, place)
-        if region := self._tracked_region():
-            self._tracked_frames += 1
-            if frame.is_colour and not self._in_colour:
-                self._relearn(True, frame, region)
-            elif self._tracked_frames % _KEEP_EVERY == 0:
-                self._kept[self._in_colour] = own.kept(), region
+        self._supervisor.update(own, step, claims, place, self.may_segment)
+        if jumped:
+            self._supervisor.forget_velocity()
+        estimate, self._frames_since_kept = self._supervisor.estimate, self._frames_since_kept + 1
+        if self._frames_since_kept >= _KEEP_EVERY:
+            self._good_view()
         if not _SHORTEST_STEP <= dt <= _LONGEST_STEP:
             pose, rate = estimate.pose, step / dt
             estimate = replace(
                 estimate, pose=replace(pose, vx=pose.vx * rate, vy=pose.vy * rate, omega=pose.omega * rate)
             )
-        self.estimate = estimate if own.shape == frame.shape else rescale_estimate(estimate, frame.shape)
+        estimate = estimate if own.shape == frame.shape else rescale_estimate(estimate, frame.shape)
+        self.estimate = replace(estimate, _identity=self._identity)
         return self.estimate
 
     def corrected(self, frame: Frame, prompt: Prompt, before: Estimate | None = None) -> "Target":
-        """This target as a prompt corrects it on a frame, where its estimate was `before`. This one stays as it is."""
-        region, _ = first_region(prompt, frame, self._model, before._region if before else None)
-        mask = region.on(Window.of_box(Box(0, 0, *frame.shape[::-1]))).mask
-        return Target(self._tracker, self._parameters, self._model, frame, mask)
+        """This target as a prompt corrects it on a frame, where its estimate was `before`.
+
+        The new one inherits its memory, and this one may run on meanwhile.
+        """
+        if self._clicks and before is self._first_estimate and (clicks := as_clicks(prompt)) and not clicks.box:
+            prompt = self._clicks.followed_by(clicks)
+        return Target(*self._outfit[:3], frame, prompt, self, before)
 
     def likeness(self, frame: Frame, box: Box) -> float:
-        """How much the object in a box is like this target. Above zero, a search would take it for the target."""
-        region, _ = first_region(box, frame, self._model)
+        """The log-odds that the object in a box is this target, by its looks."""
+        region, _ = first_region(box, frame, self._outfit.model)
         own = self._conformed(frame)
-        return self._supervisor.recogniser.judge(own, rescale_region(region, frame.shape, own.shape), None).identity
+        match = self._senses.queries.recogniser.verify(own, rescale_region(region, frame.shape, own.shape))
+        return self._supervisor.log_odds(match)
 
     def expect(self, place: Vector | None) -> None:
         """Says at which pixel of the next frame, or beyond it, the target's last place in the world lies, if known."""
@@ -85,46 +119,71 @@ class Target:
 
     def switch(self, tracker: str, parameters: TrackerParameters) -> None:
         """Goes on with another tracker or other parameters, from the current mask."""
-        self._tracker, self._parameters = tracker, parameters
-        self._supervisor.switch(self._method(), self._frame)
+        self._refit(self._outfit._replace(tracker=tracker, parameters=parameters))
 
     def use(self, model: Model) -> None:
         """Goes on with another model, or without one."""
-        self._model = model
-        self._supervisor.recogniser.use(model, *self._good_view())
+        self._refit(self._outfit._replace(model=model))
+
+    def economise(self, is_crowded: bool) -> bool:
+        """While targets are too many for SAM 2, auto means the learned segmenter. True if it had to change."""
+        outfit = self._outfit._replace(is_crowded=is_crowded)
+        if changes := outfit.segmenter != self._outfit.segmenter:
+            self._refit(outfit)
+        return changes
+
+    @property
+    def senses(self) -> Senses:
+        return self._senses
+
+    @property
+    def segmenter(self) -> str:
+        """The name of what measures its masks."""
+        return self._outfit.segmenter
 
     @property
     def urgency(self) -> float:
-        """How much it needs the model: from 1 on, a look is due."""
+        """How much it needs to be segmented on the next frame: from 1 on, that is due."""
         return self._supervisor.urgency
 
-    def look(self) -> float:
-        """Asks the model about the frame last seen, and returns the cost in close looks."""
-        return self._supervisor.look(self._frame)
+    def _refit(self, outfit: Outfit) -> None:
+        senses = Senses.of(outfit, *self._good_view(), earlier=self._senses)
+        self._outfit, self._senses, self._resting = outfit, senses, None
+        self._supervisor.hand_over(senses.follower, senses.queries)
 
-    def _method(self) -> Method[Any]:
-        return method_class(self._tracker)(self._parameters)
-
-    def _tracked_region(self) -> Region | None:
-        state, region = self._supervisor.estimate.state, self._supervisor.estimate._region
-        return region if state is State.TRACKING and region is not None and not region.empty else None
+    def _follow_colour_mode(self, frame: Frame, dt: float) -> None:
+        """What was learned in colour is of no use in grey, and is put aside until colour has come back for good."""
+        self._time_in_colour = self._time_in_colour + dt if frame.is_colour else 0.0
+        if not (frame.is_grey_picture if self._in_colour else self._time_in_colour > _DAWN):
+            return
+        is_tracked = self._supervisor.decision.state is State.TRACKING
+        if not self._senses.colours:  # the networks take either
+            self._in_colour = not self._in_colour
+        elif self._in_colour or self._resting or is_tracked:
+            seen, region = self._good_view()
+            resting, self._resting, self._in_colour = self._resting, (self._senses, seen, region), not self._in_colour
+            seen = self._frame = self._conformed(frame if self._in_colour else Frame(seen.image)).kept()
+            if resting and self._in_colour:
+                self._senses, self._kept = resting[0], resting[1:]
+                if is_tracked:
+                    self._senses.follower.relocate(seen, region)
+            else:
+                self._senses, self._kept = Senses.of(self._outfit, seen, region), (seen, region)
+            self._supervisor.hand_over(self._senses.follower, self._senses.queries)
+            self._supervisor.continuity = Continuity(seen)
 
     def _good_view(self) -> tuple[Frame, Region]:
         """The last frame if it showed the target, and else the one that was kept."""
-        region = self._tracked_region()
-        return (self._frame, region) if region else self._kept[self._in_colour]
-
-    def _relearn(self, in_colour: bool, frame: Frame, region: Region) -> None:
-        self._in_colour = in_colour
-        self._frame = self._conformed(frame).kept()
-        self._kept[in_colour] = self._frame, region
-        self._supervisor.relearn(self._frame, region)
+        if self._supervisor.decision.state is State.TRACKING:
+            self._kept = self._supervisor.continuity.corrected(self._frame).kept(), self._supervisor.region
+            self._frames_since_kept = 0
+        return self._kept
 
     def _conformed(self, frame: Frame) -> Frame:
-        """A frame at the size of the first, with three channels if the target was learned in colour and else one."""
+        """A frame at the size of the first, with three channels if the target is followed in colour and else one."""
         image = frame.image
-        if frame.shape != self._frame.shape:
-            image = cv2.resize(image, self._frame.shape[::-1], interpolation=cv2.INTER_AREA)
+        if frame.shape != self._shape:
+            image = cv2.resize(image, self._shape[::-1], interpolation=cv2.INTER_AREA)
         if self._in_colour != (image.ndim == 3):
             image = cv2.cvtColor(image, cv2.COLOR_GRAY2BGR if self._in_colour else cv2.COLOR_BGR2GRAY)
         return frame if image is frame.image else frame.shared(_by_shape).setdefault(image.shape, Frame(image))

@@ -15,17 +15,16 @@ from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.motion.localisation import search_window
 from contour_tracker.measurement.papers.chan_vese import ChanVese
-from contour_tracker.measurement.sensor import Observation, Sensor
+from contour_tracker.measurement.segmenters.base import Observation
 from contour_tracker.parameters import parameter
-from contour_tracker.trackers.base import Belief, Method, TrackerParameters, segmentation
+from contour_tracker.trackers.base import Belief, Method, SegmentingParameters, new_segmenter
 from contour_tracker.trackers.contour_cloud import ContourCloud
 
 _LONGEST_STRIDE = 3.0  # after a gap in the frames, the last change is repeated at most this many times
 
 
 @dataclass(frozen=True)
-class AffineParameters(TrackerParameters):
-    segmentation: str = segmentation()
+class AffineParameters(SegmentingParameters):
     values: str = parameter(
         "log_odds",
         "What the energy works on.",
@@ -56,7 +55,7 @@ class AffineParticle(Method[AffineParameters]):
     def start(self, frame: Frame, region: Region, box: Box | None = None) -> None:
         p = self.parameters
         is_needed = p.localise or p.values == "log_odds"
-        self._sensor = Sensor(p.segmentation, frame, region, p.window_cells, self.rng, box) if is_needed else None
+        self.segmenter = new_segmenter(p, self.model, self.rng, frame, region, box) if is_needed else None
         self._restart(region)
 
     def update(self, frame: Frame, dt: float) -> Belief:
@@ -67,7 +66,7 @@ class AffineParticle(Method[AffineParameters]):
 
         motion = cloud.weights.mean(changes[:, :, 2])
         expected = cloud.region.shifted(motion)
-        seen = self._sensor.observe(frame, expected, motion) if self._sensor else None
+        seen = self.segmenter.observe(frame, expected, motion) if self.segmenter else None
         if seen and seen.region.empty and p.values == "log_odds":
             self._restart(cloud.region)
             return Belief(seen.region)
@@ -94,12 +93,12 @@ class AffineParticle(Method[AffineParameters]):
         return belief
 
     def learn(self) -> None:
-        if self._sensor:
-            self._sensor.learn(self._cloud.region)
+        if self.segmenter:
+            self.segmenter.learn(self._cloud.region)
 
     def relocate(self, frame: Frame, region: Region) -> None:
-        if self._sensor:
-            self._sensor.relocate(frame, region)
+        if self.segmenter:
+            self.segmenter.relocate(frame, region)
         self._restart(region)
 
     def _restart(self, region: Region) -> None:

@@ -1,5 +1,6 @@
 """What every tracking method is: predict, measure, update."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,25 +9,26 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from contour_tracker.arrays import Array, Field
+from contour_tracker.errors import InputError
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.contours import Contour
 from contour_tracker.geometry.fields import sample
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.measurement.sensor import SEGMENTATIONS
+from contour_tracker.measurement.segmenters.base import Context, Segmenter
+from contour_tracker.measurement.segmenters.learned import Learned
+from contour_tracker.measurement.segmenters.mixtures import Mixtures
+from contour_tracker.measurement.segmenters.sam2 import Sam2Segmenter
+from contour_tracker.models.model import Model
 from contour_tracker.parameters import ParameterSet, parameter
+
+SMOOTHING = 3.0
 
 
 def window_cells(default: int) -> Any:
     """Declares the parameter that trades speed for detail, with a method's own default."""
     meaning = "Size of the window that the target is resampled to. More gives finer contours and takes longer."
     return parameter(default, meaning, unit="cells", limits=(1000, 250_000))
-
-
-def segmentation() -> Any:
-    """Declares the parameter that picks a `Sensor`'s segmentation."""
-    meaning = "What tells object from background: a classifier learned online, Gaussian mixtures or single Gaussians."
-    return parameter(SEGMENTATIONS[0], meaning, choices=SEGMENTATIONS)
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,57 @@ class TrackerParameters(ParameterSet):
     supervise: bool = parameter(True, "False runs the method alone, with no search, trimming or relocation.")
 
 
+@dataclass(frozen=True)
+class SegmentingParameters(TrackerParameters):
+    """The parameters of a tracker that takes its measurement from a segmenter."""
+
+    segmentation: str = parameter(
+        "auto",
+        "What tells the object from its background. Auto is sam2 if `model` has its weights, and else learned.",
+        choices=("auto", "sam2", "learned", "mixture", "gaussian"),
+    )
+    crop_size: int = parameter(
+        224,
+        "The side of SAM 2's input, rounded to a multiple of 32. More gives finer masks and takes longer.",
+        unit="px",
+        limits=(160, 448),
+    )
+
+
+def check_segmentation(parameters: TrackerParameters, model: Model) -> None:
+    """Refuses parameters that need weights which the model lacks."""
+    if isinstance(parameters, SegmentingParameters) and parameters.segmentation == "sam2" and not model.sam2:
+        remedy = "run `contour-tracker fetch-model` and set model to auto, or set segmentation to auto"
+        raise InputError(f"segmentation is sam2, but the model has no SAM 2: {remedy}")
+
+
+def segmenter_name(tracker: str, parameters: TrackerParameters, model: Model) -> str:
+    """That of the segmenter which the parameters choose, or else the tracker's own."""
+    if not isinstance(parameters, SegmentingParameters):
+        return tracker
+    if model.sam2 and parameters.segmentation in ("auto", "sam2"):
+        return Sam2Segmenter.name
+    return Learned.name if parameters.segmentation == "auto" else parameters.segmentation
+
+
+def new_segmenter(
+    p: SegmentingParameters,
+    model: Model,
+    rng: np.random.Generator,
+    frame: Frame,
+    region: Region,
+    box: Box | None,
+    smoothing: float = SMOOTHING,
+) -> Segmenter:
+    """The segmenter that the parameters choose, started on a region. `smoothing` is for the learned one."""
+    check_segmentation(p, model)
+    if model.sam2 and p.segmentation in ("auto", "sam2"):
+        return Sam2Segmenter(model.sam2, frame, region, p.window_cells, p.crop_size)
+    if p.segmentation in ("auto", "learned"):
+        return Learned(frame, region, p.window_cells, rng, box, smoothing)
+    return Mixtures(p.segmentation, frame, region, p.window_cells, rng)
+
+
 @dataclass(frozen=True, eq=False)
 class Belief:
     """A method's estimate on one frame.
@@ -48,14 +101,14 @@ class Belief:
         sigma: The boundary's standard deviation in image pixels, as a field over the region's window.
         curves: The method's own contours, with their own sigma, if it has better ones than the region's iso-lines.
         pose_covariance: 3 x 3, of x, y and theta, if the method has its own.
-        match: How well a rigid template fitted the image there, from 0 to about 1, if the method has one.
+        age: How many frames ago the target was last segmented. On those since, its mask was only carried.
     """
 
     region: Region
     sigma: Field | None = None
     curves: Sequence[Contour] | None = None
     pose_covariance: Array | None = None
-    match: float | None = None
+    age: int = 0
 
     def contours(self) -> list[Contour]:
         if self.curves is not None:
@@ -72,14 +125,19 @@ P = TypeVar("P", bound=TrackerParameters)
 class Method(ABC, Generic[P]):
     """Follows one target from frame to frame.
 
-    A method does not judge its own result. `targets.Supervisor` does: it calls `learn` after an update that it trusts,
+    A method does not judge its own result. The supervisor does: it calls `learn` after an update that it trusts,
     and `relocate` when it has found the target elsewhere.
+
+    Attributes:
+        segmenter: What measures for it, once it has started, unless it has a measurement of its own.
     """
 
     Parameters: ClassVar[type[TrackerParameters]]
 
-    def __init__(self, parameters: P) -> None:
-        self.parameters = parameters
+    segmenter: Segmenter | None = None
+
+    def __init__(self, parameters: P, model: Model | None = None) -> None:
+        self.parameters, self.model = parameters, model or Model()
         self.rng = np.random.default_rng(parameters.seed)
 
     @abstractmethod
@@ -98,5 +156,12 @@ class Method(ABC, Generic[P]):
     def relocate(self, frame: Frame, region: Region) -> None:
         """Resets the shape and motion to a region on this frame that is not empty, and keeps the appearance model."""
 
-    def advise(self, hint: Region) -> None:
-        """Takes the recogniser's coarse log-odds of the target on the frame last seen. A paper's method ignores it."""
+    def expect(self, context: Context) -> None:
+        """Takes in what is known about the next frame."""
+        if self.segmenter:
+            self.segmenter.expect(context)
+
+    @property
+    def urgency(self) -> float:
+        """How much it needs to segment the next frame: from 1 on, it will unless it is told not to."""
+        return math.inf

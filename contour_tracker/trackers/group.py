@@ -7,7 +7,7 @@ import numpy as np
 from contour_tracker.arrays import Field, Vector
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.measurement.sensor import Observation, Sensor
+from contour_tracker.measurement.segmenters.base import Observation, Segmenter
 from contour_tracker.trackers.pose import PoseFilter
 
 
@@ -15,7 +15,7 @@ class Sighting(NamedTuple):
     """A frame's measurement, with the target's motion split between group and shape.
 
     Attributes:
-        observation: What the sensor saw.
+        observation: What the segmenter saw.
         motion: The group's filtered motion since the last frame, in image pixels.
         slip: The rest of the measured motion, in cells. It is left to the shape.
     """
@@ -32,18 +32,18 @@ class Sighting(NamedTuple):
 class Group:
     """A Kalman filter on the pose g and its velocity xi. Localisation measures g, and nothing measures xi."""
 
-    def __init__(self, sensor: Sensor, region: Region) -> None:
-        self._sensor, self._filter = sensor, PoseFilter(region.ellipse)
+    def __init__(self, segmenter: Segmenter, region: Region) -> None:
+        self._segmenter, self._filter = segmenter, PoseFilter(region.ellipse)
 
     def update(self, frame: Frame, shape: Region, dt: float) -> Sighting:
         """Predicts the pose, measures the target around it and corrects the pose.
 
-        `shape` is the last estimate. The sensor is not given the shape's prediction, which it must be independent of.
+        `shape` is the last estimate. The segmenter must not depend on the shape's prediction, so it is not told it.
         """
         last = self._filter.position
         self._filter.predict(dt)
         predicted = self._filter.position
-        observation = self._sensor.observe(frame, shape.shifted(predicted - last), predicted - last)
+        observation = self._segmenter.observe(frame, shape.shifted(predicted - last), predicted - last)
         measured: Vector = predicted + observation.shift
         if not observation.region.empty:
             self._filter.update(shape.ellipse._replace(x=measured[0], y=measured[1]))

@@ -3,13 +3,13 @@
 import cv2
 import numpy as np
 import pytest
+from contour_tracker.measurement.motion.hint import Hint
 from support import disc
 
 from contour_tracker.evaluation.rendering import smooth_noise
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.measurement.motion.hint import Hint
 from contour_tracker.measurement.motion.template import Template
 
 SHAPE, CENTRE, STILL = (96, 128), (64, 48), np.zeros(2)

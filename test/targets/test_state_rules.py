@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 import pytest
+from contour_tracker.targets.supervisor import Supervisor
 from support import disc
 
 from contour_tracker import State, create_tracker
@@ -11,7 +12,6 @@ from contour_tracker.evaluation.rendering import texture
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.models.model import Model
-from contour_tracker.targets.supervisor import Supervisor
 from contour_tracker.trackers.base import Belief, Method, TrackerParameters
 
 SHAPE, RADIUS, DT = (160, 280), 22, 1 / 30

@@ -2,12 +2,12 @@ from itertools import islice
 
 import numpy as np
 import pytest
+from contour_tracker.measurement.sensor import Sensor
 
 from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.geometry.contours import iso_contours
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.measurement.sensor import Sensor
 from contour_tracker.trackers.observer.shape import CORRECTIONS, PREDICTIONS, error_flow, geometric_average, predict
 from tools.experiments.observer import error, noisy_clip
 from tools.experiments.running import NO_FILTER, misclassified, overlap, track

@@ -1,4 +1,4 @@
-"""What each part of `fusion` is worth on DAVIS, without the model. Writes the table of docs/trackers/fusion.md."""
+"""What each part of the `learned` segmenter is worth on DAVIS. Writes the table of docs/trackers/fusion.md."""
 
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
@@ -10,8 +10,8 @@ import numpy as np
 from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.measurement import cues
 from contour_tracker.measurement.appearance.learned import Appearance
-from contour_tracker.measurement.motion import background, carrying
-from contour_tracker.trackers import fusion
+from contour_tracker.measurement.motion import background
+from contour_tracker.measurement.segmenters import learned
 from tools.bench.contenders import Entry
 from tools.bench.davis import DAVIS, load_sequence, sequence_names
 from tools.bench.table import DOCS, fill
@@ -24,9 +24,9 @@ VARIANTS: dict[str, tuple[dict[str, Any], Any]] = {
     "no smoothing": ({"smoothing": 0}, nullcontext()),
     "no change cue": ({}, patch.object(background, "_CHANGE_LIMITS", (0, 0))),
     "no parallax cue": ({}, patch.object(background, "_PARALLAX_LIMITS", (0, 0))),
-    "no prior from the last mask": ({}, patch.object(fusion, "_CARRIED", 0)),
-    "no mean shape": ({}, patch.multiple(fusion, _USUAL=0, _SHAPE_RATE=1)),
-    "every frame measured": ({}, patch.object(carrying, "_MOST_FRAMES", 0)),
+    "no prior from the last mask": ({}, patch.object(learned, "_CARRIED", 0)),
+    "no mean shape": ({}, patch.multiple(learned, _USUAL=0, _SHAPE_RATE=1)),
+    "every frame measured": ({"max_carried": 0}, nullcontext()),
     "no collages": ({}, patch.object(cues, "_COLLAGES", 0)),
     "`window_cells=8000`": ({"window_cells": 8000}, nullcontext()),
     "`window_cells=40000`": ({"window_cells": 40_000}, nullcontext()),

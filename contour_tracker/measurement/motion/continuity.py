@@ -1,4 +1,4 @@
-"""How a whole image follows from the one before: whether the scene has cut, and how the exposure has changed."""
+"""How a whole image follows from the one before: whether the scene has cut, and how the camera has changed."""
 
 import math
 from functools import lru_cache
@@ -6,7 +6,7 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
-from contour_tracker.arrays import Array, Field, Image
+from contour_tracker.arrays import Array, Field, Image, Vector
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame, View
 
@@ -17,6 +17,8 @@ _UNCHANGED = 2.0  # grey levels by which a cell may differ and still show the sa
 _CUT = 0.55  # similarity below which two frames show different scenes
 _SAME_VIEW = 0.8  # similarity above which they show the same surfaces, so that their brightness can be compared
 _UNMOVED = 0.93  # correlation above which they need no aligning
+_LEAST_RESPONSE = 0.2  # of the phase correlation: below it, the image has no one motion
+_TAPER = cv2.createHanningWindow((_SAMPLES * _WIDTH, _SAMPLES * _HEIGHT), cv2.CV_32F) ** 0.5
 _USABLE = 8, 245  # grey levels: beyond them, a cell's brightness does not follow the exposure
 _LEAST_CHANGE = 0.04  # of the log gain; trackers absorb less than this unaided
 _MOST_GAIN = math.log(4.0)
@@ -28,12 +30,14 @@ class Continuity:
 
     Attributes:
         cut: Whether the last frame showed another scene than the one before it.
-        turbulent: Whether it was at least much changed, as in a fast pan.
         away: Whether the video has cut away from its scene, and has neither come back nor been told to `settle`.
+        camera: The velocity of the background in the image, in pixels per second.
+        jolt: By how many pixels the background has moved otherwise than its velocity before would have taken it.
     """
 
     def __init__(self, frame: Frame) -> None:
-        self.cut = self.turbulent = self.away = False
+        self.cut = self.away = False
+        self.camera, self.jolt = np.zeros(2), np.zeros(2)
         # An old reference shows up slow changes of exposure. It serves until the view has moved on, and is kept through
         # a cut: nothing else tells how the exposure after a blackout relates to that before it.
         self._last = self._reference = frame.shared(_Thumbnail)
@@ -46,13 +50,15 @@ class Continuity:
         if self._reference is not self._last and (moved_on or self.away):
             similarity, last_change = _compare(self._last, thumbnail)
             change = last_change if moved_on else change
-        self.cut, self.turbulent = similarity < _CUT, similarity < _SAME_VIEW
+        self.cut, turbulent = similarity < _CUT, similarity < _SAME_VIEW
+        shift = _shift(self._last, thumbnail) * frame.shape[::-1] * (not self.cut)
+        self.camera, self.jolt = shift / dt, shift - self.camera * dt
         self.away = moved_on and (self.away or self.cut)
         self._last = thumbnail
         self._log_gain *= math.exp(-dt / _FADE)
         if self.away:
             return
-        if abs(change) > _LEAST_CHANGE and not (moved_on and self.turbulent):
+        if abs(change) > _LEAST_CHANGE and not (moved_on and turbulent):
             self._log_gain, self._reference = min(max(self._log_gain - change, -_MOST_GAIN), _MOST_GAIN), thumbnail
         elif moved_on:
             self._reference = thumbnail
@@ -78,6 +84,9 @@ class _Amplified(Frame):
     def view(self, window: Window) -> View:
         return super().view(window).amplified(self._gain)
 
+    def kept(self) -> Frame:
+        return _Amplified(super().kept().image, self._gain)
+
 
 def _by_gain(frame: Frame) -> dict[float, Frame]:
     """Where targets with the same gain find one amplified frame, and so share the work done on it."""
@@ -93,6 +102,24 @@ class _Thumbnail:
         small = cv2.resize(grey.astype(np.float32), (_WIDTH, _HEIGHT), interpolation=cv2.INTER_AREA)
         self.brightness: Field = cv2.GaussianBlur(small, (3, 3), 0)
         self.detail: Field = self.brightness - cv2.blur(small, (13, 13))
+        self.texture: Field = (grey - np.float32(cv2.mean(grey)[0])) * _TAPER
+
+
+def brightness(frame: Frame) -> Field:
+    """A tiny picture of the whole frame, for `has_changed`."""
+    return frame.shared(_Thumbnail).brightness
+
+
+def has_changed(before: Field, frame: Frame) -> bool:
+    """Whether anything but noise differs between a frame and the `brightness` of an earlier one."""
+    return bool(cv2.norm(before, brightness(frame), cv2.NORM_INF) > 2 * _UNCHANGED)
+
+
+@lru_cache(8)
+def _shift(before: _Thumbnail, after: _Thumbnail) -> Vector:
+    """How far most of the image has moved, in its own widths and heights, by phase correlation."""
+    shift, response = cv2.phaseCorrelate(before.texture, after.texture)
+    return np.divide(shift, _TAPER.shape[::-1]) if response > _LEAST_RESPONSE else np.zeros(2)
 
 
 @lru_cache(8)  # most targets compare the same two

@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from contour_tracker.arrays import Field, Vector
+from contour_tracker.arrays import Field
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame
@@ -19,25 +19,29 @@ _MOST_NOISE = 0.3  # of the picture's variance: more change than this in a frame
 
 
 class Stillness:
-    """Compares each frame with an earlier one, so that slow motion adds up until it shows.
+    """Compares each frame with an earlier one, so that slow motion adds up until it shows."""
 
-    Attributes:
-        rest: Where the target lay when it was first found to be still; None while it is not.
-    """
+    _first: Field
+    _last: Field
+    _frames: int  # that have shown the same since the first; negative if there is no first
+    _noise: float
 
     def __init__(self, frame: Frame, region: Region) -> None:
-        self.rest: Region | None
-        self._first: Field
-        self._last: Field
-        self._noise: float
-        self._centre: Vector
+        self._centre = region.centre
         self._restart(frame, region)
+
+    @property
+    def at_rest(self) -> bool:
+        return self._frames >= _SETTLING
+
+    def wake(self) -> None:
+        self._frames = -1
 
     def follow(self, frame: Frame, region: Region) -> None:
         moved = math.dist(region.centre, self._centre) > _MOVED * region.size + 1
         self._centre = region.centre
-        if moved and self.rest is None:  # plainly not still, so the picture can wait
-            self._frames = -1
+        if moved:  # plainly not still, so the picture can wait
+            self.wake()
             return
         if self._frames < 0:
             self._restart(frame, region)
@@ -48,19 +52,16 @@ class Stillness:
         self._noise += (step - self._noise) / min(self._frames, _SETTLING)
         if self._has_changed(picture):
             self._restart(frame, region)
-        elif self._frames == _SETTLING:
-            self.rest = region
 
     def holds(self, frame: Frame) -> bool:
         """Whether a target at rest is so on this frame too."""
-        return self.rest is not None and not self._has_changed(self._picture(frame))
+        return self.at_rest and not self._has_changed(self._picture(frame))
 
     def _has_changed(self, picture: Field) -> bool:
         allowed = min(_NOISE_MARGIN * self._noise, _MOST_NOISE * float(picture.var())) + _ROUNDING
         return float(np.mean((picture - self._first) ** 2)) > allowed
 
     def _restart(self, frame: Frame, region: Region) -> None:
-        self.rest, self._centre = None, region.centre
         self._window = Window.around(region.box, 0.2 * region.size + 2, _CELLS)
         self._first = self._last = self._picture(frame)
         self._frames, self._noise = 0, 0.0

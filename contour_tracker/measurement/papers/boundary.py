@@ -11,7 +11,7 @@ from contour_tracker.geometry.front import Front
 from contour_tracker.geometry.region import CERTAIN
 from contour_tracker.measurement.frame import View
 from contour_tracker.measurement.papers.noise import estimate_noise
-from contour_tracker.measurement.sensor import Observation
+from contour_tracker.measurement.segmenters.base import Observation
 
 _ACROSS = np.arange(-3.5, 4)  # where the evidence is read, along the normal
 _SIDE = 2.0  # how far from the boundary each side's colour and motion are read, to keep the other side's out

@@ -13,9 +13,8 @@ from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.splines import fit_spline, spline_basis
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.papers.edges import edge_distances
-from contour_tracker.measurement.sensor import Sensor
 from contour_tracker.parameters import parameter
-from contour_tracker.trackers.base import Belief, Method, TrackerParameters, segmentation, window_cells
+from contour_tracker.trackers.base import Belief, Method, SegmentingParameters, new_segmenter, window_cells
 from contour_tracker.trackers.centroid.kalman import SplineState
 from contour_tracker.trackers.centroid.sources import Edges, ImageSource, ProbabilitySource
 from contour_tracker.trackers.centroid.template import AffineTemplate
@@ -38,14 +37,13 @@ _FIRST_SPEED = np.array([3.0, 1.0, 0.05])  # target sizes / s
 
 
 @dataclass(frozen=True)
-class CentroidParameters(TrackerParameters):
+class CentroidParameters(SegmentingParameters):
     window_cells: int = window_cells(7000)
     edges: str = parameter(
         "probability",
         "The source of edge points; the paper's is the image.",
         choices=("probability", "image"),
     )
-    segmentation: str = segmentation()
     weighting: str = parameter("fuzzy_c_means", "How model points share the edge points.", choices=tuple(WEIGHTINGS))
     fuzziness: float = parameter(2.0, "f of fuzzy c-means. More shares an edge more widely.", limits=(1.1, 4))
     reach: float = parameter(
@@ -77,7 +75,8 @@ class Centroid(Method[CentroidParameters]):
         if p.edges == "image":
             self._source = ImageSource(frame, region, p.window_cells)
         else:
-            self._source = ProbabilitySource(Sensor(p.segmentation, frame, region, p.window_cells, self.rng, box))
+            self.segmenter = new_segmenter(p, self.model, self.rng, frame, region, box)
+            self._source = ProbabilitySource(self.segmenter)
         self._B = spline_basis(p.control_points, _MODEL_POINTS * p.control_points)
         self._drawn = spline_basis(p.control_points, _DRAWN_POINTS * p.control_points)
         largest = min((contour.points for contour in region.contours()), key=_signed_area)

@@ -7,7 +7,7 @@ from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.motion.localisation import search_window
 from contour_tracker.measurement.papers.edges import ImageEdges, align_outline, boundary_points
-from contour_tracker.measurement.sensor import Sensor
+from contour_tracker.measurement.segmenters.base import Segmenter
 
 _THRESHOLD = 0.7  # of the outline's median contrast, so that its fainter stretches count too
 _CONTRAST_RATE = 0.05  # per frame
@@ -31,11 +31,11 @@ class ImageSource:
 
     def __init__(self, frame: Frame, region: Region, cells: int) -> None:
         self._cells = cells
-        self._look(frame, region)
+        self._find_edges(frame, region)
         self._contrast = self._outline_contrast(region)
 
     def measure(self, frame: Frame, expected: Region, motion: Vector) -> Edges:
-        self._look(frame, expected)
+        self._find_edges(frame, expected)
         points = self._edges.points(_THRESHOLD * self._contrast)
         window = self._view.window
         return Edges.of_cells(points, self._view, window.step * align_outline(expected.on(window).mask, points))
@@ -46,7 +46,7 @@ class ImageSource:
     def relocate(self, frame: Frame, region: Region) -> None:
         """Nothing that it remembers depends on the place."""
 
-    def _look(self, frame: Frame, region: Region) -> None:
+    def _find_edges(self, frame: Frame, region: Region) -> None:
         self._view = frame.view(search_window(region, self._cells))
         self._edges = ImageEdges(self._view)
 
@@ -56,21 +56,21 @@ class ImageSource:
 
 
 class ProbabilitySource:
-    """The 50% line of a `Sensor`'s probability map."""
+    """The 50% line of a `Segmenter`'s probability map."""
 
-    def __init__(self, sensor: Sensor) -> None:
-        self._sensor = sensor
+    def __init__(self, segmenter: Segmenter) -> None:
+        self._segmenter = segmenter
 
     def measure(self, frame: Frame, expected: Region, motion: Vector) -> Edges:
-        seen = self._sensor.observe(frame, expected, motion)
+        seen = self._segmenter.observe(frame, expected, motion)
         self._segmented = seen.region
         points = boundary_points(seen.region.log_odds, seen.view.valid)
         return Edges.of_cells(points, seen.view, seen.shift)
 
     def learn(self, region: Region) -> None:
-        """Teaches the sensor its own segmentation. The spline would teach it whatever hides the target."""
+        """Teaches the segmenter its own segmentation. The spline would teach it whatever hides the target."""
         if not self._segmented.empty:
-            self._sensor.learn(self._segmented)
+            self._segmenter.learn(self._segmented)
 
     def relocate(self, frame: Frame, region: Region) -> None:
-        self._sensor.relocate(frame, region)
+        self._segmenter.relocate(frame, region)

@@ -18,9 +18,9 @@ from contour_tracker.measurement.papers.boundary import (
     position_variance,
     undecided_width,
 )
-from contour_tracker.measurement.sensor import Sensor
+from contour_tracker.measurement.segmenters.base import Segmenter
 from contour_tracker.parameters import parameter
-from contour_tracker.trackers.base import Belief, Method, TrackerParameters, segmentation, window_cells
+from contour_tracker.trackers.base import Belief, Method, SegmentingParameters, new_segmenter, window_cells
 from contour_tracker.trackers.group import Group, Sighting
 from contour_tracker.trackers.local_ekf.curve_filter import CurveFilter, Measurement
 from contour_tracker.trackers.local_ekf.hidden import ShapeMemory
@@ -37,9 +37,8 @@ _SIGMA = 0.33, 0.12, 2.9
 
 
 @dataclass(frozen=True)
-class LocalEkfParameters(TrackerParameters):
+class LocalEkfParameters(SegmentingParameters):
     window_cells: int = window_cells(8000)
-    segmentation: str = segmentation()
     order: int = parameter(2, "1 filters the curve's position; 2 also its normal velocity.", choices=(1, 2))
     model: str = parameter(
         "curvature", "How the second order predicts the velocity.", choices=("constant_velocity", "curvature")
@@ -65,6 +64,7 @@ class LocalEkf(Method[LocalEkfParameters]):
     """A Kalman filter on the pose, and one on each point of the curve."""
 
     Parameters = LocalEkfParameters
+    segmenter: Segmenter
     _group: Group
     _curve: CurveFilter
     _memory: ShapeMemory
@@ -72,7 +72,7 @@ class LocalEkf(Method[LocalEkfParameters]):
 
     def start(self, frame: Frame, region: Region, box: Box | None = None) -> None:
         p = self.parameters
-        self._sensor = Sensor(p.segmentation, frame, region, p.window_cells, self.rng, box)
+        self.segmenter = new_segmenter(p, self.model, self.rng, frame, region, box)
         self._begin(region, guessed=box is not None)
 
     def update(self, frame: Frame, dt: float) -> Belief:
@@ -93,17 +93,17 @@ class LocalEkf(Method[LocalEkfParameters]):
         return self._publish(view, self._memory.update(view.window, curve.front, dt), gross)
 
     def learn(self) -> None:
-        self._sensor.learn(self._region)
+        self.segmenter.learn(self._region)
 
     def relocate(self, frame: Frame, region: Region) -> None:
-        self._sensor.relocate(frame, region)
+        self.segmenter.relocate(frame, region)
         self._begin(region, guessed=True)
 
     def _begin(self, region: Region, guessed: bool) -> None:
         window, order = search_window(region, self.parameters.window_cells), self.parameters.order
         sigma = max(_FIRST_SIGMA * window.step, guessed * _UNSEEN_SIGMA * region.size)
         P = np.diag([sigma, _FIRST_VELOCITY_SIGMA * region.size]) ** 2
-        self._region, self._group = region, Group(self._sensor, region)
+        self._region, self._group = region, Group(self.segmenter, region)
         self._curve = CurveFilter(window, region.on(window).log_odds, P[:order, :order])
         self._memory = ShapeMemory(window, self._curve.front)
 

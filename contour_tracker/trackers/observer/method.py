@@ -9,9 +9,9 @@ from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import CERTAIN, Region
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.papers.boundary import cut_off, flow_mismatch, interior_motion
-from contour_tracker.measurement.sensor import Observation, Sensor
+from contour_tracker.measurement.segmenters.base import Observation, Segmenter
 from contour_tracker.parameters import parameter
-from contour_tracker.trackers.base import Belief, Method, TrackerParameters, segmentation
+from contour_tracker.trackers.base import Belief, Method, SegmentingParameters, new_segmenter
 from contour_tracker.trackers.group import Group
 from contour_tracker.trackers.observer.shape import CORRECTIONS, PREDICTIONS, advect, predict
 
@@ -20,8 +20,7 @@ _MISMATCH = 15.0  # grey levels of unexplained change at which trust in the flow
 
 
 @dataclass(frozen=True)
-class ObserverParameters(TrackerParameters):
-    segmentation: str = segmentation()
+class ObserverParameters(SegmentingParameters):
     prediction: str = parameter(
         "advected_velocity",
         "How the shape moves: only with the pose, along a steady velocity field, or along one that moves with it.",
@@ -47,12 +46,13 @@ class Observer(Method[ObserverParameters]):
     """Predicts the shape by advection, and corrects it with the segmentation and the optical flow."""
 
     Parameters = ObserverParameters
+    segmenter: Segmenter
     _group: Group
     _shape: Region
 
     def start(self, frame: Frame, region: Region, box: Box | None = None) -> None:
         p = self.parameters
-        self._sensor = Sensor(p.segmentation, frame, region, p.window_cells, self.rng, box)
+        self.segmenter = new_segmenter(p, self.model, self.rng, frame, region, box)
         self._begin(region)
 
     def update(self, frame: Frame, dt: float) -> Belief:
@@ -80,14 +80,14 @@ class Observer(Method[ObserverParameters]):
         return Belief(shape)
 
     def learn(self) -> None:
-        self._sensor.learn(self._shape)
+        self.segmenter.learn(self._shape)
 
     def relocate(self, frame: Frame, region: Region) -> None:
-        self._sensor.relocate(frame, region)
+        self.segmenter.relocate(frame, region)
         self._begin(region)
 
     def _begin(self, region: Region) -> None:
-        self._shape, self._group = region, Group(self._sensor, region)
+        self._shape, self._group = region, Group(self.segmenter, region)
         self._Theta = np.zeros((2, 2, 2), np.float32)  # beyond its edge a field repeats, so this is rest everywhere
 
     def _state_over(self, measured: Observation, dt: float) -> tuple[Field, Field]:

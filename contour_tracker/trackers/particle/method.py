@@ -9,9 +9,9 @@ from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.outlines import Outline, closest_points, squared_distances
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.measurement.sensor import Sensor
+from contour_tracker.measurement.segmenters.base import Segmenter
 from contour_tracker.parameters import parameter
-from contour_tracker.trackers.base import Belief, Method, TrackerParameters, segmentation, window_cells
+from contour_tracker.trackers.base import Belief, Method, SegmentingParameters, new_segmenter, window_cells
 from contour_tracker.trackers.contour_cloud import POINTS, ContourCloud
 from contour_tracker.trackers.particle.motion import MotionModel, SplineField, displacements
 from contour_tracker.trackers.particle.proposal import GuidedProposal
@@ -23,9 +23,8 @@ _FLICKER_VARIANCE = 6.0  # of Y, per squared residual: the fit and the closest p
 
 
 @dataclass(frozen=True)
-class ParticleParameters(TrackerParameters):
+class ParticleParameters(SegmentingParameters):
     window_cells: int = window_cells(12_000)
-    segmentation: str = segmentation()
     particles: int = parameter(50, "P: how many contours are kept.", limits=(1, 1000))
     history: int = parameter(6, "K: past steps that the motion is fitted to.", unit="frames", limits=(1, 60))
     polynomial_order: int = parameter(1, "L: order of the polynomial for the rigid velocity.", limits=(0, 5))
@@ -122,27 +121,28 @@ class Particle(Method[ParticleParameters]):
     """Feeds a `ContourFilter` with the outline of each frame's segmentation."""
 
     Parameters = ParticleParameters
+    segmenter: Segmenter
     _unseen: float  # seconds since the last observed contour
 
     def start(self, frame: Frame, region: Region, box: Box | None = None) -> None:
         p = self.parameters
-        self._sensor = Sensor(p.segmentation, frame, region, p.window_cells, self.rng, box)
+        self.segmenter = new_segmenter(p, self.model, self.rng, frame, region, box)
         self._restart(region)
 
     def update(self, frame: Frame, dt: float) -> Belief:
         self._unseen += dt
         motion = self._filter.expected_motion(dt).clip(-max(frame.shape), max(frame.shape))
-        seen = self._sensor.observe(frame, self._filter.cloud.region.shifted(motion), motion).region
+        seen = self.segmenter.observe(frame, self._filter.cloud.region.shifted(motion), motion).region
         if seen.empty:
             return Belief(seen)
         elapsed, self._unseen = self._unseen, 0.0
         return self._filter.update(Outline.of_contours(seen.contours(), POINTS), elapsed, frame.shape)
 
     def learn(self) -> None:
-        self._sensor.learn(self._filter.cloud.region)
+        self.segmenter.learn(self._filter.cloud.region)
 
     def relocate(self, frame: Frame, region: Region) -> None:
-        self._sensor.relocate(frame, region)
+        self.segmenter.relocate(frame, region)
         self._restart(region)
 
     def _restart(self, region: Region) -> None:

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
+from contour_tracker.measurement.sensor import SEGMENTATIONS, Sensor
 
 from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.measurement.sensor import SEGMENTATIONS, Sensor
 
 FIRST = next(iter(Scene("crossing", shape=(240, 320))))
 MOTION = np.array([9, -5])

@@ -1,0 +1,140 @@
+"""The segmenter that runs SAM 2 on a small crop, which follows the target."""
+
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+from scipy.special import expit
+
+from contour_tracker.arrays import Array, Field, Mask, Vector
+from contour_tracker.geometry.box import Box
+from contour_tracker.geometry.fields import mask_overlap
+from contour_tracker.geometry.region import CERTAIN, Region
+from contour_tracker.geometry.window import Window
+from contour_tracker.measurement.crops import crop_around, cut, from_crop, is_cut_off, refined, to_crop
+from contour_tracker.measurement.frame import Frame, View
+from contour_tracker.measurement.motion.carrying import carry
+from contour_tracker.measurement.motion.localisation import search_window
+from contour_tracker.measurement.segmenters.base import Context, Observation, Scores, Segmenter
+from contour_tracker.measurement.segmenters.sam2_memory import Memory
+from contour_tracker.models.sam2.layout import UNIT
+from contour_tracker.models.sam2.network import Encoding, Sam2
+from contour_tracker.models.weights import SAM2
+
+_MARGIN, _WIDE_MARGIN = 0.4, 2.0  # target sizes added to the crop's sides: usually, and once the target is missing
+_SHRINKING = 0.97  # the least share of its extent that the crop keeps on each frame, for parts that are hidden
+_AGREEMENT = 0.5  # the worth of a candidate's overlap with the carried mask, against its own predicted overlap
+_GOOD = 0.8  # the overlap from which a view is worth keeping for long, or an old one agrees with a correction
+
+
+@dataclass(frozen=True, eq=False)
+class _Pass:
+    """The candidate that was chosen on one crop."""
+
+    crop: Box
+    image: Encoding
+    log_odds: Field
+    pointer: Array
+    scores: Scores
+
+
+class Sam2Segmenter(Segmenter):
+    """Flow says where to put the crop, and the network's memory says what in it is the target."""
+
+    name = SAM2.name
+    _view: View  # of the frame last observed
+    _extent: Array  # the width and height that the crop keeps room for
+    _last: _Pass | None  # that found the target on that frame
+    _unlearned: _Pass | None  # one that is to be memorised, once the neighbours have had their pixels
+    _is_missing: bool
+
+    def __init__(self, network: Sam2, frame: Frame, region: Region, cells: int, crop_size: int) -> None:
+        self._network, self._cells, self._size = network, cells, UNIT * round(crop_size / UNIT)
+        self.relocate(frame, region)
+        crop = crop_around(region.box, _MARGIN, frame.shape)
+        image, log_odds = network.encode(cut(frame, crop, self._size)), to_crop(region, crop, self._size)
+        coarse = cv2.resize(log_odds.clip(-CERTAIN, CERTAIN), None, fx=1 / 4, fy=1 / 4, interpolation=cv2.INTER_AREA)
+        self._memory = Memory.of_prompt(network, image, (log_odds > 0).astype(np.float32), coarse)
+        self.scores = Scores(CERTAIN, _GOOD)
+        self._prompt: tuple[Encoding, Mask] = image, coarse > 0
+
+    def expect(self, context: Context) -> None:
+        super().expect(context)
+        if not self._is_missing:
+            self._extent = _SHRINKING * self._extent
+        if seen := self._unlearned:
+            log_odds = seen.log_odds
+            for neighbour in context.neighbours:
+                theirs = to_crop(neighbour, seen.crop, len(log_odds))
+                log_odds = np.where(theirs > log_odds.clip(0, CERTAIN), -theirs, log_odds)
+            self._unlearned = None
+            self._memorise(replace(seen, log_odds=log_odds))
+
+    def observe(self, frame: Frame, expected: Region, motion: Vector) -> Observation:
+        self.expect(self._context) if self._unlearned else None
+        last = expected.shifted(-motion)
+        foreseen = expected.shifted(self._context.jolt)
+        if not self._is_missing:
+            carried = carry(self._view, last.on(self._view.window), frame, motion + self._context.jolt).region
+            foreseen = foreseen if carried.empty else carried
+        found = self._find(frame, foreseen)
+
+        window = Window.around(found.crop, 2, self._cells)
+        view, log_odds = frame.view(window), from_crop(found.log_odds, found.crop, window)
+        region = refined(log_odds, view)
+        if found.scores.presence <= 0:
+            region = region.within(~region.mask)
+        self._is_missing, self._last, self.scores = region.empty, found, found.scores
+        shift = (foreseen if region.empty or not self._is_missing else region).centre - expected.centre
+        before = self._view.on(window.shifted(-motion - shift))
+        self._view = view
+        if not region.empty:
+            self._extent = np.maximum(self._extent, region.box[2:])
+        return Observation(
+            view, shift, log_odds, region, View(window, before.pixels, before.valid), foreseen.on(window)
+        )
+
+    def learn(self, region: Region) -> None:
+        """Remembers its own mask, which is sharper than a filter's estimate."""
+        self._unlearned, self._last = self._last, None
+
+    def relocate(self, frame: Frame, region: Region) -> None:
+        self._view, self._extent = frame.view(search_window(region, self._cells)), np.array(region.box[2:], float)
+        self._last, self._unlearned, self._is_missing = None, None, False
+
+    def inherit(self, earlier: Segmenter) -> None:
+        if isinstance(earlier, Sam2Segmenter) and earlier._network is self._network and earlier._size == self._size:
+            image, mask = self._prompt
+
+            def agrees(part: Memory) -> bool:
+                found = part.recall(image)
+                return mask_overlap(found.log_odds[1 + found.overlaps[1:].argmax()] > 0, mask) > _GOOD
+
+            self._memory = self._memory.joined([part for part in earlier._memory.parts() if agrees(part)])
+
+    def _find(self, frame: Frame, foreseen: Region) -> _Pass:
+        box = foreseen.box
+        growth = np.maximum(self._extent - box[2:], 0)  # a hidden part may be on either side
+        whole = Box(*(box[:2] - growth), *(box[2:] + 2 * growth))
+        found = self._segment(
+            frame, crop_around(whole, _WIDE_MARGIN if self._is_missing else _MARGIN, frame.shape), foreseen
+        )
+        if found.scores.presence > 0 and is_cut_off(found.log_odds, found.crop, frame.shape):
+            window = Window.around(found.crop, 0, found.log_odds.size)
+            box = Region(window, from_crop(found.log_odds, found.crop, window)).box
+            return self._segment(frame, crop_around(box, 1.5 * _MARGIN, frame.shape), foreseen)
+        return found
+
+    def _segment(self, frame: Frame, crop: Box, foreseen: Region) -> _Pass:
+        with self._network.timed():
+            image = self._network.encode(cut(frame, crop, self._size))
+            found = self._memory.recall(image)
+        expected = to_crop(foreseen, crop, self._size // 4) > 0
+        agreement = np.array([mask_overlap(log_odds > 0, expected) for log_odds in found.log_odds])
+        best = 1 + (found.overlaps + _AGREEMENT * agreement)[1:].argmax()
+        scores = Scores(found.presence, float(found.overlaps[best]))
+        return _Pass(crop, image, found.log_odds[best], found.pointers[best], scores)
+
+    def _memorise(self, seen: _Pass) -> None:
+        probability = expit(cv2.resize(seen.log_odds, (self._size,) * 2))
+        self._memory = self._memory.with_view(seen.image, probability, seen.pointer, seen.scores.overlap > _GOOD)

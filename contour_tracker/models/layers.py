@@ -1,0 +1,84 @@
+"""The layers of a transformer, written into a graph from a checkpoint's weights."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from contour_tracker.arrays import Array
+from contour_tracker.models.onnx_graph import Attribute, Graph, Value, integers
+
+Weights = Mapping[str, Array]
+
+_LARGEST_LEVEL = 63  # with more, AVX2's sums of two products can overflow
+_FEWEST_QUANTISED = 96 * 96  # weights: a smaller layer is as quick in floats
+
+
+class Linear(NamedTuple):
+    """x @ matrix + bias."""
+
+    matrix: Array
+    bias: Array
+
+    def then(self, other: "Linear") -> "Linear":
+        """The one layer that does the work of two."""
+        return Linear(self.matrix @ other.matrix, self.bias @ other.matrix + other.bias)
+
+    def scaled(self, gain: Array | float) -> "Linear":
+        return Linear(self.matrix * gain, self.bias * gain)
+
+
+class Layers(Graph):
+    """A graph that knows its weights by name. Channels are on the last axis, and dense layers have eight bits.
+
+    With `exact`, they keep their floats instead, for comparing with the published network.
+    """
+
+    def __init__(self, weights: Weights, exact: bool = False) -> None:
+        super().__init__()
+        self.weights, self._exact = weights, exact
+        self._quantised: dict[str, list[str]] = {}
+
+    def linear(self, name: str) -> Linear:
+        """The weights of a dense layer, or of a 1 x 1 convolution."""
+        weight = self.weights[f"{name}.weight"]
+        return Linear(weight.reshape(len(weight), -1).T, self.weights[f"{name}.bias"])
+
+    def dense(self, x: str, layer: str | Linear) -> str:
+        matrix, bias = self.linear(layer) if isinstance(layer, str) else layer
+        if self._exact or matrix.size < _FEWEST_QUANTISED:
+            return self.sum(self.add("MatMul", x, matrix), bias)
+        if x not in self._quantised:  # layers that read the same value share its bytes
+            self._quantised[x] = self.add_several(3, "DynamicQuantizeLinear", x)
+        x, step, zero = self._quantised[x]
+        steps = np.abs(matrix).max(axis=0) / _LARGEST_LEVEL + np.float32(1e-20)
+        levels = np.rint(matrix / steps).astype(np.int8)
+        return self.add("com.microsoft.MatMulIntegerToFloat", x, levels, step, steps, zero, "", bias)
+
+    def convolution(self, x: str, name: str, stride: int = 1, padding: int = 0, **options: Attribute) -> str:
+        """Of a 1 x H x W x C image."""
+        x, kernel = self.add("Transpose", x, perm=[0, 3, 1, 2]), self.weights[f"{name}.weight"]
+        x = self.add(
+            "Conv", x, kernel, self.weights[f"{name}.bias"], strides=[stride] * 2, pads=[padding] * 4, **options
+        )
+        return self.add("Transpose", x, perm=[0, 2, 3, 1])
+
+    def norm(self, x: str, name: str, epsilon: float = 1e-6) -> str:
+        gain, bias = self.weights[f"{name}.weight"], self.weights[f"{name}.bias"]
+        return self.add("LayerNormalization", x, gain, bias, epsilon=epsilon)
+
+    def attention(self, q: str, k: str, v: str, heads: int) -> str:
+        """Of batches x tokens x channels."""
+        return self.add("com.microsoft.MultiHeadAttention", q, k, v, num_heads=heads)
+
+    def gelu(self, x: str) -> str:
+        return self.add("com.microsoft.Gelu", x)
+
+    def relu(self, x: str) -> str:
+        return self.add("Relu", x)
+
+    def sum(self, a: Value, b: Value) -> str:
+        return self.add("Add", a, b)
+
+    def reshape(self, x: str, *shape: int) -> str:
+        return self.add("Reshape", x, integers(*shape))

@@ -1,0 +1,252 @@
+"""The loop that follows one target: track, verify, decide, search, and act. docs/state.md describes it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from contour_tracker.arrays import Vector
+from contour_tracker.geometry.course import Course
+from contour_tracker.geometry.region import Region
+from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.motion.continuity import Continuity
+from contour_tracker.measurement.motion.jolts import felt_jolt
+from contour_tracker.measurement.motion.stillness import Stillness
+from contour_tracker.measurement.segmenters.base import Context
+from contour_tracker.recognition.base import Match
+from contour_tracker.recognition.close_up import CloseUp
+from contour_tracker.recognition.distractors import Distractors
+from contour_tracker.recognition.expectation import Expectation
+from contour_tracker.recognition.queries import Queries
+from contour_tracker.supervision.decision import GLIMPSE, HIDDEN, SURE, Decision, Evidence, decide
+from contour_tracker.supervision.estimate import Estimate, State
+from contour_tracker.supervision.follower import Follower, Sighting
+from contour_tracker.supervision.motion import Motion
+from contour_tracker.supervision.neighbours import Claim, Identity, Neighbours
+from contour_tracker.trackers.base import Belief
+
+_LONGEST_OCCLUSION = 2.0  # seconds unseen
+_VERIFY_PERIOD, _LONGEST_SEARCH_PERIOD = 0.5, 1.0  # seconds
+_DOUBT = 4  # in doubt, the recogniser is asked so many times as often
+_PATIENCE = 30  # a target that has been unseen for so many periods is searched for once in each
+_BETTER = 3.0  # of identity, by which a candidate must outdo a region that is held
+
+
+class Supervisor:
+    """Gives a method's target its state, confidence and pose. Every frame has the size of the first.
+
+    A *track* is a run of regions that were followed one from another. It ends when they vanish or jump.
+
+    Attributes:
+        decision: The one for the last frame.
+    """
+
+    estimate: Estimate
+
+    def __init__(self, follower: Follower, queries: Queries, frame: Frame, first: Sighting, identity: Identity) -> None:
+        self.follower, self.queries, self.decision = follower, queries, Decision(State.TRACKING, True, True, True)
+        self.continuity, self._stillness = Continuity(frame), Stillness(frame, first.region)
+        self._identity, self._motion = identity, Motion(first.region)
+        self._neighbours, self._distractors = Neighbours(), Distractors()
+        self._expectation = Expectation(self._motion.course, unseen=0.0)
+        self._track, self._held_track, self._unseen = 0, 0, 0.0  # tracks are numbered
+        self._has_track = self._is_followed = True
+        self._match: Match | None = None  # the recogniser's latest word on this track
+        self._last, self._close_up = first, CloseUp(frame, first.region)
+        if follower.method.parameters.supervise:
+            self._distractors.note(queries.recogniser.search(frame, first.region), self._motion.course, np.zeros(2))
+        self._report(frame, first.belief, first.scores.overlap)
+
+    def update(
+        self,
+        frame: Frame,
+        dt: float,
+        others: Sequence[Claim] = (),
+        place: Vector | None = None,
+        may_segment: bool = True,
+    ) -> Estimate:
+        """Follows the target onto the next frame. `place` is where its last place in the world lies, if known."""
+        if not self.follower.method.parameters.supervise:
+            return self._pass_through(frame, dt)
+        frame, jolt = self._predict(frame, dt, others, place)
+        sighting: Sighting | None
+        if self.decision.state is State.TRACKING and self._stillness.holds(frame):  # only errors are left to learn
+            sighting, decision = self._last, self.decision._replace(learn=False)
+        else:
+            sighting = self._follow(frame, dt, Context(jolt, self._neighbours.regions, may_segment))
+            decision = self._decide(frame, sighting)
+        if candidate := self._search(frame, sighting, decision):
+            self._end_track()
+            self.follower.relocate(*candidate)
+            self._is_followed, self.queries.allowed = True, True  # a search includes the verdict on its candidate
+            sighting = self._follow(frame, dt, Context())
+            decision = self._decide(frame, sighting)
+        self._act(frame, dt, sighting, decision)
+        return self.estimate
+
+    @property
+    def region(self) -> Region:
+        """The one that was last held."""
+        return self._last.region
+
+    @property
+    def urgency(self) -> float:
+        """How much the target needs to be segmented on the next frame: from 1 on, that is due."""
+        if not self._is_followed or self._stillness.at_rest:
+            return 0.0
+        return self.follower.method.urgency * (1 if self.decision.sure else _DOUBT)
+
+    def log_odds(self, match: Match) -> float:
+        """That something which has been seen apart from the present track is the target."""
+        return self._expectation.log_odds(match, self._distractors)
+
+    def hand_over(self, follower: Follower, queries: Queries) -> None:
+        """Goes on with another method or recogniser, which has been started on a good view of the target."""
+        if queries is not self.queries:
+            self._match = None
+        self.follower, self.queries = follower, queries
+        self._stillness.wake()
+
+    def forget_velocity(self) -> None:
+        """Says that the last frame did not follow from the one before, as when a recording starts again."""
+        self._motion.stop()
+        pose = replace(self.estimate.pose, vx=0.0, vy=0.0, omega=0.0)
+        self.estimate = replace(self.estimate, pose=pose)
+
+    def _predict(self, frame: Frame, dt: float, others: Sequence[Claim], place: Vector | None) -> tuple[Frame, Vector]:
+        """The frame at the usual exposure, and how far a change in the camera's motion has moved the target."""
+        scene, is_tracked = self.continuity, self.decision.state is State.TRACKING
+        scene.follow(frame, dt)
+        frame, jolt = scene.corrected(frame), scene.jolt
+        if is_tracked:
+            jolt = felt_jolt(self._close_up.view, frame, self._motion.filter.velocity * dt, jolt)
+        self._motion.predict(dt, jolt)
+        self.queries.advance(dt)
+        own = Claim(self._identity, self._last.region, self.estimate.confidence) if is_tracked else None
+        self._neighbours.meet(own, others)
+        if scene.cut:
+            self._end_track()
+        elif not scene.away:  # a scene that is off screen is taken to stand still
+            self._distractors.advance(dt, scene.jolt)
+        in_view = place is not None and 0 <= place[0] < frame.shape[1] and 0 <= place[1] < frame.shape[0]
+        place_in_view = self._expectation.place_in_view + dt * in_view if self._unseen else 0.0
+        unseen = math.inf if scene.cut or scene.away else self._unseen
+        self._expectation = Expectation(self._motion.course, unseen, place, place_in_view)
+        return frame, jolt
+
+    def _follow(self, frame: Frame, dt: float, context: Context) -> Sighting | None:
+        """The method's region, if it has one that is on nobody else."""
+        if not self._is_followed:
+            return None
+        sighting = self.follower.follow(frame, dt, context)
+        if sighting.scores.presence > 0 and not self._distractors.have_captured(sighting.region):
+            step = self._motion.filter.velocity * dt * (self.decision.state is State.TRACKING)
+            if not self._neighbours.have_taken(sighting.region.shifted(-step)):
+                self._has_track = True
+                return sighting
+        self._end_track()
+        return None
+
+    def _decide(self, frame: Frame, sighting: Sighting | None) -> Decision:
+        gone = self.continuity.cut or self._unseen > _LONGEST_OCCLUSION or self._motion.was_leaving(frame.shape)
+        if not sighting:
+            gone = gone or (self.decision.sure and self._close_up.is_vacated(frame))
+            return decide(self.decision.state, Evidence(gone=gone))
+        presence, unbroken = sighting.scores.presence, self._track == self._held_track
+        period = _VERIFY_PERIOD / (1 if unbroken and presence > SURE else _DOUBT)
+        answer = self.queries.verify(frame, sighting.region, self._track, period)
+        evidence = Evidence(presence, self._visible(sighting), unbroken, gone=gone)
+        if match := answer or self._match:
+            self._match = match
+            evidence = evidence._replace(identity=self.log_odds(match), familiarity=match.familiarity)
+        decision = decide(self.decision.state, evidence)
+        if answer and decision.sure:
+            self.queries.remember(answer)
+        return decision
+
+    def _search(self, frame: Frame, sighting: Sighting | None, decision: Decision) -> tuple[Frame, Region] | None:
+        """Beside a sure target, it notes distractors. Else it gives the best candidate, and the frame that shows it."""
+        recogniser, motion = self.queries.recogniser, self._motion
+        if not self.follower.method.parameters.recover and not decision.sure:
+            return None
+        period = recogniser.scan_period / (1 if decision.sure and not self._distractors.twins else _DOUBT)
+        if not decision.held:
+            period = min(self._unseen / _PATIENCE, _LONGEST_SEARCH_PERIOD)
+        target = sighting.region if sighting and decision.sure else None
+        if not (found := self.queries.search(frame, target, self._track, period)):
+            return None
+        if found.target:
+            course = Course(found.target, motion.course.velocity)
+            self._distractors.note(found.matches, course, self.continuity.camera)
+        if found.target or decision.sure:
+            return None
+
+        self._distractors.follow([m for m in found.matches if not self._expectation.is_in_place(m.region)])
+        smallest = GLIMPSE if decision.state is State.LOST else HIDDEN  # else it is a part, not the whole further off
+        to_beat = self._match.identity + _BETTER if decision.held and self._match else -math.inf
+        ranked = {
+            match: self.log_odds(match) + recogniser.slack * (not decision.held)
+            for match in found.matches
+            if match.identity > to_beat
+            and motion.extent.share(match.region) > smallest
+            and not self._neighbours.have_taken(match.region)
+        }
+        best = max(ranked, key=ranked.__getitem__, default=None)
+        return (found.frame, best.region) if best and ranked[best] > 0 else None
+
+    def _act(self, frame: Frame, dt: float, sighting: Sighting | None, decision: Decision) -> None:
+        before, self.decision, motion = self.decision.state, decision, self._motion
+        if before is State.TRACKING and decision.state is not State.TRACKING:
+            motion.resume_course()
+            self._stillness.wake()
+        if not (sighting and decision.held):
+            self._unseen += dt
+            self._held_track = -1
+            # A lost target's track is followed only until the recogniser has spoken.
+            self._is_followed = decision.state is State.OCCLUDED or bool(sighting and not self._match)
+            self._report(frame, None, 0.0)
+            return
+        if self._track != self._held_track:
+            motion.jump(sighting.region, was_tracked=before is State.TRACKING, was_lost=before is State.LOST)
+        self._unseen, self._held_track, self._last = 0.0, self._track, sighting
+        if decision.state is State.OCCLUDED:
+            part = sighting.visible_part()
+            motion.glimpse(sighting.region if part.region.empty else part.region)
+            self._report(frame, part, sighting.scores.overlap)
+            return
+        self.continuity.settle()
+        motion.update(sighting.region, self._visible(sighting))
+        self._stillness.follow(frame, sighting.region)
+        self._close_up = CloseUp(frame, sighting.region)
+        if decision.learn:
+            self.follower.learn(frame, sighting, decision.sure)
+        self._report(frame, sighting.belief, sighting.scores.overlap)
+
+    def _visible(self, sighting: Sighting) -> float:
+        """A target that was lost may have come back at any distance."""
+        is_lost = self.decision.state is State.LOST
+        return sighting.own_share * (1.0 if is_lost else self._motion.extent.share(sighting.region))
+
+    def _end_track(self) -> None:
+        if self._has_track:
+            self._track, self._has_track, self._match = self._track + 1, False, None
+
+    def _pass_through(self, frame: Frame, dt: float) -> Estimate:
+        """With `supervise` off, whatever the method finds is the target, and is learned."""
+        self._motion.predict(dt, np.zeros(2))
+        sighting = self.follower.follow(frame, dt, Context())
+        self.decision = Decision(State.LOST) if sighting.region.empty else Decision(State.TRACKING, True, True, True)
+        if self.decision.held:
+            self.follower.learn(frame, sighting, sure=True)
+            self._motion.update(sighting.region, visible=1.0)
+            self._last = sighting
+        self._report(frame, sighting.belief, sighting.scores.overlap)
+        return self.estimate
+
+    def _report(self, frame: Frame, belief: Belief | None, confidence: float) -> None:
+        if (state := self.decision.state) is State.LOST:
+            self.estimate = Estimate(state, 0.0, self.estimate.pose, frame.shape)
+        else:
+            pose = self._motion.filter.pose(belief.pose_covariance if belief else None)
+            self.estimate = Estimate(state, confidence, pose, frame.shape, belief)
