@@ -13,7 +13,6 @@ from contour_tracker.cli.prompt_files import Item
 from contour_tracker.errors import InputError
 from contour_tracker.geometry.box import Box
 from contour_tracker.io.recordings import Recording, Shot, Video
-from contour_tracker.supervision.estimate import State
 from contour_tracker.targets.prompts import Clicks, Point, Polygon, Prompt
 from contour_tracker.targets.snapshot import Snapshot
 from contour_tracker.targets.target_set import MAX_TARGETS, TargetSet
@@ -78,7 +77,10 @@ class Schedule:
                 problems.append(f"{item.place} is used here, since frame {item.frame} could not be read")
             try:
                 for prompt in item.prompts():
-                    _give(targets, item, prompt)
+                    if item.id in targets.states():
+                        targets.correct(item.id, prompt)
+                    else:
+                        targets.add(prompt, item.id, label=item.label)
             except InputError as error:
                 if is_first:
                     raise item.refusal(error) from None
@@ -100,18 +102,6 @@ class Schedule:
         if known and item.category not in ("", known):
             raise item.refusal(f"{item.id!r} already has the class {known!r}: give it one class, or use another id")
         self.classes[item.id] = known or item.category
-
-
-def _give(targets: TargetSet, item: Item, prompt: Prompt) -> None:
-    state = targets.states().get(item.id)
-    if state is not None:
-        try:
-            targets.correct(item.id, prompt)
-            return
-        except InputError:
-            if state is not State.LOST:  # a target whose tracker has failed is lost, and can only start afresh
-                raise
-    targets.add(prompt, item.id, label=item.label)
 
 
 def _shape_of(recording: Recording, number: int) -> Shape:

@@ -24,7 +24,6 @@ from contour_tracker.io.bags.requirement import require_rosbags
 from contour_tracker.io.pyav import has_pyav
 from contour_tracker.io.recordings import BagTopic, ImageFiles, Recording, Shot, Video
 from contour_tracker.models.model import open_model
-from contour_tracker.spatial.pose import SpatialPose
 from contour_tracker.targets.prompts import parse_box, parse_point
 from contour_tracker.targets.settings import NodeParameters, Settings, initial_prompts
 from contour_tracker.targets.snapshot import Snapshot
@@ -35,7 +34,7 @@ T = TypeVar("T")
 
 # The node's parameters that `track` can use, besides those that every command can.
 _INITIAL = ("initial_box", "initial_point", "initial_mask")
-_FOR_BAGS = ("image_geometry", "depth_tolerance", "target_depth", "target_size", "target_frame")
+_FOR_BAGS = ("image_geometry", "depth_tolerance", "target_depth", "target_size", "target_frame", "pose_target")
 
 logger = logging.getLogger(__name__)
 
@@ -75,7 +74,7 @@ def run(arguments: argparse.Namespace) -> None:
     if isinstance(recording, ImageFiles):
         for mask in filter(Path.exists, masks):
             recording.leave_out(mask)
-    locate = _locator(recording, settings.node, arguments)
+    place, why_no_3d = _placer(recording, settings.node, arguments)
     extras = [EXPORTS[name] for name in arguments.export] + [PROMPTS] * (not items)
     inputs = filter(None, [options.path(arguments.input), arguments.prompts, *masks])
     folder = track_folder(arguments.out, arguments.overwrite, arguments.bag, inputs, extras)
@@ -94,7 +93,8 @@ def run(arguments: argparse.Namespace) -> None:
     _warn_of_unused(arguments, settings, recording)
 
     results = itertools.chain([start], ((shot, schedule.step(targets, shot)) for shot in shots))
-    about = About(schedule.classes, recording.frame_names(), {"tracker": tracker, "recogniser": model.name})
+    methods = {"tracker": tracker, "recogniser": model.name}
+    about = About(schedule.classes, recording.frame_names(), methods, settings.node.pose_target)
     count = 0
     with folder.writing() as path, _stop_requests() as requests:
         with TrackOutput(path, arguments.bag, arguments.export, about) as output:
@@ -103,8 +103,8 @@ def run(arguments: argparse.Namespace) -> None:
             for shot, snapshot in _with_progress(results, recording, first, last):
                 for problem in snapshot.problems:
                     logger.warning("frame %d: %s", shot.number, problem)
-                about.methods["segmenter"] = targets.segmenter or about.methods.get("segmenter", "not used")
-                output.write(shot, snapshot, locate(shot, snapshot, targets.history.dt))
+                methods["segmenter"] = targets.segmenter or methods.get("segmenter", "not used")
+                output.write(shot, place(shot, snapshot, targets.history.dt))
                 count += 1
                 if requests:
                     break
@@ -113,6 +113,8 @@ def run(arguments: argparse.Namespace) -> None:
             print(f"Stopped after {_summary(count, about)} The results are in {path}{kept}")
             raise KeyboardInterrupt
     schedule.warn_of_rest()
+    if why_no_3d:
+        print(f"There is no 3D pose, since {why_no_3d}.")
     print(f"Tracked {_summary(count, about)} The results are in {folder.path}")
     _mention_saved_clicks(folder.path / PROMPTS, bool(picked), arguments.prompts)
 
@@ -165,16 +167,18 @@ def _summary(count: int, about: About) -> str:
     return f"{count} frames {methods.format_map(about.methods)}"
 
 
-def _locator(
+def _placer(
     recording: Recording, parameters: NodeParameters, arguments: argparse.Namespace
-) -> Callable[[Shot, Snapshot, float], dict[str, SpatialPose]]:
+) -> tuple[Callable[[Shot, Snapshot, float], Snapshot], str]:
+    """What adds the 3D poses and boxes to a snapshot, and for a bag without depth, why there will be none."""
     if isinstance(recording, BagTopic):
         from contour_tracker.cli.replay_3d import Replay3d  # it needs rosbags
 
-        return Replay3d(recording, parameters, arguments.depth_topic, arguments.info_topic).locate
+        replay = Replay3d(recording, parameters, arguments.depth_topic, arguments.info_topic)
+        return replay.place, replay.note
     if topic := arguments.depth_topic or arguments.info_topic:
         raise InputError(f"{recording.name} is not a bag, so it has no topic {topic!r}: leave the topic out")
-    return lambda *_: {}
+    return (lambda shot, snapshot, dt: snapshot), ""
 
 
 @contextmanager

@@ -33,14 +33,13 @@ COLUMNS_BOX_3D = (
     *("size_x", "size_y", "size_z"),
 )
 
-_NODE = "/contour_tracker"
 _BAG_METADATA = "bag/metadata.yaml"
-# Only some runs write these files, and a user may have others so named. Ours are told by what they begin with.
+# Only some runs write these files, and a user may have others so named. These patterns match only ours.
 _OPTIONAL = {
     EXPORTS["coco"]: re.escape(COCO_MARK),
     EXPORTS["mot"]: r"(\d+,){6}\d\.\d{4},-1,-1,-1\n|\Z",
     PROMPTS: re.escape(HEADING.strip()),
-    _BAG_METADATA: rf"(?s)(?=.*\bbag\.mcap).*{_NODE}/objects",
+    _BAG_METADATA: r"(?s)(?=.*\bbag\.mcap).*/contour_tracker/objects",
 }
 
 
@@ -51,11 +50,13 @@ class About(NamedTuple):
         classes: Each object's class, by its id.
         frame_name: Gives the file name for a frame's number.
         methods: The names of the tracker, the segmenter and the recogniser. They are read when the files are closed.
+        pose_target: The node's parameter, for the bag.
     """
 
     classes: Mapping[str, str]
     frame_name: Callable[[int], str]
     methods: dict[str, str]
+    pose_target: str = ""
 
 
 def track_folder(
@@ -104,17 +105,17 @@ class TrackOutput(ExitStack):
         self._background = self.enter_context(closing(Background()))
         self._video = self.enter_context(closing(VideoWriter(folder / OVERLAY, self._background.run)))
         if with_bag:
-            from contour_tracker.io.bags.writer import BagWriter
+            from contour_tracker.cli.track_bag import TrackBag  # it needs rosbags
 
-            self._bag = self.enter_context(closing(BagWriter(folder / "bag")))
+            bag = TrackBag(folder / "bag", self._about.classes, self._about.pose_target)
+            self._bag = self.enter_context(closing(bag))
 
-    def write(self, shot: Shot, snapshot: Snapshot, spatial: Mapping[str, SpatialPose] | None = None) -> None:
-        """`spatial` has the 3D poses by id."""
+    def write(self, shot: Shot, snapshot: Snapshot) -> None:
         labels = snapshot.labels()
         self._background.run(partial(write_labels, self._masks / f"{shot.number:05d}.png", labels))
         instances = [self._instance(target, labels) for target in snapshot.targets]
         for target, instance in zip(snapshot.targets, instances, strict=True):
-            self._table.write(_row(shot, target, instance, (spatial or {}).get(target.id)))
+            self._table.write(_row(shot, target, instance))
         visible = [instance for instance in instances if instance.box.area]
         if self._coco:
             self._coco.write(shot.number, self._about.frame_name(shot.number), labels, visible)
@@ -122,12 +123,7 @@ class TrackOutput(ExitStack):
             self._mot.write(shot.number, visible)
         self._video.write(snapshot.overlay(self._video.fitted(snapshot.image)), shot.stamp_ns)
         if self._bag:
-            header = (shot.stamp_ns, shot.frame_id)
-            self._bag.write(
-                f"{_NODE}/objects", "contour_tracker/msg/TrackedObjectArray", *header, snapshot.message_fields(spatial)
-            )
-            self._bag.write_image(f"{_NODE}/labels", labels, *header)
-            self._bag.write_jpeg(f"{_NODE}/overlay/compressed", snapshot.overlay(), *header)
+            self._bag.write(shot, snapshot)
 
     def _instance(self, target: Tracked, labels: Labels) -> Instance:
         roi = target.estimate.roi
@@ -137,14 +133,14 @@ class TrackOutput(ExitStack):
         return Instance(target.id, target.label, category, box, float(target.estimate.confidence))
 
 
-def _row(shot: Shot, target: Tracked, instance: Instance, pose_3d: SpatialPose | None) -> list[object]:
+def _row(shot: Shot, target: Tracked, instance: Instance) -> list[object]:
     pose = target.estimate.pose
     return [
         *(shot.number, to_text(shot.stamp_ns), as_text(target.id), target.label),
         *(target.estimate.state.name, instance.confidence),
         *(float(getattr(pose, field)) for field in POSE_FIELDS),
         *(pose.covariance.diagonal() ** 0.5).tolist(),
-        *_cells_3d(pose_3d),
+        *_cells_3d(target.pose_3d),
         as_text(instance.category),
         *(instance.box if instance.box.area else [""] * len(COLUMNS_BOX)),
         *_cells_box_3d(target.box_3d),

@@ -85,15 +85,6 @@ class OutputFolder:
             raise
         swap_in(beside, self.path, self._earlier)
 
-    def clear(self) -> Path:
-        """Removes the earlier result, and returns the folder's path."""
-        self.path.mkdir(parents=True, exist_ok=True)
-        for file in self._earlier:
-            file.unlink()
-        if self._bag and self._bag.exists():
-            self._bag.rmdir()
-        return self.path
-
 
 class CsvWriter:
     """Rows reach the disk as they are written."""

@@ -24,7 +24,7 @@ def test_the_manuals_commands_run_through_the_installed_executable(tmp_path):
         with subprocess.Popen(
             [Path(prefix, "bin", "contour-tracker"), *command, *shorter],
             cwd=tmp_path,
-            env=os.environ | {"TMPDIR": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path)},  # which has no model
+            env=os.environ | {"TMPDIR": str(tmp_path)},
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,

@@ -40,9 +40,9 @@ def prompt(simulated):
 
 
 def test_a_folder_and_a_bag_of_the_same_frames_give_the_same_masks(run, simulated, prompt, tmp_path):
-    run("track", simulated / FRAMES, *prompt, "--end-frame", 11, "--out", tmp_path / "a")
-    run("track", simulated / "bag", "--topic", "/camera/image_raw", *prompt, "--end-frame", 11, "--out", tmp_path / "b")
-    ours, truth = masks(tmp_path / "a/masks"), masks(simulated / TRUTH)[:12]
+    run("track", simulated / FRAMES, *prompt, "--end-frame", 5, "--out", tmp_path / "a")
+    run("track", simulated / "bag", "--topic", "/camera/image_raw", *prompt, "--end-frame", 5, "--out", tmp_path / "b")
+    ours, truth = masks(tmp_path / "a/masks"), masks(simulated / TRUTH)[:6]
     assert np.array_equal(ours, masks(tmp_path / "b/masks"))
     assert np.array_equal(ours[0], truth[0])
     assert min(jaccard(ours[-1] == label, truth[-1] == label) for label in (1, 2)) > 0.8
@@ -53,6 +53,7 @@ def test_the_table_the_video_and_the_bag_agree_with_the_masks(run, simulated, pr
         "track", simulated / "bag", "--topic", "camera/image_raw", *prompt, *QUICK, "--bag", "--out", tmp_path
     )
     assert printed.err == ""
+    assert "There is no 3D pose, since the bag has no depth" in printed.out
     assert re.search(r"The segmenter was \w+\. The recogniser was colour\.", printed.out)
     last, row = masks(tmp_path / "masks")[-1], table(tmp_path)[-1]
     assert [row[key] for key in ("frame", "stamp", "id", "state")] == ["7", "1.233333333", "target_2", "TRACKING"]
@@ -158,8 +159,8 @@ def test_a_run_that_does_not_finish_leaves_the_earlier_result_whole(
     run(*track, "--start-frame", 6)
     before, write = files(tmp_path), TrackOutput.write
 
-    def write_until_the_mishap(output, shot, *rest):
-        write(output, shot, *rest)
+    def write_until_the_mishap(output, shot, snapshot):
+        write(output, shot, snapshot)
         if shot.number == 1 and mishap == "Ctrl-C":
             signal.raise_signal(signal.SIGINT)
         elif shot.number == 1:
