@@ -52,16 +52,16 @@ def write_video(path, images, encoder="libx264", layout="yuv420p", rate=10, time
     """`times` are in seconds. `prepare` gets the container and the stream before any frame is written."""
     with av.open(str(path), "w") as container:
         stream = container.add_stream(encoder, rate, QUICK.get(encoder, {}) | {"crf": "16", "g": "6"} | options)
-        (stream.height, stream.width), stream.pix_fmt = images[0].shape[:2], layout
-        stream.codec_context.thread_count = 1
+        context = stream.codec_context
+        (context.height, context.width), context.pix_fmt, context.thread_count = images[0].shape[:2], layout, 1
         if times:
-            stream.codec_context.time_base = Fraction(1, 1000)
+            context.time_base = Fraction(1, 1000)
         if prepare:
             prepare(container, stream)
         for number, image in enumerate(images):
             source = "bgr24" if image.ndim == 3 else "gray" if image.itemsize == 1 else "gray16le"
             frame = av.VideoFrame.from_ndarray(image, source)
-            frame = frame.reformat(format=layout, dst_color_range=stream.codec_context.color_range, threads=1)
+            frame = frame.reformat(format=layout, dst_color_range=context.color_range, threads=1)
             frame.pts = round(1000 * times[number]) if times else number
             container.mux(stream.encode(frame))
         container.mux(stream.encode(None))

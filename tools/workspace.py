@@ -153,13 +153,15 @@ def make_environment(ros: list[str]) -> None:
 
 
 def repair_wheels(venv: Path) -> None:
-    """Points the wheels' CMake files, which name their builder's include folders, at this environment's."""
+    """Points the wheels' CMake files at this environment's include folders, and updates a call in cv_bridge."""
     numpy_include = run(venv / "bin" / "python", "-c", "import numpy; print(numpy.get_include())")
     for path in (venv / "share").rglob("*.cmake"):
         text = path.read_text()
         if "/opt/python/cp" in text:
             text = re.sub(r'/opt/python/cp[^;"]*/numpy/_?core/include', numpy_include, text)
             path.write_text(re.sub(r'/opt/python/cp[^;"]*/include/python[\d.]+', sysconfig.get_path("include"), text))
+    for path in venv.glob("lib/*/site-packages/cv_bridge/core.py"):  # it is ROS 1's, and predates NumPy 2.3
+        path.write_text(path.read_text().replace(".tostring()", ".tobytes()"))
 
 
 def speed_up_generators(venv: Path) -> None:

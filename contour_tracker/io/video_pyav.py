@@ -139,8 +139,8 @@ def _opened(path: Path) -> Iterator[tuple[Any, Any]]:
         stream = best if (best := container.streams.best("video")) in videos else videos[0]
         if stream.codec_context is None:
             raise InputError(f"PyAV has no decoder for the codec of {path}: encode it again as H.264")
-        if stream.width or stream.height:
-            check_size(stream.width, stream.height)
+        if any(size := (stream.codec_context.width, stream.codec_context.height)):
+            check_size(*size)
         restrain(stream.codec_context)
         yield container, stream
 

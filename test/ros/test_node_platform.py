@@ -43,7 +43,7 @@ def test_a_video_is_played_to_a_node_with_both_models(harness, weights, tmp_path
     node = harness.start("tracker_node", {"initial_box": list(BOX), "model": str(weights)})
     harness.greet()
     harness.start("player", {"input": str(video), "lockstep": True, "loop": True})
-    harness.wait(lambda: any(answer.objects for answer in answers), "the target", seconds=180)
+    harness.wait(lambda: any(answer.objects for answer in answers), "the target")
     first = len(answers)
     harness.wait(lambda: len(answers) > first + len(FRAMES), "another round of the video")
     assert answers[-1].objects[0].state == State.TRACKING
