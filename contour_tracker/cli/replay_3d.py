@@ -18,7 +18,6 @@ from contour_tracker.io.recordings import BagTopic, Shot
 from contour_tracker.io.stamps import SECOND, from_time
 from contour_tracker.spatial.camera import Camera
 from contour_tracker.spatial.checks import calibration_doubt, frame_doubt
-from contour_tracker.spatial.pose import SpatialPose
 from contour_tracker.spatial.registration import DepthImage, aligned_depth
 from contour_tracker.spatial.scene import Boxes, Located, Placed, Poses
 from contour_tracker.targets.settings import NodeParameters
@@ -56,9 +55,6 @@ class Replay3d:
         frames = ImageTopic(self._bag, depth, quiet=True) if depth else ()
         self._depths = InStep((frame for frame in frames if frame.stamp_ns), lambda frame: frame.stamp_ns)
         self._depth_infos = self._read_infos(depth and find_info(self._bag, depth))
-
-    def locate(self, shot: Shot, snapshot: Snapshot, dt: float) -> dict[str, SpatialPose]:
-        return {target.id: target.pose_3d for target in self.place(shot, snapshot, dt).targets if target.pose_3d}
 
     def place(self, shot: Shot, snapshot: Snapshot, dt: float) -> Snapshot:
         """The snapshot with its targets' 3D poses and boxes. Call it for each frame in turn."""

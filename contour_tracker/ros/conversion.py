@@ -72,7 +72,7 @@ def filled(message: Any, fields: Fields) -> Any:
         if isinstance(value, dict):
             filled(getattr(message, name), value)
         elif isinstance(value, list):
-            kind = _item_type(type(message), name)
+            kind = _item_type(message.get_fields_and_field_types()[name])
             setattr(message, name, [filled(kind(), item) for item in value])
         elif isinstance(sequence := getattr(message, name), array.array):
             sequence.frombytes(value.tobytes())  # assigning would check every element, which takes far longer
@@ -82,9 +82,9 @@ def filled(message: Any, fields: Fields) -> Any:
 
 
 @cache
-def _item_type(kind: Any, field: str) -> Any:
-    """The class of the messages in a field such as sequence<geometry_msgs/Point>."""
-    package, name = re.findall(r"(\w+)/(\w+)", kind.get_fields_and_field_types()[field])[0]
+def _item_type(field_type: str) -> Any:
+    """The class of the messages in a field of a type such as sequence<geometry_msgs/Point>."""
+    package, name = re.findall(r"(\w+)/(\w+)", field_type)[0]
     return message_type(f"{package}/msg/{name}")
 
 

@@ -16,7 +16,7 @@ from contour_tracker.msg import TrackedObjectArray
 from contour_tracker.ros.conversion import filled, image_message, jpeg_message, message_type
 from contour_tracker.spatial.pose import SpatialPose
 from contour_tracker.spatial.scene import Located, Placed
-from contour_tracker.targets import messages_3d
+from contour_tracker.targets import messages
 from contour_tracker.targets.snapshot import Snapshot
 
 _JPEG_QUALITY = 80
@@ -55,24 +55,24 @@ class Outputs:
 
     def publish_poses(self, header: Header, snapshot: Snapshot, placed: Placed) -> None:
         """The messages in the target frame, which the header names."""
-        pose = messages_3d.followed_pose(header, snapshot, placed, self.pose_target)
+        pose = messages.followed_pose(header, snapshot, placed, self.pose_target)
         if pose and self._pose.get_subscription_count():
             self._pose.publish(filled(PoseStamped(), pose))
         if placed.located.poses and header.frame_id and self._tf.get_subscription_count():
-            links = messages_3d.target_links(header, placed, self._frame_prefix)
+            links = messages.target_links(header, placed, self._frame_prefix)
             self._tf.publish(filled(TFMessage(), {"transforms": links}))
         if self._boxes and self._boxes.get_subscription_count():
-            boxes = messages_3d.detections(header, snapshot, placed, self.classes())
+            boxes = messages.detections_3d(header, snapshot, placed, self.classes())
             self._boxes.publish(filled(self._boxes.msg_type(), boxes))
         if self._markers.get_subscription_count():
-            self._markers.publish(filled(MarkerArray(), messages_3d.markers(header, snapshot, placed)))
+            self._markers.publish(filled(MarkerArray(), messages.markers(header, snapshot, placed)))
 
     def publish_pixels(self, header: Header, snapshot: Snapshot, located: Located) -> None:
         """The large messages, which go last."""
         if self._labels.get_subscription_count():
             self._labels.publish(image_message(snapshot.labels(), header))
         if self._points.get_subscription_count():
-            self._points.publish(filled(PointCloud2(), messages_3d.cloud(header, snapshot, located)))
+            self._points.publish(filled(PointCloud2(), messages.cloud(header, snapshot, located)))
         raw, compressed = self._overlay.get_subscription_count(), self._jpeg.get_subscription_count()
         if raw or compressed:
             overlay = snapshot.overlay()

@@ -11,13 +11,15 @@ from contour_tracker.arrays import Array, Vector
 from contour_tracker.spatial.axes import OPEN, bounds, fit_axes, tilted, turn_variances
 from contour_tracker.spatial.view import TOLERANCE, Plane, View
 
+THINNEST = 1e-3  # metres; planners and RViz object to a side of zero
+
 _SEARCH_POINTS = 600  # that the axes are fitted to
 _STRIPS = 10  # across the object, in which its near side is measured
 _ROUND = 0.08  # of the radius: how far that side may stray from a circle
 _REFUTED = 0.1  # the share of a guessed part that a view must see through
 _SAME_PLANE = np.cos(np.radians(10))
 _TALLEST = 2.0  # an object that is seen only from above is at most so many times as tall as it is long
-_BASE = 0.7  # of an object's width: the part that must be able to reach the plane, since many objects taper
+_BASE = 0.9  # of an object's width: the part that must be able to reach the plane, since many objects taper
 _ALONG = 0.5  # the sine of the angle within which a view looks along an axis
 
 
@@ -62,13 +64,13 @@ def fit_box(views: Sequence[View], before: Array | None) -> Box3d:
     turns = turn_variances(sample, axes)
     turns[list(circles) if len(circles) < 2 else slice(None)] = OPEN
 
-    low, high = bounds((points @ axes).T)
+    low, high = _ends(points @ axes)
     guesses = list(_circles(points, axes, views[-1]).values()) if circles else []
     if support and (foot := _down_to(support, axes, sample + origin, views)) is not None:
         guesses.append(foot[None])
     seen, reached = high - low, np.vstack([low, high, *(guess @ axes for guess in guesses)])
     low, high = reached.min(axis=0), reached.max(axis=0)
-    size = high - low
+    size = np.maximum(high - low, THINNEST)
 
     # Along an axis that every view looks down, the far end is not seen, and the object may be as deep as it is long.
     cosines = np.array([view.direction for view in views]) @ axes
@@ -78,6 +80,13 @@ def fit_box(views: Sequence[View], before: Array | None) -> Box3d:
     covariance = block_diag(axes * sigmas**2 @ axes.T, axes * turns @ axes.T)
     box = Box3d(axes @ (low + high) / 2, axes, size, covariance)
     return _longest_first(box, views[-1].direction) if before is None else box
+
+
+def _ends(local: Array) -> tuple[Vector, Vector]:
+    """The bounds of N x 3 points. Leaving out strays cuts the tip off an end that tapers, so some is put back."""
+    outer, inner = np.quantile(local, [[0.01, 0.99], [0.03, 0.97]], axis=0)
+    low, high = np.clip(outer + (outer - inner) / 2, local.min(axis=0), local.max(axis=0))
+    return low, high
 
 
 def _longest_first(box: Box3d, direction: Vector) -> Box3d:
@@ -107,10 +116,11 @@ def _down_to(plane: Plane, axes: Array, points: Array, views: Sequence[View]) ->
     """The point of the plane under the object, if its box lies flat and no view shows that it is held in the air."""
     if np.abs(plane.normal @ axes).max() < _SAME_PLANE:
         return None
-    footprint = points - np.outer(points @ plane.normal - plane.offset, plane.normal)
+    heights = points @ plane.normal - plane.offset
+    footprint = points - np.outer(heights, plane.normal)
     middle = axes @ np.mean(bounds((footprint @ axes).T), axis=0)
-    base = middle + _BASE * (footprint - middle)
-    return middle if np.mean([view.refutes(base) for view in views[-3:]]) <= _REFUTED else None
+    base = middle + _BASE * (footprint - middle) + plane.normal * bounds(heights)[0] / 2
+    return middle if np.mean([view.sees_through(base) for view in views[-3:]]) <= _REFUTED else None
 
 
 def _circles(points: Array, axes: Array, view: View) -> dict[int, Array]:

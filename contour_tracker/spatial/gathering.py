@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contour_tracker.arrays import Vector
-from contour_tracker.spatial.box import Box3d, fit_box
+from contour_tracker.spatial.box import THINNEST, Box3d, fit_box
 from contour_tracker.spatial.pose import SpatialPose
 from contour_tracker.spatial.view import View
 
@@ -57,7 +57,7 @@ class Gathering:
     def guess(self, pose: SpatialPose) -> Box3d:
         """The box on a frame that has a pose but no view, as when the target is hidden or there is no depth image."""
         if (box := self.box()) is None:
-            return Box3d(pose.position, pose.rotation, pose.extent[[0, 1, 1]], pose.covariance)
+            return Box3d(pose.position, pose.rotation, np.maximum(pose.extent[[0, 1, 1]], THINNEST), pose.covariance)
         shift, covariance = pose.position - self._position, box.covariance.copy()
         covariance[:3, :3] += pose.covariance[:3, :3]
         if self._lone or np.linalg.norm(shift) > box.size.max() / 2:

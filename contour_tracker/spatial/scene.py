@@ -7,6 +7,8 @@ frame, which may come later.
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from contour_tracker.arrays import Array
 from contour_tracker.geometry.transform_tree import Link
 from contour_tracker.geometry.transforms import moved
@@ -122,4 +124,5 @@ def _view(estimate: Estimate, located: Located, transform: Array) -> View | None
     assert located.camera
     assert located.depth is not None
     points = some_points(estimate, located.camera, located.depth)
+    points = points[np.isfinite(points).all(axis=1)]
     return View(points, estimate, located.camera, located.depth, transform) if len(points) >= _FEWEST_POINTS else None

@@ -51,10 +51,11 @@ class View:
         """`points` are in the optical frame, and `transform` leads from there into the fixed one."""
         chosen = np.random.default_rng(0).choice(len(points), min(len(points), _POINTS), replace=False)
         self.points, self.eye = moved(points[chosen], transform), transform[:3, 3]
-        ahead = self.points.mean(axis=0) - self.eye
+        self._middle = self.points.mean(axis=0)
+        self._radius, ahead = np.linalg.norm(self.points - self._middle, axis=1).max(), self._middle - self.eye
         self.distance = float(np.linalg.norm(ahead))
         self.direction = ahead / self.distance
-        self._camera, self._transform = camera, transform
+        self._camera, self._transform, self._shape = camera, transform, estimate.image_shape
 
         self._area = area = surroundings(estimate.roi, estimate.image_shape)
         self._step = step = -(-max(area.width, area.height) // _CELLS)
@@ -74,6 +75,8 @@ class View:
         turn = np.linalg.norm(self._transform[:3, :3] - other._transform[:3, :3], ord=2)
         travel = np.linalg.norm(self.eye - other.eye) + turn * self.distance
         drift = min(float(_DRIFT * travel), _MOST_DRIFT * self.distance)
+        if np.linalg.norm(self._middle - other._middle) > self._radius + other._radius + drift:
+            return True  # neither image need show the other's place
         shares = [np.mean(a._evidence(b.points, drift), axis=1) for a, b in ((self, other), (other, self))]
         through, beside = np.transpose(shares)
         return bool(max(through.max(), beside.min()) > _MOVED)
@@ -82,18 +85,24 @@ class View:
         """The share of these N x 3 points that cannot be on the target."""
         return float(np.logical_or(*self._evidence(points, 0)).mean())
 
+    def sees_through(self, points: Array) -> float:
+        """The share of these N x 3 points that are in empty space. Unlike `refutes`, this does not trust the mask."""
+        return float(self._evidence(points, 0)[0].mean())
+
     def _evidence(self, points: Array, drift: float) -> tuple[Mask, Mask]:
         """Which points the camera saw through, and which it would have seen, but outside the target's mask."""
         own, slack = moved(points, np.linalg.inv(self._transform)), TOLERANCE * self.distance + drift
-        cells = np.rint((self._camera.pixels(own) - self._area[:2]) / self._step)
-        known = (cells >= 0).all(axis=1) & (cells < self._depth.shape[::-1]).all(axis=1)
-        columns, rows = np.where(known[:, None], cells, 0).astype(int).T
-        known &= self._depth[rows, columns] > 0
+        pixels = self._camera.pixels(own)
+        cells = np.rint((pixels - self._area[:2]) / self._step)
+        in_image = (pixels >= 0).all(axis=1) & (pixels < self._shape[::-1]).all(axis=1)
+        is_near = (cells >= 0).all(axis=1) & (cells < self._depth.shape[::-1]).all(axis=1)
+        columns, rows = np.where(is_near[:, None], cells, 0).astype(int).T
+        depth = np.where(is_near, self._depth[rows, columns], 0)
         width = 2 * min(max(round(slack / self._cell), 1), _CELLS // 4) + 1  # a point may be off across the view too
         nearest = cv2.erode(np.where(self._depth > 0, self._depth, np.float32(np.inf)), np.ones((width, width), "u1"))
-        through = nearest[rows, columns] > own[:, 2] + slack
-        beside = (self._from_mask[rows, columns] > slack) & (self._depth[rows, columns] > own[:, 2] - slack)
-        return known & through, known & beside
+        through = (depth > 0) & (nearest[rows, columns] > own[:, 2] + slack)
+        is_hidden = (depth > 0) & (depth < own[:, 2] - slack)
+        return through, in_image & ~is_hidden & (~is_near | (self._from_mask[rows, columns] > slack))
 
     @cached_property
     def plane(self) -> Plane | None:

@@ -195,10 +195,10 @@ def test_depth_is_found_by_what_it_decodes_to_or_else_the_cause_is_given(tmp_pat
 
 
 def odometry(stamps, xs):
-    """The camera is at each x in `odom` at each stamp. The messages are recorded in this order."""
+    """The camera is at each x in the frame `stage` at each stamp. The messages are recorded in this order."""
     links = [
         {
-            "header": header(stamp, "odom"),
+            "header": header(stamp, "stage"),
             "child_frame_id": "colour",
             "transform": {"translation": {"x": x}, "rotation": {"w": 1.0}},
         }
@@ -210,5 +210,29 @@ def odometry(stamps, xs):
 def test_a_looped_bags_transforms_are_those_of_the_same_round(tmp_path):
     stamps = [START + seconds * 10**9 for seconds in (0, 8, 16, 24)]
     transforms = BagTransforms(Bag(write_bag(tmp_path / "in", CAMERA + odometry(2 * stamps, range(8)))))
-    places = [transforms.lookup("odom", "colour", START + seconds * 10**9)[0, 3] for seconds in (4, 12, 2, 24)]
+    places = [transforms.lookup("stage", "colour", START + seconds * 10**9)[0, 3] for seconds in (4, 12, 2, 24)]
     assert places == pytest.approx([0.5, 1.5, 4.25, 7])
+
+
+def test_boxes_are_in_the_target_frame_and_the_bag_has_the_nodes_3d_messages(replay, caplog, tmp_path):
+    moving = odometry([START - TENTH // 2, START + 5 * TENTH // 2], [0.0, 3.0])  # it ends before the last frame
+    *rows, last = replay(CAMERA + depth() + moving, "--set", "target_frame=stage", "--bag")
+    centres = np.array([[float(row[f"centre_{axis}"]) for axis in "xyz"] for row in rows])
+    assert centres == pytest.approx(CENTRES[:3] + np.outer([0.5, 1.5, 2.5], [1, 0, 0]), abs=0.02)
+    assert (float(rows[0]["size_x"]), float(rows[0]["size_y"])) == pytest.approx((0.5, 0.24), abs=0.04)
+    assert (last["centre_x"], bool(last["z_3d"])) == ("", True)
+    assert "TF from stage to colour ends 0.050 s before" in caplog.text
+
+    with AnyReader([tmp_path / "out" / "bag"]) as reader:
+        newest = {c.topic.split("/")[-1]: reader.deserialize(data, c.msgtype) for c, _, data in reader.messages()}
+    (detection,), cube = newest["detections_3d"].detections, newest["markers"].markers[-1]
+    assert (detection.header.frame_id, detection.bbox.center.position.x) == (
+        "stage",
+        pytest.approx(centres[2, 0], 1e-4),
+    )
+    assert (cube.type, cube.pose, cube.scale) == (cube.CUBE, detection.bbox.center, detection.bbox.size)
+    links = {link.child_frame_id: link.transform.translation.x for link in newest["tf"].transforms}
+    assert links == {"contour_tracker/target_1": newest["pose"].pose.position.x, "colour": pytest.approx(2.5)}
+    assert (newest["points"].header.frame_id, newest["points"].width > 500) == ("colour", True)
+    result, target = newest["detections"].detections[0].results[0], newest["objects"].objects[0]
+    assert result.pose.pose == target.pose.pose_3d.pose

@@ -1,6 +1,9 @@
 """The 3D box, against simulated solids whose true boxes are known."""
 
+import textwrap
 from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace as Fields
 
 import cv2
 import numpy as np
@@ -67,7 +70,8 @@ def test_a_moving_solid_is_not_smeared_and_its_axes_keep_their_order(name, step,
     path = [solid._replace(centre=solid.centre + n * np.array(step)) for n, solid in enumerate(path)]
     boxes = list(boxes_of([render(solid, EYE) for solid in path]))
     assert boxes[-1].centre == pytest.approx(path[-1].centre, abs=0.01)
-    assert max(np.abs(box.size - path[0].size).max() for box in boxes) < 0.03
+    assert max(np.abs(box.size - path[0].size).max() for box in boxes[-2:]) < 0.02
+    assert max(np.abs(box.size - path[0].size).max() for box in boxes) < 0.04  # just lifted, it still seems to stand
     assert abs(boxes[-1].rotation[:, 0] @ path[-1].rotation[:, 0]) > 0.99
     assert max(steps(boxes)) < 30
 
@@ -98,3 +102,28 @@ def test_a_hidden_target_keeps_its_box_and_a_lost_one_has_none():
     seen, hidden, lost = found
     assert (hidden.centre, hidden.size, lost) == (pytest.approx(seen.centre), pytest.approx(seen.size), None)
     assert np.trace(hidden.covariance[:3, :3]) > 10 * np.trace(seen.covariance[:3, :3])
+
+
+@pytest.mark.parametrize(("shift", "followed"), [(0.1, False), (3.0, True)])
+def test_a_solid_that_turns_up_elsewhere_has_its_box_there_at_once(shift, followed):
+    here = Solid.standing("cuboid", (0.2, 0.03, 0.03), degrees=0)
+    there = here._replace(centre=here.centre + np.array([0, shift, 0]))
+    eyes = [looking_at(solid.centre, 0, 80) for solid in (here, there if followed else here)]
+    sights = [render(solid, eye) for solid, eye in zip((here, there), eyes, strict=True)]
+    _, box = boxes_of([sight._replace(depth=sight.depth * sight.mask) for sight in sights])  # no depth around it
+    assert np.append(box.centre[:2], box.size[:2]) == pytest.approx([0, shift, 0.2, 0.03], abs=0.01)
+
+
+def test_the_manuals_grasp_closes_across_the_short_side_unless_the_gripper_is_too_small():
+    page = (Path(__file__).parents[2] / "docs" / "3d.md").read_text()
+    exec(textwrap.dedent(page.split("```python\n")[1].split("```")[0]), recipe := {})
+    (box,) = boxes_of([render(CARTON, EYE)])
+    position, orientation, size = (
+        Fields(**dict(zip("xyzw", v, strict=False))) for v in (box.centre, box.orientation, box.size)
+    )
+    bbox = Fields(center=Fields(position=position, orientation=orientation), size=size)
+    detection = Fields(bbox=bbox, results=[Fields(pose=Fields(covariance=box.covariance.ravel()))])
+    point, closing = recipe["grasp_from_above"](detection, opening=0.12)
+    assert point == pytest.approx(CARTON.centre, abs=0.01)
+    assert abs(closing @ CARTON.rotation[:, 1]) > 0.99
+    assert recipe["grasp_from_above"](detection) is None

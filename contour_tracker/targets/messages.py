@@ -1,4 +1,4 @@
-"""The fields of the 3D messages, which the node publishes and `track --bag` stores. Those left out are zero."""
+"""The fields of standard messages that the node publishes and `track --bag` stores. Those left out are zero."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,18 +9,19 @@ from contour_tracker.arrays import Array
 from contour_tracker.geometry.contours import resample
 from contour_tracker.geometry.transforms import moved
 from contour_tracker.io.overlay import label_colour
-from contour_tracker.spatial.box import Box3d
+from contour_tracker.spatial.box import THINNEST, Box3d
 from contour_tracker.spatial.cloud import surface_points
 from contour_tracker.spatial.pose import SpatialPose
 from contour_tracker.spatial.scene import Located, Placed
+from contour_tracker.supervision.estimate import State
 from contour_tracker.targets.snapshot import Fields, Snapshot, Tracked, pose_fields
+from contour_tracker.targets.trail import box_of
 
 Header = Any  # a std_msgs/Header, or its fields
 
 _CUBE, _SPHERE, _LINE_STRIP, _TEXT, _DELETE_ALL = 1, 2, 4, 9, 3  # visualization_msgs/Marker's types, and an action
 _OUTLINE_POINTS = 64  # rclpy is slow at lists of points
 _LIFETIME = {"sec": 2}  # so that markers go when the camera or the node does
-_THINNEST = 1e-3  # metres; RViz warns of a marker with a side of zero
 _POINT = np.dtype([("xyz", "<f4", 3), ("label", "<u4")])  # PCL's PointXYZL
 _UINT32, _FLOAT32 = 6, 7  # sensor_msgs/PointField's types
 
@@ -43,15 +44,26 @@ def link(header: Header, child: str, translation: Array, quaternion: Array) -> F
     return {"header": header, "child_frame_id": child, "transform": transform}
 
 
-def detections(header: Header, snapshot: Snapshot, placed: Placed, classes: Mapping[str, str]) -> Fields:
+def detections_2d(header: Header, snapshot: Snapshot, classes: Mapping[str, str]) -> Fields:
+    """A Detection2DArray of the targets that are not lost, each with its `pose_3d` if it has one."""
+    found = []
+    for target in snapshot.targets:
+        if target.estimate.state is not State.LOST:
+            box, pose, result = box_of(target.estimate), target.pose_3d, _result(target, classes)
+            if pose:
+                result["pose"] = {"pose": pose_fields(pose), "covariance": pose.covariance.ravel()}
+            centre = {"position": _named((box.x + box.width / 2, box.y + box.height / 2))}
+            bbox = {"center": centre, "size_x": float(box.width), "size_y": float(box.height)}
+            found.append({"header": header, "id": target.id, "results": [result], "bbox": bbox})
+    return {"header": header, "detections": found}
+
+
+def detections_3d(header: Header, snapshot: Snapshot, placed: Placed, classes: Mapping[str, str]) -> Fields:
     """A Detection3DArray. Each detection's one result has the box's pose again, with its covariance."""
     found = []
     for target in snapshot.targets:
         if box := placed.boxes.get(target.id):
-            result = {
-                "hypothesis": {"class_id": classes.get(target.id, ""), "score": float(target.estimate.confidence)},
-                "pose": {"pose": _box_pose(box), "covariance": box.covariance.ravel()},
-            }
+            result = _result(target, classes) | {"pose": {"pose": _box_pose(box), "covariance": box.covariance.ravel()}}
             bbox = {"center": _box_pose(box), "size": _named(box.size)}
             found.append({"header": header, "id": target.id, "results": [result], "bbox": bbox})
     return {"header": header, "detections": found}
@@ -82,7 +94,7 @@ def cloud(header: Header, snapshot: Snapshot, located: Located) -> Fields:
 
 def _markers(header: Header, target: Tracked, pose: SpatialPose, placed: Placed) -> list[Fields]:
     colour = dict(zip("bgr", (value / 255 for value in label_colour(target.label)), strict=True))
-    (length, width), transform = np.maximum(pose.extent, _THINNEST), placed.transform
+    (length, width), transform = np.maximum(pose.extent, THINNEST), placed.transform
 
     def marker(kind: int, opacity: float, scale: Any, **fields: Any) -> Fields:
         style = {"color": {**colour, "a": opacity}, "scale": _named(scale), "lifetime": _LIFETIME}
@@ -99,8 +111,13 @@ def _markers(header: Header, target: Tracked, pose: SpatialPose, placed: Placed)
         outline = [_named(point) for point in moved(camera.points(rays, pose.position[2]), transform)]
         found.append(marker(_LINE_STRIP, 1.0, (length / 60, 0, 0), points=[*outline, outline[0]]))
     if box := placed.boxes.get(target.id):
-        found.append(marker(_CUBE, 0.3, np.maximum(box.size, _THINNEST), pose=_box_pose(box)))
+        found.append(marker(_CUBE, 0.3, box.size, pose=_box_pose(box)))
     return found
+
+
+def _result(target: Tracked, classes: Mapping[str, str]) -> Fields:
+    hypothesis = {"class_id": classes.get(target.id, ""), "score": float(target.estimate.confidence)}
+    return {"hypothesis": hypothesis, "pose": {"pose": pose_fields(None)}}
 
 
 def _box_pose(box: Box3d) -> Fields:
