@@ -41,9 +41,11 @@ class Rig:
     ) -> None:
         """Returns once the node listens to the camera and we to the node."""
         self.harness, self.stamp_ns = harness, 100 * SECOND
+        self._reports: list[Any] | None = None
         self.camera = harness.node.create_publisher(message_type, topic, qos)
         self.process = harness.start(executable, parameters, *arguments)
-        self.answers = self.listen(TrackedObjectArray, "contour_tracker/objects")
+        self.answers = harness.listen(TrackedObjectArray, "contour_tracker/objects")
+        harness.wait(lambda: harness.node.count_publishers(f"{harness.namespace}/contour_tracker/objects"), "the node")
         self.connect(self.camera)
 
     def listen(self, message_type: type, topic: str) -> list[Any]:
@@ -115,7 +117,10 @@ class Rig:
 
     def report(self) -> dict[str, str]:
         """The values of the node's next diagnostic report, and its `message`."""
-        reports, name = self.listen(DiagnosticArray, "/diagnostics"), self.harness.namespace[1:]
+        if self._reports is None:
+            self._reports = self.listen(DiagnosticArray, "/diagnostics")
+        reports, name = self._reports, self.harness.namespace[1:]
+        self.harness.greet()  # any report that comes after its answer is a new one
         reports.clear()
 
         def ours() -> list[Any]:

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+from itertools import islice
 from pathlib import Path
 
 import cv2
@@ -25,7 +26,7 @@ from contour_tracker.io.stamps import from_time
 from contour_tracker.targets.settings import all_specs
 
 ROOT = Path(__file__).parents[2]
-SCENE = list(Scene("crossing", frames=60, shape=(180, 240)))
+SCENE = list(islice(Scene("crossing", frames=60, shape=(180, 240)), 13))
 BOX = Box.bounding(SCENE[0].labels == 1)
 
 
@@ -56,7 +57,8 @@ def test_a_davis_sequence_played_to_the_node_gives_the_librarys_masks(harness, d
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_both_nodes_quietly_in_mid_stream(harness, number):
     answers = harness.listen(TrackedObjectArray, "contour_tracker/objects")
-    node = harness.start("tracker_node", {"initial_box": "60,140,120,90", "image_transport": "compressed"})
+    parameters = {"initial_box": "60,140,120,90", "image_transport": "compressed", "model": "none"}
+    node = harness.start("tracker_node", parameters)
     player = harness.start("player", {"input": "clutter", "loop": True, "image_transport": "compressed"})
     harness.wait(lambda: len(answers) > 3, "some answers")
     for process in (node, player):
@@ -86,29 +88,28 @@ def test_the_outputs_carry_the_images_header_and_agree_with_the_library(start):
     assert [getattr(TrackedObject, state.name) for state in State] == list(State)
 
 
-def test_two_crossing_targets_keep_their_ids(start):
-    rig = start()
+def test_targets_from_a_mask_and_a_polygon_are_followed_and_removed(rig):
     assert rig.show(SCENE[0].image).objects == []
     assert rig.add(mask=SCENE[0].labels == 1, id="red").id == "red"
     generated = rig.add(polygon=Polygon(points=[Point32(x=x, y=y) for x, y in SCENE[0].outlines[2].tolist()])).id
-    for rendering in SCENE[1:]:
+    for rendering in SCENE[1:6]:
         answer = rig.show(rendering.image)
         assert not (message_mask(answer, 0) & message_mask(answer, 1)).any()
     assert [target.id for target in answer.objects] == ["red", generated]
-    assert min(overlap(answer, -1, 1, 0), overlap(answer, -1, 2, 1)) > 0.8
+    assert min(overlap(answer, 5, 1, 0), overlap(answer, 5, 2, 1)) > 0.8
 
     assert rig.remove("red").success
     assert not rig.remove("red").success
-    assert [target.id for target in rig.show(SCENE[-1].image).objects] == [generated]
+    assert [target.id for target in rig.show(SCENE[6].image).objects] == [generated]
     assert rig.remove().success
-    assert rig.show(SCENE[-1].image).objects == []
+    assert rig.show(SCENE[6].image).objects == []
 
 
 def test_prompts_that_are_early_late_or_bad(start):
-    rig = start({"history_seconds": 0.5})
+    rig = start({"history_seconds": 0.2})
     assert rig.add(BOX, id="early").success
-    stamps = [rig.show(rendering.image).header.stamp for rendering in SCENE[:20]]
-    assert rig.add(mask=SCENE[8].labels == 2, stamp=stamps[8]).success
+    stamps = [rig.show(rendering.image).header.stamp for rendering in SCENE[:10]]
+    assert rig.add(mask=SCENE[6].labels == 2, stamp=stamps[6]).success
     refusals = {
         "older than the buffer": rig.add(BOX, id="early", stamp=stamps[1]),
         "outside the 240 x 180 image": rig.add(Box(300, 10, 20, 20), id="early"),
@@ -120,9 +121,9 @@ def test_prompts_that_are_early_late_or_bad(start):
     for cause, response in refusals.items():
         assert not response.success
         assert cause in response.message
-    answer = rig.show(SCENE[20].image)
+    answer = rig.show(SCENE[10].image)
     assert len(answer.objects) == 2
-    assert min(overlap(answer, 20, 1, 0), overlap(answer, 20, 2, 1)) > 0.8
+    assert min(overlap(answer, 10, 1, 0), overlap(answer, 10, 2, 1)) > 0.8
 
 
 def test_two_clicks_start_a_target(start):

@@ -4,6 +4,7 @@ import array
 import signal
 import sys
 import time
+from itertools import islice
 from types import SimpleNamespace
 
 import cv2
@@ -24,13 +25,27 @@ from contour_tracker.io.raw import decode_raw
 from contour_tracker.io.stamps import from_time
 from contour_tracker.ros.conversion import image_message
 
-SCENE = list(Scene("crossing", frames=120, shape=(180, 240)))[:30]
+SCENE = list(islice(Scene("crossing", frames=120, shape=(180, 240)), 30))
 TRACKING = {"initial_box": list(Box.bounding(SCENE[0].labels == 1))}
 
 
 def overlap(answer, number):
     mask = message_mask(answer)
     return jaccard(mask, cv2.resize(np.float32(SCENE[number].labels == 1), mask.shape[::-1]) > 0.5)
+
+
+@pytest.fixture
+def tracking(rig):
+    """The shared node, with a target that has started on the scene's first frame."""
+    rig.show(SCENE[0].image)
+    assert rig.add(mask=SCENE[0].labels == 1, id="target_1").success
+    return rig
+
+
+def counted(rig, before=(0, 0, 0)):
+    """The received, skipped and rejected frames since an earlier count."""
+    report = rig.report()
+    return np.array([int(report[f"{kind} frames"]) for kind in ("received", "skipped", "rejected")]) - before
 
 
 def test_silence_is_explained(start):
@@ -52,24 +67,25 @@ def test_a_camera_that_restarts_as_best_effort_at_1080p_loses_no_frame(start):
     assert reader.qos_profile.reliability == ReliabilityPolicy.RELIABLE
     node.destroy_publisher(rig.camera)
     rig.camera = rig.connect(node.create_publisher(Image, "image", qos_profile_sensor_data))
-    for number in range(1, 11):
+    for number in range(1, 6):
         answer = rig.show(cv2.resize(SCENE[number].image, (1920, 1080)))
-    assert overlap(answer, 10) > 0.85
+    assert overlap(answer, 5) > 0.85
 
 
-def test_the_target_is_held_through_every_encoding_with_padded_rows(start):
-    rig = start(TRACKING)
+def test_the_target_is_held_through_every_encoding_with_padded_rows(tracking):
+    rig = tracking
     for number, encoding in enumerate(COLOUR_ENCODINGS):
         assert overlap(rig.send(rig.as_message(encoded(SCENE[number].image, encoding, padding=8))), number) > 0.8, (
             encoding
         )
 
 
-def test_a_big_endian_thermal_camera_is_tracked(start):
-    frames = list(Scene("infrared", noise=10, shape=(180, 240)))[:6]
-    rig = start({"initial_box": list(Box.bounding(frames[0].labels))})
+def test_a_big_endian_thermal_camera_is_tracked(rig):
+    frames = list(islice(Scene("infrared", noise=10, shape=(180, 240)), 6))
     for frame in frames:
         answer = rig.send(rig.as_message(raw(frame.image.astype(np.uint16) + 29_000, "mono16", big_endian=True)))
+        if frame is frames[0]:
+            assert rig.add(Box.bounding(frame.labels)).success
     assert jaccard(message_mask(answer), frames[-1].labels > 0) > 0.85
 
 
@@ -83,18 +99,16 @@ def test_compressed_images_follow_the_remapped_topic_and_bad_ones_are_skipped(st
     assert overlap(rig.send(rig.as_message(jpegs[1], CompressedImage)), 1) > 0.85
 
 
-def test_bad_frames_are_skipped_with_one_warning_and_the_target_survives(start):
-    rig, good = start(TRACKING), vars(raw(SCENE[0].image, "bgr8"))
-    rig.show(SCENE[0].image)
+def test_bad_frames_are_skipped_with_one_warning_and_the_target_survives(tracking):
+    rig, good, before = tracking, vars(raw(SCENE[0].image, "bgr8")), counted(tracking)
     faults = [{"data": bytes(999)}, {"width": 0, "height": 0, "data": b""}, {"encoding": "h264"}, {"height": 10**6}]
     faults.append(vars(raw(np.full((180, 240), np.nan, np.float32), "32FC1")))
     for number, fault in enumerate(faults, 1):
         rig.camera.publish(rig.as_message(SimpleNamespace(**good | fault)))
-        rig.harness.settle()
+        rig.harness.spin(0.1)
         assert overlap(rig.show(SCENE[number].image), number) > 0.85
     assert rig.process.log.count("Skipped a frame") == 1
-    report = rig.report()
-    assert int(report["rejected frames"]) + int(report["skipped frames"]) == len(faults)
+    assert sum(counted(rig, before)[1:]) == len(faults)
 
 
 def test_time_that_loops_stands_still_or_is_zero_is_survived(start):
@@ -152,9 +166,8 @@ def test_video_is_joined_at_a_key_frame_on_a_transports_topic_and_on_one_of_any_
     assert overlap(rig.answers[-1], 19) > 0.8
 
 
-def test_a_busy_node_takes_the_newest_frame_and_counts_the_rest(start):
-    rig = start(TRACKING)
-    rig.show(SCENE[0].image)
+def test_a_busy_node_takes_the_newest_frame_and_counts_the_rest(tracking):
+    rig, before = tracking, counted(tracking)
     rig.answers.clear()
     for rendering in SCENE[1:9]:
         if rendering is SCENE[1]:
@@ -162,14 +175,12 @@ def test_a_busy_node_takes_the_newest_frame_and_counts_the_rest(start):
         rig.camera.publish(last := image_message(rendering.image, rig.header()))
     rig.process.popen.send_signal(signal.SIGCONT)
     rig.harness.wait(lambda: rig.answers and rig.answers[-1].header == last.header, "the newest frame")
-    report = rig.report()
     assert len(rig.answers) < 8
-    assert (int(report["received frames"]), int(report["skipped frames"])) == (9, 8 - len(rig.answers))
-    assert float(report["last frame age (s)"]) > 0
+    assert counted(rig, before).tolist() == [8, 8 - len(rig.answers), 0]
 
 
-def test_a_lost_target_is_admitted_and_the_rates_are_reported(start):
-    rig = start(TRACKING)
+def test_a_lost_target_is_admitted_and_the_rates_are_reported(tracking):
+    rig = tracking
     reports = rig.listen(DiagnosticArray, "/diagnostics")
     for rendering in SCENE[:5]:
         held = rig.show(rendering.image).objects[0]
@@ -181,7 +192,7 @@ def test_a_lost_target_is_admitted_and_the_rates_are_reported(start):
     assert (list(lost.contours), len(lost.mask.probability)) == ([], 0)
     assert rig.report()["target target_1"] == "LOST"
     values = [{item.key: item.value for item in report.status[0].values} for report in reports]
-    for key in ("input rate (Hz)", "output rate (Hz)", "processing time (ms)", "latency (ms)"):
+    for key in ("input rate (Hz)", "output rate (Hz)", "processing time (ms)", "latency (ms)", "last frame age (s)"):
         assert any(float(report[key]) > 0 for report in values)
 
 

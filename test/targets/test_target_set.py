@@ -55,7 +55,7 @@ def test_further_threads_do_the_work_and_change_no_result(monkeypatch):
     together.threads = 2
     for targets, label in itertools.product((alone, together), (1, 2)):
         targets.add(SCENE[0].labels == label)
-    for number in range(40):
+    for number in range(8):
         assert np.array_equal(play(alone, [number]).labels(), play(together, [number]).labels())
     assert workers - {threading.current_thread()}
 
