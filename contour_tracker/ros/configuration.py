@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ _INITIAL: dict[str, Callable[[str], list[tuple[Prompt, int | None]]]] = {
     "initial_box": lambda text: initial_prompts([parse_box(text)], None),
     "initial_point": lambda text: initial_prompts([parse_point(text)], None),
 }
+_MODEL = ("threads", "model")  # the parameters that a model is opened with
 
 
 class Configuration:
@@ -33,7 +35,7 @@ class Configuration:
         self._node, self._log, self._targets, self._changed = node, log, targets, changed
         self._initial_ids: dict[str, list[str]] = {name: [] for name in _INITIAL}
         self._loader = ThreadPoolExecutor(1, "loading")
-        self._loading: dict[str, Future[Model]] = {}
+        self._loading: dict[tuple[object, object], Future[Model]] = {}
         prepare_for_parameters(node, self._load_ahead)
 
     def close(self) -> None:
@@ -43,17 +45,13 @@ class Configuration:
         """Applies the values given at start one by one, so that a bad one costs no other."""
         given = parameters.declare(self._node, all_specs())
         parameters.on_change(self._node, self._apply)
+        for name in _MODEL:  # the model comes before the parameters that may need it, and loads once
+            if name in given:
+                self._take(name, given.pop(name))
+        if "model" not in self.settings.changed:
+            self._apply({"model": self.settings.node.model})
         for name, value in given.items():
-            try:
-                self.settings.with_values({name: value})
-                if value is None:  # an empty list
-                    continue
-                result = self._node.set_parameters_atomically([Parameter(name, value=value)])
-                if not result.successful:
-                    raise InputError(result.reason)
-            except InputError as error:
-                self._log.error(f"Ignored the parameter {name}: {error}")
-        self._apply({} if "model" in self.settings.changed else {"model": self.settings.node.model})
+            self._take(name, value)
 
     def start_over(self) -> None:
         """Leaves only the targets of a node that has just started."""
@@ -65,31 +63,49 @@ class Configuration:
             except InputError as error:
                 self._log.error(f"Ignored the parameter {name}: {error}")
 
+    def _take(self, name: str, value: Any) -> None:
+        try:
+            self.settings.with_values({name: value})
+            if value is None:  # an empty list
+                return
+            result = self._node.set_parameters_atomically([Parameter(name, value=value)])
+            if not result.successful:
+                raise InputError(result.reason)
+        except InputError as error:
+            self._log.error(f"Ignored the parameter {name}: {error}")
+
     def _load_ahead(self, changes: Sequence[Any]) -> "Future[Model] | None":
         """A model takes seconds to load, and frames are not to wait for that."""
-        settings = [change.value.string_value for change in changes if change.name == "model"]
-        self._loading = {setting: self._loader.submit(open_model, setting, live=True) for setting in settings[-1:]}
+        self._loading = {}
+        with suppress(InputError):  # `_apply` will give the reason
+            values = {c.name: Parameter.from_parameter_msg(c).value for c in changes if c.name in _MODEL}
+            node = self.settings.with_values(values).node
+            if values:
+                self._loading[node.model, node.threads] = self._loader.submit(_open, node)
         return next(iter(self._loading.values()), None)
 
-    def _model(self, setting: str) -> Model:
-        loaded = self._loading.pop(setting, None)
-        return loaded.result() if loaded else open_model(setting, live=True)
+    def _model(self, settings: Settings, values: dict[str, Any]) -> Model:
+        """The model that runs now, unless these values ask for other networks."""
+        node, present = settings.node, self._targets.scheduler.model
+        if "model" not in settings.changed or not values.keys() & _MODEL:
+            return present
+        loaded = self._loading.pop((node.model, node.threads), None)
+        model = loaded.result() if loaded else _open(node)
+        return present if (model.dinov2, model.sam2) == (present.dinov2, present.sam2) else model
 
     def _apply(self, values: dict[str, Any]) -> None:
         settings, targets = self.settings.with_values(values), self._targets
         node = settings.node
         message_type(IMAGE_TYPES[node.image_transport])
-        model = self._model(node.model) if "model" in values else None
+        model, tracking = self._model(settings, values), settings.parameters(node.tracker)
         prompts = {
             name: read(text) for name, read in _INITIAL.items() if name in values and (text := getattr(node, name))
         }
         replaced = [old for name in prompts for old in self._initial_ids[name]]
         targets.check([prompt for new in prompts.values() for prompt, _ in new], replaced)
 
+        targets.configure(node.tracker, tracking, model)  # the last step that may refuse
         self.settings = settings
-        if model and model.network is not targets.scheduler.model.network:
-            targets.use(model)
-        targets.configure(node.tracker, settings.parameters(node.tracker))
         targets.scheduler.budget, targets.threads = node.model_budget, node.threads
         targets.scheduler.frame_budget, targets.scheduler.threads = node.frame_budget, node.threads
         targets.history.seconds, targets.history.megabytes = node.history_seconds, node.history_megabytes
@@ -97,3 +113,7 @@ class Configuration:
             self._initial_ids[name] = targets.substitute(self._initial_ids[name], new)
             self._log.info(f"Starting {', '.join(self._initial_ids[name])} from {name}")
         self._changed(node)
+
+
+def _open(parameters: NodeParameters) -> Model:
+    return open_model(parameters.model, live=True, threads=parameters.threads)

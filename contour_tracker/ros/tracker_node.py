@@ -48,10 +48,11 @@ class TrackerNode(LifecycleNode):
 
         transforms = Transforms(self, inboxes)
         self._depth = DepthInputs(self, inboxes, log, transforms)
-        self._world = World(self, log, transforms, self._outputs.publish_poses)
+        self._world = World(self, log, transforms, self._outputs.publish_poses, self._outputs.wants_boxes)
         self._images = ImageInput(self, inboxes, log, self._diagnostics, targets, self._track)
         self._unanswered: CameraFrame | None = None
         self._intake = DetectionIntake(targets, defaults, log.info, log.warning)
+        self._outputs.classes = self._intake.categories
         self._detector = DetectionInput(self, inboxes, log, self._intake)
         self._detections: DetectionOutput | None = None
         try:
@@ -144,6 +145,7 @@ class TrackerNode(LifecycleNode):
 
     def _configure(self, parameters: NodeParameters) -> None:
         self._intake.configure(parameters)
+        self._outputs.pose_target = parameters.pose_target
         self._depth.configure(parameters)
         self._world.configure(parameters.target_frame)
         self._images.listen(parameters.image_transport)

@@ -6,12 +6,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from contour_tracker.arrays import Vector
-from contour_tracker.errors import InputError
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.models.model import Model
-from contour_tracker.supervision.estimate import Estimate, State
-from contour_tracker.targets.history import Moment
-from contour_tracker.targets.prompts import Clicks, Prompt
+from contour_tracker.supervision.estimate import Estimate
+from contour_tracker.targets.history import History, Moment
+from contour_tracker.targets.prompts import Prompt
 from contour_tracker.targets.target import Target
 from contour_tracker.targets.trail import Trail
 from contour_tracker.trackers.base import TrackerParameters
@@ -34,12 +33,12 @@ class Entry:
     lag: float = 0.0  # seconds by which its last frame is older than the newest
     from_detector: bool = False  # a detection started it, and no user has prompted it since
 
-    def follow(self, frame: Frame, dt: float, others: list[Estimate], place: Vector | None) -> Estimate:
+    def follow(self, frame: Frame, history: History, others: list[Estimate], place: Vector | None) -> Estimate:
         """Follows it into the newest frame. It touches nothing of another entry's, so any thread may call it."""
         assert self.target
-        dt, self.lag = dt + self.lag, 0.0
+        dt, self.lag = history.dt + self.lag, 0.0
         self.target.expect(place)
-        return self.target.update(frame, dt, others)
+        return self.target.update(frame, dt, others, history.jumped)
 
     def catch_up(self, moment: Moment) -> None:
         """Follows it into a frame that the others have had already."""
@@ -77,12 +76,9 @@ class Start:
         assert self.moment
         prompt, clock = self.prompt, self.moment.clock
         corrected = old.target if old and self.corrects else None
-        mark = old.trail.nearest(clock) if old and old.trail and corrected else None
-        before = mark.estimate if mark and mark.state is not State.LOST else None
+        before = old.trail.nearest(clock).estimate if old and old.trail and corrected else None
 
         def segment() -> Entry:
-            if isinstance(prompt, Clicks) and not (before or prompt.box or len(prompt.include)):
-                raise InputError("the target has no mask on that frame to take a part from: include a point on it")
             target = corrected.corrected(frame, prompt, before) if corrected else Target(*setup, frame, prompt)
             return Entry(target=target, estimate=target.estimate, trail=Trail(clock, target.estimate))
 

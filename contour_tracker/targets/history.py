@@ -12,6 +12,7 @@ DEFAULT_DT = 1 / 30
 
 _MOST_FRAMES = 1000  # bounds the buffer when the stamps stand still
 _PAUSE, _PAUSE_FACTOR = 1.0, 5  # a gap of over a second, and over five times the one before, is a pause
+_JUMP = 0.2  # seconds back in time; less than that is only frames out of order
 _SAME_STAMP = SECOND // 1000  # some drivers stamp an image and its detections by separate clocks
 
 
@@ -27,6 +28,7 @@ class History:
     def __init__(self, seconds: float = 0.0, megabytes: float = 0.0) -> None:
         self.seconds, self.megabytes = seconds, megabytes
         self.dt = self._gap = DEFAULT_DT
+        self.jumped = False  # whether time went back at the newest frame, as when a bag loops
         self.newest: Moment | None = None
         self._moments: deque[Moment] = deque()
         self._stamps: deque[int] = deque(maxlen=2 * _MOST_FRAMES)
@@ -47,7 +49,7 @@ class History:
             gap = (self._time_ns - before) / SECOND
             if 0 < gap <= max(_PAUSE, _PAUSE_FACTOR * self._gap):
                 self.dt = gap
-            self._gap, clock = gap, last.clock + self.dt
+            self._gap, clock, self.jumped = gap, last.clock + self.dt, gap < -_JUMP
         self.note_stamp(stamp_ns)
         with self._changing:
             if last and stamp_ns < last.stamp_ns:  # a stamp must name one frame

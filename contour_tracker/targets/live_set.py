@@ -16,7 +16,7 @@ from contour_tracker.models.model import Model
 from contour_tracker.supervision.estimate import State
 from contour_tracker.targets.entry import Entry, Setup, Start
 from contour_tracker.targets.history import Moment
-from contour_tracker.targets.prompts import Point, Polygon, Prompt, first_region
+from contour_tracker.targets.prompts import Polygon, Prompt, as_clicks, first_region
 from contour_tracker.targets.snapshot import Snapshot
 from contour_tracker.targets.target_set import FULL, MAX_TARGETS, TargetSet, cause_of, is_valid_id
 from contour_tracker.threads import giving_way
@@ -188,22 +188,17 @@ class LiveTargetSet(TargetSet):
 
     def _finish(self, start: Start, setup: Setup, result: "Future[Entry]") -> None:
         if error := result.exception():
-            return self._fail(start, cause_of(error))
+            self._fail(start, cause_of(error))
+            return
         entry = result.result()
         is_crowded_out = start.from_detector and not start.corrects and len(self._entries) >= MAX_TARGETS
         if is_crowded_out or not start.wanted(entry):
             start.outcome.cancel()
-            return None
+            return
         name = self._adopt(start, entry)
-        with self._contained(name):  # the settings may have changed meanwhile
-            assert entry.target
-            if setup[:2] != self._choice:
-                entry.target.switch(*self._choice)
-            if setup.model is not self.scheduler.model:
-                entry.target.use(self.scheduler.model)
+        self._hand_over(name, setup)  # the settings may have changed meanwhile
         if not start.outcome.done():
             start.outcome.set_result(name)
-        return None
 
     def _abandon(self, which: Callable[[Start], bool], why: str) -> None:
         super()._abandon(which, why)
@@ -226,10 +221,9 @@ def _refuse_misfit(prompt: Prompt, moment: Moment | None) -> None:
 
 
 def _fits(prompt: Prompt, shape: Shape) -> bool:
-    if isinstance(prompt, Point):
-        return -0.5 <= prompt.x <= shape[1] and -0.5 <= prompt.y <= shape[0]
-    if isinstance(prompt, Box):
-        return bool(prompt.clipped(shape).area)
+    if clicks := as_clicks(prompt):
+        on_image = all(-0.5 <= x <= shape[1] and -0.5 <= y <= shape[0] for x, y in (*clicks.include, *clicks.exclude))
+        return on_image and (clicks.box is None or clicks.box.clipped(shape).area > 0)
     if isinstance(prompt, Polygon):
         return bool((prompt.points.max(axis=0) >= 0).all() and (prompt.points.min(axis=0) < shape[::-1]).all())
     return not isinstance(prompt, np.ndarray) or prompt.shape == shape

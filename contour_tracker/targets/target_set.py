@@ -20,7 +20,7 @@ from contour_tracker.targets.ownership import share_out
 from contour_tracker.targets.prompts import Prompt, checked
 from contour_tracker.targets.scheduling import Scheduler
 from contour_tracker.targets.snapshot import Snapshot, Tracked
-from contour_tracker.trackers.base import TrackerParameters
+from contour_tracker.trackers.base import TrackerParameters, check_segmentation, segmenter_name
 
 MAX_TARGETS = 64
 MAX_ID_LENGTH = 100
@@ -38,6 +38,7 @@ class TargetSet:
 
     def __init__(self, tracker: str, parameters: TrackerParameters, model: Model | None = None) -> None:
         self.history, self.scheduler = History(), Scheduler(model or Model())
+        check_segmentation(parameters, self.scheduler.model)
         self.threads = 1
         self._choice = (tracker, parameters)
         self._entries: dict[str, Entry] = {}
@@ -62,8 +63,9 @@ class TargetSet:
 
     @property
     def segmenter(self) -> str:
-        """What measures the masks of the running targets, or empty if none runs."""
-        return ", ".join(sorted({entry.target.segmenter for entry in self._entries.values() if entry.target}))
+        """What measures the masks of the running targets, or would if there were one."""
+        names = {entry.target.segmenter for entry in self._entries.values() if entry.target}
+        return ", ".join(sorted(names)) or segmenter_name(*self._setup)
 
     def states(self) -> dict[str, State | None]:
         """Each target's state by id; None for one that waits for its first frame."""
@@ -110,23 +112,15 @@ class TargetSet:
         self._abandon(lambda start: name in ("", start.name), "was removed")
         return len(names)
 
-    def configure(self, tracker: str, parameters: TrackerParameters) -> None:
-        """Hands every target to another tracker or other parameters, which start from the current masks."""
-        if (tracker, parameters) != self._choice:
-            self._choice = (tracker, parameters)
-            for name, entry in self._entries.items():
-                if entry.target:
-                    with self._contained(name):
-                        entry.target.switch(tracker, parameters)
-
-    def use(self, model: Model) -> None:
-        """Hands every target to another model, or to none."""
-        self.scheduler.model = model
-        self._prompted.clear()
-        for name, entry in self._entries.items():
-            if entry.target:
-                with self._contained(name):
-                    entry.target.use(model)
+    def configure(self, tracker: str, parameters: TrackerParameters, model: Model | None = None) -> None:
+        """Hands every target to another tracker, other parameters or another model. Each goes on from its mask."""
+        before, model = self._setup, model or self.scheduler.model
+        check_segmentation(parameters, model)
+        self._choice, self.scheduler.model = (tracker, parameters), model
+        if model is not before.model:
+            self._prompted.clear()  # their encodings would keep the old networks in memory
+        for name in self._entries:
+            self._hand_over(name, before)
 
     def pause(self) -> None:
         """Says that no frames will come for a while, so that a prompt for the newest waits for the next."""
@@ -172,7 +166,7 @@ class TargetSet:
         tracked = [name for name, state in self.states().items() if name in running and state is State.TRACKING]
         for group in [tracked, *([name] for name in running if name not in tracked)]:
             jobs: list[Callable[[], Estimate]] = [
-                partial(running[name].follow, frame, self.history.dt, self._visible(running[name]), places.get(name))
+                partial(running[name].follow, frame, self.history, self._visible(running[name]), places.get(name))
                 for name in group
             ]
             for name, result in zip(group, _spread(jobs, self.threads), strict=True):
@@ -186,6 +180,17 @@ class TargetSet:
     def _visible(self, besides: Entry) -> list[Estimate]:
         estimates = (entry.estimate for entry in self._entries.values() if entry is not besides)
         return [estimate for estimate in estimates if estimate and estimate.state == State.TRACKING]
+
+    def _hand_over(self, name: str, before: Setup) -> None:
+        """Brings a target from an earlier setup to the present one. It is never left without weights that it needs."""
+        target, model = self._entries[name].target, self.scheduler.model
+        if target:
+            steps = [partial(target.switch, *self._choice)] if before[:2] != self._choice else []
+            if before.model is not model:
+                steps.insert(0 if model.sam2 else 1, partial(target.use, model))
+            with self._contained(name):
+                for step in steps:
+                    step()
 
     @contextmanager
     def _contained(self, name: str) -> Iterator[None]:

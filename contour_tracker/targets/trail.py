@@ -19,6 +19,7 @@ class Mark:
     clock: float
     _estimate: Estimate
     expected: Vector | None = None
+    prompted: bool = False
 
     @property
     def state(self) -> State:
@@ -26,8 +27,11 @@ class Mark:
 
     @property
     def estimate(self) -> Estimate:
-        """A copy, so that the masks which its reader works out are not stored with the trail."""
-        return replace(self._estimate)
+        """A copy, so that the masks which its reader works out are not stored with the trail.
+
+        A prompt's own estimate is not copied, since the target knows by it that further clicks add to that prompt.
+        """
+        return self._estimate if self.prompted else replace(self._estimate)
 
     @cached_property
     def box(self) -> Box:
@@ -42,9 +46,8 @@ class Trail:
     """
 
     def __init__(self, clock: float, estimate: Estimate) -> None:
-        self._marks: deque[Mark] = deque()
+        self._marks = deque([Mark(clock, estimate, prompted=True)])
         self.seen = clock
-        self.note(clock, estimate)
 
     @property
     def newest(self) -> Mark:

@@ -233,14 +233,18 @@ def test_the_real_models_are_loaded_live_and_follow_a_target_and_a_damaged_one_i
     rig.show(BOTH)
     (tmp_path / "model.safetensors").write_bytes(b"half a download")
     assert "is damaged" in rig.set({"model": str(tmp_path)}).reason
-    assert rig.report()["recogniser"] == "colour"
-    assert rig.set({"model": str(weights), "model_budget": 2, "frame_budget": 10, "threads": 2}).successful
+    assert "has no SAM 2" in rig.set({"fusion.segmentation": "sam2"}).reason
+    assert [rig.report()[part] for part in ("recogniser", "segmenter")] == ["colour", "learned"]
+    assert rig.set(
+        {"model": str(weights), "model_budget": 2, "frame_budget": 10, "fusion.segmentation": "sam2"}
+    ).successful
     assert rig.add(box_at(180, 80)).success
-    for step in range(1, 4):
+    for step in range(1, 3):
         answer = rig.show(discs((RED, 40 + 3 * step, 40), (GREEN, 180 - 3 * step, 80)))
-    assert places(answer) == near((49, 40), (171, 80))
+    assert places(answer) == near((46, 40), (174, 80))
     report = rig.report()
-    assert (report["recogniser"], bool(report["segmenter"])) == ("dinov2-small", True)
+    assert (report["recogniser"], report["segmenter"]) == ("dinov2-small", "sam2.1-tiny")
+    assert rig.set({"model": "none", "fusion.segmentation": "auto"}).successful
     assert (rig.process.stop(), "ERROR" in rig.process.log) == (0, False)
 
 

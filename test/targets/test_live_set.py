@@ -175,6 +175,7 @@ def test_corrections_of_one_frame_share_it_and_each_builds_on_the_one_before(str
     stream.settle()
     (_, first_frame, _, first_before), (_, second_frame, _, second_before) = calls
     assert first_frame is second_frame
+    assert second_before is calls[1][0]._first_estimate  # by which clicks add up
     assert (first_before.mask[60, 86], second_before.mask[60, 86]) == (False, True)
     mask = stream.show(*PAIR)[last.result()].mask
     assert (mask[60, 60], mask[60, 86]) == (False, True)
@@ -187,7 +188,7 @@ def test_a_lost_target_is_found_again_by_a_click_on_it_and_not_by_one_off_it(str
     stream.show((GREEN, 180, 40))
     refused, found = (stream.request(c, "cup", corrects=True) for c in (Clicks([], [(9, 9)]), Clicks([(180, 40)])))
     stream.settle()
-    assert "include a point" in str(refused.exception())
+    assert "give a point on the object" in str(refused.exception())
     assert at(stream.targets.snapshot().targets[0].estimate, 180, 40)
     assert found.result() == "cup"
     assert "no target 'mug'" in str(stream.request(Clicks([(9, 9)]), "mug", corrects=True).exception(0))

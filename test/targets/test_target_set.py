@@ -218,3 +218,11 @@ def test_a_correction_keeps_the_id_and_the_label_and_a_bad_one_changes_nothing()
     snapshot = play(targets, [3])
     assert [(target.id, target.label) for target in snapshot.targets] == [("mine", 7)]
     assert jaccard(snapshot.labels() == 7, SCENE[3].labels == 2) > 0.85
+
+
+def test_a_jump_back_in_time_is_no_motion():
+    targets = new_set()
+    targets.add(SCENE[0].labels == 1)
+    assert abs(play(targets, range(8)).targets[0].estimate.pose.vx) > 20
+    pose = targets.update(SCENE[6].image, stamp(0)).targets[0].estimate.pose
+    assert (pose.vx, pose.vy, pose.omega) == (0, 0, 0)
