@@ -32,7 +32,8 @@ def in_processes(
                 with _watching(workers[pipe]):
                     pipe.send(job)
                 busy.add(pipe)
-            busy.remove(pipe := wait(list(busy))[0])
+            ready: list[Any] = wait(list(busy))
+            busy.remove(pipe := ready[0])
             with _watching(workers[pipe]):
                 result = pipe.recv()
             if isinstance(result, Exception):
