@@ -15,7 +15,8 @@ DOCS = Path(__file__).parents[2] / "docs"
 def test_the_manuals_commands_run_through_the_installed_executable(tmp_path):
     prefix = pytest.importorskip("ament_index_python").get_package_prefix("contour_tracker")
     text = "".join((DOCS / page).read_text(encoding="utf-8") for page in ("command-line.md", "evaluating.md"))
-    lines = re.findall(r"^contour-tracker (?!fetch-model)(.+)$", text, re.MULTILINE)
+    # Left out are those that need the network or a data set, and the demo, which has a test of its own.
+    lines = re.findall(r"^contour-tracker (?!fetch-model|evaluate DAVIS|demo)(.+)$", text, re.MULTILINE)
     commands = dict.fromkeys(tuple(shlex.split(line, comments=True)) for line in lines)
     (tmp_path / "objects.yaml").write_text(re.findall(r"```yaml\n(.*?)```", text, re.DOTALL)[0])
     assert any("--jobs" in command for command in commands)

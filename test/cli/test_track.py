@@ -232,7 +232,8 @@ def test_bad_input_gets_one_line_and_status_2(run, simulated, tmp_path, monkeypa
     cv2.imwrite("small.png", np.ones((3, 4), np.uint8))
     Path("notes.mp4").write_text("not a video")
     words = arguments.replace("FRAMES", FRAMES).split()
-    (line,) = run("track", "--out", "result", *NO_MODEL, *words, status=2).err.splitlines()
+    out = () if "--out" in words else ("--out", "result")
+    (line,) = run("track", *out, *NO_MODEL, *words, status=2).err.splitlines()
     assert cause in line
     assert caplog.messages == []
     assert not Path("result").exists()

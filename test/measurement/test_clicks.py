@@ -6,6 +6,7 @@ import pytest
 from support import disc
 
 from contour_tracker.evaluation.overlap import jaccard
+from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
@@ -34,6 +35,14 @@ def image(request):
 def test_a_click_anywhere_on_a_part_adds_or_removes_all_of_it_and_not_its_twin(image, click):
     assert jaccard(corrected(image, RED, include=[click]), RED | BLUE) > 0.95
     assert jaccard(corrected(image, RED | BLUE, exclude=[click]), RED) > 0.95
+
+
+def test_a_click_far_from_the_mask_adds_nothing_between_them():
+    first = next(iter(Scene("clutter")))
+    truth, drifted = first.labels == 1, np.zeros(first.labels.shape, bool)
+    drifted[-40:-10, -40:-10] = True
+    mask = corrected(first.image, drifted, [np.argwhere(truth).mean(axis=0)[::-1]])
+    assert (mask & truth).sum() > 0.5 * (mask & ~drifted).sum()
 
 
 def test_clicks_that_agree_with_the_mask_change_nothing(image):

@@ -55,7 +55,10 @@ def segment_clicks(frame: Frame, before: Region, include: Points, exclude: Point
 
 def _wrong_part(frame: Frame, region: Region, point: Vector, opposed: Points, is_adding: bool) -> Region:
     """The part that a click adds to a region or removes from it. It overlaps what is already right by one cell."""
-    box = _spanning(region.box, box_around_click(frame, point)) if is_adding else region.box
+    own = box_around_click(frame, point) if is_adding else region.box
+    if is_adding and _distance(point, region.box) > region.size and not own.intersection(region.box).area:
+        return segment_box(frame, own)  # a piece apart, as when the mask has drifted off: what lies between stays out
+    box = _spanning(region.box, own)
     window = Window.around(box.grown(round(_MARGIN * box.area**0.5) + 2).clipped(frame.shape), 0, _CELLS)
     view, clicked, barred = frame.view(window), _cells_at(point[None], window), _cells_at(opposed, window)
     doubtful = (region.on(window).mask != is_adding) | clicked
@@ -105,6 +108,10 @@ def _joined(region: Region, part: Region, is_adding: bool) -> Region:
     window = Window.around(box, 2 * max(region.window.step, part.window.step), _RESULT_CELLS)
     old, new = region.on(window).log_odds, part.on(window).log_odds
     return Region(window, np.maximum(old, new) if is_adding else np.minimum(old, -new))
+
+
+def _distance(point: Vector, box: Box) -> float:
+    return float(np.linalg.norm(point - np.clip(point, box[:2], np.add(box[:2], box[2:]))))
 
 
 def _spanning(first: Box, second: Box) -> Box:
