@@ -68,6 +68,13 @@ class Window:
         columns, rows = np.arange(self.width, dtype=np.complex64), np.arange(self.height, dtype=np.complex64) * 1j
         return np.add.outer(rows, columns).view(np.float32).reshape(*self.shape, 2)
 
+    def cells_at(self, points: Points) -> Mask:
+        """The cells that some N x 2 image points lie in. Points beyond the window mark none."""
+        cells, mask = self.from_image(points).round().astype(int), np.zeros(self.shape, bool)
+        columns, rows = cells[((cells >= 0) & (cells < self.shape[::-1])).all(axis=1)].T
+        mask[rows, columns] = True
+        return mask
+
     def on_image(self, shape: Shape) -> Mask:
         """Which cells lie on an image of this height and width."""
         rows, columns = (

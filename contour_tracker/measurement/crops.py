@@ -57,10 +57,7 @@ def refined(log_odds: Field, view: View, clicks: Points | None = None) -> Region
     region = Region(view.window, np.where(view.valid, smooth(log_odds, view, _SMOOTHING), np.float32(-CERTAIN)))
     kept = large_pieces(region.mask)
     if clicks is not None:
-        clicked = np.zeros_like(kept)
-        columns, rows = view.window.from_image(clicks).round().clip(0, np.array(kept.shape[::-1]) - 1).astype(int).T
-        clicked[rows, columns] = True
-        kept = kept | connected_to(region.mask, clicked, 1e-9)
+        kept = kept | connected_to(region.mask, view.window.cells_at(clicks), 1e-9)
     return region.within(kept)
 
 

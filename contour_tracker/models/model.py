@@ -67,9 +67,9 @@ def open_model(setting: str | os.PathLike[str], live: bool = False, threads: int
         except InputError as error:
             if word != "auto" and _version(folder / checkpoint.file):
                 raise
-            faults[checkpoint] = error
+            faults[checkpoint] = str(error)
     if not networks and word != "auto":
-        raise faults[DINOV2]
+        raise InputError(faults[DINOV2])
     if faults:
         _say_once(f"{' and '.join(_WITHOUT[kind] for kind in faults)}, since {next(iter(faults.values()))}")
     return Model(networks.get(DINOV2), networks.get(SAM2), live)

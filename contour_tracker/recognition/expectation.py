@@ -19,12 +19,14 @@ class Expectation(NamedTuple):
 
     Attributes:
         course: That of the whole target.
+        last: What was last seen of it. One that is hidden may have stopped or turned.
         unseen: For how many seconds nothing of it has been seen. It is infinite after a cut to another scene.
         place: Where its last place in the world lies in the image, or beyond it, if that is known.
         place_in_view: For how many of those seconds that place has been in the image.
     """
 
     course: Course
+    last: Region
     unseen: float
     place: Vector | None = None
     place_in_view: float = 0.0
@@ -36,7 +38,8 @@ class Expectation(NamedTuple):
         """That a match with no unbroken track behind it is the target."""
         if self.is_in_place(match.region):
             return match.identity + _EXPECTED
-        distance = self.course.distance(match.region) / self.course.region.size
+        pixels = min(self.course.distance(match.region), math.dist(self.last.centre, match.region.centre))
+        distance = pixels / self.course.region.size
         is_on_course = distance < 1 and self.unseen < _VACATED
         if self.place is not None and self.unseen and self.place_in_view < _VACATED and not is_on_course:
             return -math.inf

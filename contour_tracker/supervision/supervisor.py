@@ -49,7 +49,7 @@ class Supervisor:
         self.continuity, self._stillness = Continuity(frame), Stillness(frame, first.region)
         self._identity, self._motion = identity, Motion(first.region)
         self._neighbours, self._distractors = Neighbours(), Distractors()
-        self._expectation = Expectation(self._motion.course, unseen=0.0)
+        self._expectation = Expectation(self._motion.course, self._motion.last, unseen=0.0)
         self._track, self._held_track, self._unseen = 0, 0, 0.0  # tracks are numbered
         self._has_track = self._is_followed = True
         self._match: Match | None = None  # the recogniser's latest word on this track
@@ -132,7 +132,7 @@ class Supervisor:
         in_view = place is not None and 0 <= place[0] < frame.shape[1] and 0 <= place[1] < frame.shape[0]
         place_in_view = self._expectation.place_in_view + dt * in_view if self._unseen else 0.0
         unseen = math.inf if scene.cut or scene.away else self._unseen
-        self._expectation = Expectation(self._motion.course, unseen, place, place_in_view)
+        self._expectation = Expectation(self._motion.course, self._motion.last, unseen, place, place_in_view)
         return frame, jolt
 
     def _follow(self, frame: Frame, dt: float, context: Context) -> Sighting | None:

@@ -1,35 +1,40 @@
 """The default tracker: the segmenter's mask, carried along the flow while that is safe. See docs/trackers/fusion.md."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
-import cv2
 import numpy as np
 
-from contour_tracker.arrays import Field, Vector
+from contour_tracker.arrays import Vector
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.motion.carrying import carry
 from contour_tracker.measurement.motion.localisation import search_window
 from contour_tracker.measurement.segmenters.base import Context, Segmenter
+from contour_tracker.measurement.sigma import learned_sigma, sam2_sigma
+from contour_tracker.models.weights import SAM2
 from contour_tracker.parameters import parameter
 from contour_tracker.trackers.base import SMOOTHING, Belief, Method, SegmentingParameters, new_segmenter, window_cells
 
 _MOMENTUM = 0.7  # share of the last velocity that the segmenter's search starts from
 _LONGEST = 3.0  # a motion is extended to at most so many times its own duration
-_TOLERANCE = 0.07  # the share of the mask that carrying may be expected to get wrong
-_UNEXPLAINED = 0.45  # of the contrast about the target: if flow leaves more, something new has happened
 
-_DOUBT_SPAN = 7  # cells over which doubt about the boundary is gathered
-_USUAL_WIDTHS = 0.2, 0.32  # cells: between these, gross errors begin to be expected
-_SIGMA = 0.25, 0.8, 7.5  # cells: the terms of sigma. `python -m tools.experiments.bands` fits the last to real video.
+
+class _Patience(NamedTuple):
+    tolerance: float  # the share of the mask that carrying may be expected to get wrong
+    unexplained: float  # of the contrast about the target: if flow leaves more, something new has happened
+
+
+# SAM 2 costs more, and recovers from a carried mask's errors, whereas the other segmenters would learn them.
+_WITH_SAM2, _WITHOUT_SAM2 = _Patience(0.25, 0.8), _Patience(0.07, 0.45)
 
 
 @dataclass(frozen=True)
 class FusionParameters(SegmentingParameters):
     window_cells: int = window_cells(15_000)
     max_carried: int = parameter(
-        3, "The most frames in a row that flow may carry the mask; 0 segments every frame.", limits=(0, 100)
+        4, "The most frames in a row that flow may carry the mask; 0 segments every frame.", limits=(0, 100)
     )
     smoothing: float = parameter(
         SMOOTHING,
@@ -57,6 +62,8 @@ class Fusion(Method[FusionParameters]):
     def start(self, frame: Frame, region: Region, box: Box | None = None) -> None:
         p = self.parameters
         self.segmenter = new_segmenter(p, self.model, self.rng, frame, region, box, p.smoothing)
+        is_sam2 = self.segmenter.name == SAM2.name
+        self._patience, self._sigma = (_WITH_SAM2, sam2_sigma) if is_sam2 else (_WITHOUT_SAM2, learned_sigma)
         self._reset(frame, region)
 
     def expect(self, context: Context) -> None:
@@ -71,7 +78,7 @@ class Fusion(Method[FusionParameters]):
         motion, self._dt = self._motion * min(dt / self._dt, _LONGEST), dt
         if self._age < self._lifetime or not self._context.may_segment:
             carried, unexplained = carry(self._view, self._region, frame, self._travel + motion + self._context.jolt)
-            if carried.empty or unexplained > _UNEXPLAINED:
+            if carried.empty or unexplained > self._patience.unexplained:
                 self._lifetime = 0
             if self._lifetime or not self._context.may_segment:
                 return self._carried(carried)
@@ -90,7 +97,7 @@ class Fusion(Method[FusionParameters]):
         if not region.empty:
             travel = region.centre - self._region.centre
             self._motion, self._travel = travel - self._travel, travel
-        return Belief(region, _sigma(region), age=self._age)
+        return Belief(region, self._sigma(region), age=self._age)
 
     def _segmented(self, frame: Frame, guess: Vector) -> Belief:
         seen = self.segmenter.observe(frame, self._region.shifted(guess), guess)
@@ -101,23 +108,13 @@ class Fusion(Method[FusionParameters]):
             self._region = self._region.shifted(travel)
             return Belief(region)
         wrong = np.count_nonzero(region.mask ^ seen.foreseen.mask) / np.count_nonzero(region.mask)
-        self._region, self._lifetime = region, min(int(_TOLERANCE / (wrong + 1e-6)), self.parameters.max_carried)
-        return Belief(region, _sigma(region))
+        self._region, self._lifetime = (
+            region,
+            min(int(self._patience.tolerance / (wrong + 1e-6)), self.parameters.max_carried),
+        )
+        return Belief(region, self._sigma(region))
 
     def _reset(self, frame: Frame, region: Region) -> None:
         self._view = frame.view(search_window(region, self.parameters.window_cells))
         self._region, self._age, self._lifetime = region.on(self._view.window), 0, 0
         self._travel, self._motion, self._dt = np.zeros(2), np.zeros(2), 1.0
-
-
-def _sigma(region: Region) -> Field:
-    """The boundary's standard deviation in pixels, from the width of the band of doubt about it.
-
-    That width is the expected number of misjudged cells for each cell of boundary. The last term stands for the
-    gross errors, such as missed parts, that a band which is wide all round warns of.
-    """
-    misjudged = 1 / (1 + np.exp(np.abs(region.log_odds)))
-    width = _DOUBT_SPAN * cv2.blur(misjudged, (_DOUBT_SPAN, _DOUBT_SPAN))
-    usual = cv2.mean(width, cv2.morphologyEx(region.mask.view(np.uint8), cv2.MORPH_GRADIENT, None))[0]
-    constant, linear, gross = (region.window.step * term for term in _SIGMA)
-    return constant + width * (linear + gross * float(np.interp(usual, _USUAL_WIDTHS, (0, 1))))

@@ -2,8 +2,12 @@
 
 import hashlib
 import json
+import os
+import shutil
+import subprocess
 import sys
 import threading
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -13,23 +17,22 @@ import pytest
 
 from contour_tracker import InputError, create_tracker
 from contour_tracker.evaluation.scenes import Scene
-from contour_tracker.models import model, weights
+from contour_tracker.models import model
 from contour_tracker.models.dinov2 import LAYERS, PATCH, unit
 from contour_tracker.models.model import Model, open_model
-from contour_tracker.models.weights import DINOV2, default_folder, read_weights
-
-FETCHED = default_folder()
+from contour_tracker.models.onnx_graph import Graph
+from contour_tracker.models.runtime import Parts, Session
+from contour_tracker.models.weights import DINOV2, SAM2, cache_folder, default_folder, read_weights
 
 
 @pytest.fixture(autouse=True)
-def empty_cache(monkeypatch, tmp_path):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+def nothing_said_yet():
     model._say_once.cache_clear()
 
 
 @pytest.fixture
-def stand_in(monkeypatch):
-    """The default folder, with two small tensors whose checksum passes."""
+def stand_in(monkeypatch, tmp_path):
+    """The default folder. In place of DINOv2 it has two small tensors, whose checksum passes, and a tiny network."""
     index = {
         "__metadata__": {"format": "pt"},
         "a": {"dtype": "F32", "shape": [2], "data_offsets": [24, 32]},
@@ -37,18 +40,42 @@ def stand_in(monkeypatch):
     }
     header = json.dumps(index).encode()
     data = len(header).to_bytes(8, "little") + header + np.arange(8, dtype="<f4").tobytes()
-    monkeypatch.setattr(weights, "SHA256", hashlib.sha256(data).hexdigest())
+    checkpoint = DINOV2._replace(sha256=hashlib.sha256(data).hexdigest())
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.setattr(model, "DINOV2", checkpoint)
+    monkeypatch.setattr(model, "_NETWORKS", {checkpoint: Tiny, SAM2: Tiny})
+    monkeypatch.setattr(model, "_WITHOUT", model._WITHOUT | {checkpoint: model._WITHOUT[DINOV2]})
+    monkeypatch.setattr(Tiny, "builds", 0)
     default_folder().mkdir(parents=True)
     (default_folder() / DINOV2.file).write_bytes(data)
     return default_folder()
 
 
+class Tiny:
+    builds = 0
+
+    def __init__(self, parts, threads):
+        self.session, self.tables = Session(parts.graphs["sum"]), parts.tables
+
+    @staticmethod
+    def build(tensors):
+        Tiny.builds += 1
+        graph = Graph()
+        return Parts({"sum": graph.serialised(graph.add("Add", graph.input("x"), tensors["a"]))}, {"b": tensors["b"]})
+
+
 @pytest.fixture(scope="module")
-def network():
-    pytest.importorskip("onnxruntime")
-    if not (FETCHED / DINOV2.file).is_file():
-        pytest.skip("needs the weights: run `contour-tracker fetch-model`")
-    return open_model(FETCHED).network
+def network(weights):
+    return open_model(weights).dinov2
+
+
+def restarted():
+    """The model as the next process would open it."""
+    model._loaded.pop(model.DINOV2, None)
+    tiny = open_model("auto").dinov2
+    assert tiny.session(x=np.ones(2, np.float32))[0].tolist() == [7, 8]
+    assert tiny.tables["b"].tolist() == [[0, 1, 2], [3, 4, 5]]
+    return tiny
 
 
 def only_warning(caplog):
@@ -60,12 +87,12 @@ def only_warning(caplog):
 
 
 def test_the_tensors_are_read_by_name(stand_in):
-    tensors = read_weights(stand_in, DINOV2)
+    tensors = read_weights(stand_in, model.DINOV2)
     assert {name: tensor.tolist() for name, tensor in tensors.items()} == {"a": [6, 7], "b": [[0, 1, 2], [3, 4, 5]]}
 
 
 def test_none_says_nothing(caplog):
-    assert (open_model("none").name, open_model(" None ").network, caplog.messages) == ("colour", None, [])
+    assert (open_model("none").name, open_model(" None ").sam2, caplog.messages) == ("colour", None, [])
 
 
 def test_auto_with_no_weights_says_once_how_to_get_them_and_fetches_nothing(caplog, monkeypatch):
@@ -93,18 +120,66 @@ def test_auto_with_no_runtime_says_once_all_that_is_missing(stand_in, caplog, mo
 
 def test_auto_does_without_a_runtime_that_refuses_the_network(stand_in, caplog, monkeypatch):
     pytest.importorskip("onnxruntime")
-    monkeypatch.setattr("contour_tracker.models.dinov2._network", lambda _: b"not a network")
+    monkeypatch.setattr(Tiny, "build", lambda _: Parts({"sum": b"not a network"}, {}))
     assert "pip install --upgrade onnxruntime" in only_warning(caplog)
 
 
-def test_a_model_is_loaded_once_and_again_when_its_file_changes(stand_in, monkeypatch):
-    monkeypatch.setattr(model, "Dinov2", lambda _: object())
+def test_a_model_is_loaded_once_and_again_when_its_file_changes(stand_in):
     first = open_model("auto")
     assert first.name == "dinov2-small"
-    assert open_model(str(stand_in), live=True).network is first.network
+    assert open_model(str(stand_in), live=True).dinov2 is first.dinov2
     (stand_in / DINOV2.file).write_bytes(b"")
     with pytest.raises(InputError, match="damaged"):
         open_model(stand_in)
+
+
+def test_loading_again_frees_the_old_network(stand_in):
+    old = weakref.ref(open_model("auto").dinov2)
+    os.utime(stand_in / DINOV2.file, (1, 1))
+    assert open_model("auto").dinov2
+    assert old() is None
+
+
+@pytest.mark.parametrize("is_named", [False, True])
+def test_a_folder_with_only_dinov2_works_and_says_once_what_is_missing(stand_in, caplog, is_named):
+    trackers = [create_tracker(model=stand_in if is_named else "auto") for _ in range(3)]
+    assert {(tracker.recogniser, tracker.segmenter) for tracker in trackers} == {("dinov2-small", "learned")}
+    (message,) = caplog.messages
+    assert f"has no {SAM2.file}: run `contour-tracker fetch-model`" in message
+
+
+def test_a_second_start_builds_nothing(stand_in):
+    assert restarted() is not restarted()
+    assert Tiny.builds == 1
+
+
+@pytest.mark.parametrize("fault", ["stale", "cut short", "one wrong byte", "cannot be written"])
+def test_a_faulty_cache_only_costs_time(stand_in, fault):
+    restarted()
+    (path,) = (cache_folder() / "graphs").iterdir()
+    data = path.read_bytes()
+    if fault == "stale":
+        os.utime(stand_in / DINOV2.file, (1, 1))
+    elif fault == "cannot be written":
+        shutil.rmtree(path.parent)
+        path.parent.write_text("a file in the folder's place")
+    else:
+        six = np.float32(6).tobytes()
+        path.write_bytes(data[:-50] if fault == "cut short" else data.replace(six, np.float32(9).tobytes()))
+    restarted()
+    assert Tiny.builds == 2
+    assert not list(cache_folder().rglob("*.part"))
+
+
+def test_telemetry_is_off_before_the_runtime_is_imported(weights):
+    program = f"""
+import os, sys
+from contour_tracker import create_tracker
+sys.addaudithook(lambda e, a: e == "import" and a[0] == "onnxruntime" and sys.exit(os.environ["ORT_DISABLE_TELEMETRY"]))
+create_tracker(model={str(weights)!r})
+"""
+    environment = os.environ | {"ORT_DISABLE_TELEMETRY": "0"}
+    assert subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True).stderr == b"1\n"
 
 
 @pytest.mark.parametrize(
@@ -134,23 +209,12 @@ def test_offline_a_job_is_done_at_once_on_the_callers_thread():
     assert Model(object()).submit(threading.current_thread).result(0) is threading.current_thread()
 
 
-def test_live_nobody_waits_and_it_is_busy_until_its_last_job_is_done():
-    live, gates, has_begun = Model(object(), live=True), [threading.Event(), threading.Event()], threading.Event()
-    first = live.submit(lambda: gates[0].wait(10))
-    second = live.submit(lambda: has_begun.set() or gates[1].wait(10))
-    assert live.busy
-    gates[0].set()
-    assert first.result(10) and has_begun.wait(10)
-    assert live.busy
-    gates[1].set()
-    assert second.result(10)
-    assert not live.busy
-
-
-def test_live_a_job_that_fails_frees_the_model():
-    live = Model(object(), live=True)
-    assert isinstance(live.submit(lambda: 1 / 0).exception(10), ZeroDivisionError)
-    assert not live.busy
+def test_live_nobody_waits_and_a_job_that_fails_does_not_stop_the_next():
+    live, gate = Model(object(), live=True), threading.Event()
+    first, failing, last = (live.submit(job) for job in (lambda: gate.wait(10), lambda: 1 / 0, lambda: "done"))
+    assert not last.done()
+    gate.set()
+    assert (first.result(10), type(failing.exception(10)), last.result(10)) == (True, ZeroDivisionError, "done")
 
 
 def plain_pass(w, bgr):
@@ -192,12 +256,12 @@ def picture(rows, columns):
 
 
 @pytest.mark.parametrize(("rows", "columns"), [(12, 12), (7, 16)])
-def test_the_eight_bit_pass_gives_the_plain_ones_tokens(network, rows, columns):
+def test_the_eight_bit_pass_gives_the_plain_ones_tokens(network, weights, rows, columns):
     image = picture(rows, columns)
     tokens = network.embed(image)
     assert (tokens.shape, tokens.dtype) == ((rows * columns, 384 * len(LAYERS)), np.float32)
     assert np.linalg.norm(tokens, axis=1) == pytest.approx(1, abs=1e-5)
-    cosines = (tokens * plain_pass(read_weights(FETCHED), image)).sum(axis=1)
+    cosines = (tokens * plain_pass(read_weights(weights, DINOV2), image)).sum(axis=1)
     assert cosines.mean() > 0.98
     assert cosines.min() > 0.9
 

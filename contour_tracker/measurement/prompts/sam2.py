@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from contour_tracker.arrays import Field, Points, Vector
 from contour_tracker.geometry.box import Box
-from contour_tracker.geometry.fields import mask_overlap, sample
+from contour_tracker.geometry.fields import connected_to, mask_overlap, sample
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.crops import crop_around, cut, from_crop, refined, to_crop
@@ -17,6 +18,7 @@ _SIZE = 448  # pixels: at 224, a box's mask has 0.08 less J
 _MARGIN, _LEAST_MARGIN = 0.6, 0.1  # sizes added to the sides of a new crop, and those that a kept one must have
 _COARSEST = 4  # a kept crop serves while it has at most so many times the area of a new one
 _CELLS = 40_000
+_LARGER = 0.5  # for a lone click, what the logarithm of a mask's area counts against its predicted overlap
 _WHOLE = 1  # of the network's three readings of a click, the one that it was trained to make the whole object
 
 
@@ -45,7 +47,18 @@ def segment_prompt(
         if len(include) + len(exclude) == 1 or before.empty:
             return before
         box = None
-    return _best(network, frame, include, exclude, box, before)
+    after = _best(network, frame, include, exclude, box, before)
+    return _merged(before, after, include, exclude) if before else after
+
+
+def _merged(before: Region, after: Region, include: Points, exclude: Points) -> Region:
+    """Keeps only the changes that reach a click, so that mending one place does not spoil another."""
+    old, changed = before.on(after.window), before.on(after.window).mask ^ after.mask
+    asked = connected_to(changed, after.window.cells_at(np.vstack([include, exclude])), 1e-9)
+    if not asked.any():  # the clicks confirm the old mask, and ask for the network's view of it
+        return after
+    near = cv2.dilate(asked.view(np.uint8), None, iterations=2) > 0
+    return Region(after.window, np.where(near, after.log_odds, old.log_odds))
 
 
 def _extent_of_clicked(network: Sam2, frame: Frame, point: Vector) -> Box:
@@ -71,24 +84,21 @@ def _best(
     mask = to_crop(before, crop.box, _SIZE // 4) if before else None
     found = crop.ask(network, np.vstack([corners, include, exclude]), labels, mask)
 
-    def merit(i: int) -> float:
+    def merit(i: int) -> tuple[int, float]:
         log_odds, side = found.log_odds[i], _SIZE // 4
         on, off = (sample(log_odds, crop.place(points, side)) > 0 for points in (include, exclude))
         fit = 0.0
         if mask is not None:
-            fit = AGREE * mask_overlap(log_odds > 0, mask > 0)
+            fit = mask_overlap(log_odds > 0, mask > 0)
         elif larger:
-            fit = LARGER * np.log(np.mean(log_odds > 0) + 1e-6)
+            fit = _LARGER * np.log(np.mean(log_odds > 0) + 1e-6)
         elif box:
             (left, top), (right, bottom) = crop.place(corners, side).round().astype(int)
             own, given = Box.bounding(log_odds > 0), Box(left, top, right - left + 1, bottom - top + 1)
             fit = own.intersection(given).area / (own.area + given.area - own.intersection(given).area)
-        return float(on.sum() - off.sum() + found.overlaps[i] + fit)
+        return int(on.sum() - off.sum()), found.overlaps[i] + fit
 
     return crop.region(frame, found.log_odds[max(range(len(found.overlaps)), key=merit)], include)
-
-
-AGREE, LARGER = 0.5, 0.3
 
 
 def _crop(network: Sam2, frame: Frame, needed: Box) -> _Crop:

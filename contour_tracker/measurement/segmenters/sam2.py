@@ -1,6 +1,7 @@
 """The segmenter that runs SAM 2 on a small crop, which follows the target."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
@@ -23,7 +24,7 @@ from contour_tracker.models.weights import SAM2
 
 _MARGIN, _WIDE_MARGIN = 0.4, 2.0  # target sizes added to the crop's sides: usually, and once the target is missing
 _SHRINKING = 0.97  # the least share of its extent that the crop keeps on each frame, for parts that are hidden
-_AGREEMENT = 0.5  # the worth of a candidate's overlap with the carried mask, against its own predicted overlap
+_OPTIMISM = 0.95  # the true overlap, over that which the network predicts
 _GOOD = 0.8  # the overlap from which a view is worth keeping for long, or an old one agrees with a correction
 
 
@@ -62,16 +63,10 @@ class Sam2Segmenter(Segmenter):
         super().expect(context)
         if not self._is_missing:
             self._extent = _SHRINKING * self._extent
-        if seen := self._unlearned:
-            log_odds = seen.log_odds
-            for neighbour in context.neighbours:
-                theirs = to_crop(neighbour, seen.crop, len(log_odds))
-                log_odds = np.where(theirs > log_odds.clip(0, CERTAIN), -theirs, log_odds)
-            self._unlearned = None
-            self._memorise(replace(seen, log_odds=log_odds))
+        self._memorise(context.neighbours)
 
     def observe(self, frame: Frame, expected: Region, motion: Vector) -> Observation:
-        self.expect(self._context) if self._unlearned else None
+        self._memorise(neighbours=())
         last = expected.shifted(-motion)
         foreseen = expected.shifted(self._context.jolt)
         if not self._is_missing:
@@ -84,8 +79,9 @@ class Sam2Segmenter(Segmenter):
         region = refined(log_odds, view)
         if found.scores.presence <= 0:
             region = region.within(~region.mask)
-        self._is_missing, self._last, self.scores = region.empty, found, found.scores
-        shift = (foreseen if region.empty or not self._is_missing else region).centre - expected.centre
+        was_missing, self._is_missing = self._is_missing, region.empty
+        self._last, self.scores = found, found.scores
+        shift = (region if was_missing and not region.empty else foreseen).centre - expected.centre
         before = self._view.on(window.shifted(-motion - shift))
         self._view = view
         if not region.empty:
@@ -131,10 +127,17 @@ class Sam2Segmenter(Segmenter):
             found = self._memory.recall(image)
         expected = to_crop(foreseen, crop, self._size // 4) > 0
         agreement = np.array([mask_overlap(log_odds > 0, expected) for log_odds in found.log_odds])
-        best = 1 + (found.overlaps + _AGREEMENT * agreement)[1:].argmax()
-        scores = Scores(found.presence, float(found.overlaps[best]))
+        # Of the three readings, the one that the network likes and that goes on from the last mask.
+        best = 1 + (found.overlaps + agreement)[1:].argmax()
+        scores = Scores(found.presence, _OPTIMISM * float(found.overlaps[best]))
         return _Pass(crop, image, found.log_odds[best], found.pointers[best], scores)
 
-    def _memorise(self, seen: _Pass) -> None:
-        probability = expit(cv2.resize(seen.log_odds, (self._size,) * 2))
-        self._memory = self._memory.with_view(seen.image, probability, seen.pointer, seen.scores.overlap > _GOOD)
+    def _memorise(self, neighbours: Sequence[Region]) -> None:
+        """Makes a keyframe of the pass that is to be learned, less the pixels that a neighbour is surer of."""
+        seen, self._unlearned = self._unlearned, None
+        if seen:
+            log_odds = seen.log_odds
+            for theirs in (to_crop(neighbour, seen.crop, len(log_odds)) for neighbour in neighbours):
+                log_odds = np.where(theirs > log_odds.clip(0), -theirs, log_odds)
+            probability = expit(cv2.resize(log_odds, (self._size,) * 2))
+            self._memory = self._memory.with_view(seen.image, probability, seen.pointer, seen.scores.overlap > _GOOD)

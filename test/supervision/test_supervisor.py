@@ -1,9 +1,10 @@
-"""The supervisor's rules one by one, mostly with a method whose answers the test decides."""
+"""The supervisor's loop, mostly with a method whose answers the test decides."""
+
+from concurrent.futures import Future
 
 import cv2
 import numpy as np
 import pytest
-from contour_tracker.targets.supervisor import Supervisor
 from support import disc
 
 from contour_tracker import State, create_tracker
@@ -12,10 +13,16 @@ from contour_tracker.evaluation.rendering import texture
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.models.model import Model
+from contour_tracker.recognition.colour_memory import ColourMemory
+from contour_tracker.recognition.queries import Queries
+from contour_tracker.supervision.follower import Follower
+from contour_tracker.supervision.neighbours import Claim, Identity
+from contour_tracker.supervision.supervisor import Supervisor
 from contour_tracker.trackers.base import Belief, Method, TrackerParameters
 
 SHAPE, RADIUS, DT = (160, 280), 22, 1 / 30
 HOME, AWAY = (70, 80), (210, 60)
+OTHER = Identity()
 RNG = np.random.default_rng(0)
 GROUND = texture(RNG, SHAPE, [(95, 125, 100), (120, 140, 150), (80, 95, 90)], 20)
 ELSEWHERE = texture(RNG, SHAPE, [(200, 190, 180), (190, 120, 60), (60, 60, 60)], 14)
@@ -51,9 +58,15 @@ class Stubborn(Method):
 class Film:
     """Shows a supervisor a textured disc on a noisy ground."""
 
-    def __init__(self, method=None, *more):
+    def __init__(self, method=None, model=None):
+        """With a `model`, the recogniser's work runs there, as a network's would."""
         self.method, self.rng = method or Stubborn(), np.random.default_rng(1)
-        self.supervisor = Supervisor(self.method, Model(), Frame(self.image(HOME, *more)), region_at(HOME))
+        frame, region = Frame(self.image(HOME)), region_at(HOME)
+        self.method.start(frame, region)
+        colours = ColourMemory(frame, region, np.random.default_rng(0))
+        colours.search_cost = float(model is not None)
+        follower, queries = Follower(self.method, colours), Queries(colours, model or Model())
+        self.supervisor = Supervisor(follower, queries, frame, follower.score(frame, Belief(region)), Identity())
 
     def image(self, *centres, cover=None, ground=GROUND, gain=1.0):
         pixels = ground.copy()
@@ -81,6 +94,10 @@ class Film:
 
 def region_at(centre):
     return Region.from_mask(disc(SHAPE, centre, RADIUS))
+
+
+def other_at(centre):
+    return Claim(OTHER, region_at(centre), 0.9)
 
 
 def is_on(estimate, centre):
@@ -140,7 +157,7 @@ def test_without_recovery_it_stays_lost():
 def test_it_never_takes_another_target():
     film = Film()
     film.show(HOME, frames=3)
-    assert film.show(AWAY, others=[region_at(AWAY)], frames=15).state is State.LOST
+    assert film.show(AWAY, others=[other_at(AWAY)], frames=15).state is State.LOST
     assert is_on(film.show(AWAY, frames=3), AWAY)
 
 
@@ -148,9 +165,9 @@ def test_it_never_takes_another_target():
 def test_two_targets_on_one_object_both_find_it(alone):
     film = Film()
     for i in range(alone + 8):
-        film.show(HOME, others=[region_at(HOME)] if i >= alone else [])
+        film.show(HOME, others=[other_at(HOME)] if i >= alone else [])
     film.show(frames=5)
-    assert is_on(film.show(AWAY, others=[region_at(AWAY)], frames=5), AWAY)
+    assert is_on(film.show(AWAY, others=[other_at(AWAY)], frames=5), AWAY)
 
 
 def test_a_copy_that_arrives_later_is_known_too():
@@ -161,24 +178,57 @@ def test_a_copy_that_arrives_later_is_known_too():
     assert is_on(film.show((130, 120), AWAY, frames=5), (130, 120))
 
 
-@pytest.mark.parametrize("scene", [{}, {"cover": (40, 100)}], ids=["lost", "occluded"])
-def test_a_method_given_meanwhile_is_started_when_the_target_is_found(scene):
-    film, successor = Film(), Stubborn()
-    film.show(HOME, frames=3)
-    assert film.show(frames=5, **scene).state is (State.OCCLUDED if scene else State.LOST)
-    film.supervisor.switch(successor, film.frame)
-    film.show(frames=2, **scene)
-    assert successor.calls == []
-    assert is_on(film.show(AWAY, frames=5, **scene), AWAY)
-    assert successor.calls[:2] == ["start", "update"]
+def test_of_two_targets_that_come_to_lie_on_one_object_the_younger_lets_go():
+    film = Film()
+    film.show(HOME, AWAY, others=[other_at(AWAY)], frames=3)
+    older = other_at(HOME)._replace(confidence=1.0)
+    assert film.show(HOME, others=[older], frames=3).state is not State.TRACKING
 
 
-def test_a_method_given_while_tracking_starts_at_once():
-    film, successor = Film(), Stubborn()
-    film.walk(70, 80)
-    film.supervisor.switch(successor, film.frame)
-    assert successor.calls == ["start"]
-    assert successor.region.centre == pytest.approx((78, 80))
+class Late:
+    """A model that answers when the test says so."""
+
+    def __init__(self):
+        self.jobs = []
+
+    def submit(self, job):
+        self.jobs.append((future := Future(), job))
+        return future
+
+    def answer(self):
+        jobs, self.jobs = self.jobs, []
+        for future, job in jobs:
+            future.set_result(job())
+
+
+def test_a_return_waits_for_the_recognisers_late_answers():
+    film = Film(model=(late := Late()))
+    assert film.show(frames=5).state is State.LOST
+    assert film.show(AWAY, frames=10).state is State.LOST
+    states = []
+    for _ in range(8):
+        late.answer()
+        states.append(film.show(AWAY).state)
+    assert states[0] is State.LOST
+    assert is_on(film.supervisor.estimate, AWAY)
+
+
+def test_a_late_answer_does_not_vouch_for_a_later_track():
+    film = Film(Stubborn(recover=False), late := Late())
+    film.walk(70, 110)
+    assert late.jobs  # among them a verification of the true target
+    assert film.show((108, 80), cover=(70, 150), frames=2).state is State.OCCLUDED
+    late.answer()
+    assert film.show((108, 80), frames=3).state is State.OCCLUDED
+    late.answer()
+    assert is_on(film.show((108, 80)), (108, 80))
+
+
+def test_a_doubtful_track_is_kept_but_not_learned(monkeypatch):
+    film = Film(Stubborn(recover=False))
+    monkeypatch.setattr("contour_tracker.supervision.follower.PRESENCE", {"constant": 2.0})
+    assert {estimate.state for estimate in film.walk(72, 90)} == {State.TRACKING}
+    assert "learn" not in film.method.calls
 
 
 def test_the_method_does_not_see_a_change_of_exposure():
@@ -189,7 +239,7 @@ def test_the_method_does_not_see_a_change_of_exposure():
     assert film.method.brightness == pytest.approx(before, rel=0.03)
 
 
-def test_a_still_target_teaches_nothing_and_a_creeping_method_is_put_back():
+def test_a_still_target_teaches_nothing_and_a_creeping_method_does_not_move_it():
     film = Film()
     film.show(HOME, frames=15)
     film.method.calls.clear()
