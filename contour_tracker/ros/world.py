@@ -46,7 +46,7 @@ class World:
         log: Log,
         transforms: Transforms,
         publish: Publish,
-        wants_boxes: Callable[[], bool] = lambda: True,
+        wants_boxes: Callable[[], bool],
     ) -> None:
         self._wants_boxes, self._boxes, self._doubted = wants_boxes, Boxes(has_fixed_frame=False), ""
         self._log, self._transforms, self._publish = log, transforms, publish

@@ -39,9 +39,6 @@ class Tracked:
     def __iter__(self) -> Iterator[Any]:
         return iter((self.id, self.label, self.estimate))
 
-    def __getitem__(self, index: int | slice) -> Any:
-        return tuple(self)[index]
-
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:

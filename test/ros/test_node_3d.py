@@ -13,6 +13,7 @@ from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image, PointCloud2
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
+from vision_msgs.msg import Detection3DArray
 from visualization_msgs.msg import Marker, MarkerArray
 
 from contour_tracker import Box, State
@@ -216,6 +217,31 @@ def start_on_carton(start, **parameters):
         return sight, rig.show(sight.image, stamp_ns)
 
     return rig, show
+
+
+def test_boxes_are_in_the_target_frame_through_a_bags_loop_and_the_pose_is_the_pinned_targets(start):
+    rig, show = start_on_carton(start, target_frame="odom", pose_target="carton")
+    boxes = rig.listen(Detection3DArray, "contour_tracker/detections_3d")
+    poses = rig.listen(PoseStamped, "contour_tracker/pose")
+    sight, _ = show(0, 99 * 10**9)
+    assert rig.add(Box(5, 5, 20, 20), id="oldest").success
+    assert rig.add(mask=sight.mask, id="carton").success
+
+    def found(stamp_ns):
+        sight, answer = show(0, stamp_ns)
+        rig.place_camera(sight.transform, "odom")
+        rig.harness.wait(lambda: boxes and boxes[-1].header.stamp == answer.header.stamp, "the boxes")
+        return {detection.id: detection for detection in boxes[-1].detections}
+
+    for seconds in (100, 120, 99):  # the last is older than all the TF that is remembered
+        carton = found(seconds * 10**9)["carton"]
+        assert (carton.header.frame_id, carton.results[0].pose.pose) == ("odom", carton.bbox.center)
+        assert vector(carton.bbox.center.position) == pytest.approx(CARTON.centre, abs=0.01)
+        assert vector(carton.bbox.size) == pytest.approx(CARTON.size, abs=0.015)
+    assert rig.remove("carton").success
+    assert found(99 * 10**9 + TICK).keys() <= {"oldest"}
+    rig.harness.settle()
+    assert [np.linalg.norm(vector(pose.pose.position) - CARTON.centre) < 0.05 for pose in poses] == [True] * 3
 
 
 def test_depth_from_a_stopped_stream_gives_no_pose_even_though_the_stamps_stand_still(start):
