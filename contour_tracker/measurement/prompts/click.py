@@ -48,7 +48,7 @@ def segment_clicks(frame: Frame, before: Region, include: Points, exclude: Point
     region = before
     for is_adding, points, opposed in ((True, include, exclude), (False, exclude, include)):
         for point in points:
-            if region.on(Window(*point, 1, 1, 1)).mask.item() != is_adding:
+            if region.on(Window(point[0], point[1], 1, 1, 1)).mask.item() != is_adding:
                 region = _joined(region, _wrong_part(frame, region, point, opposed, is_adding), is_adding)
     return region
 
@@ -62,7 +62,8 @@ def _wrong_part(frame: Frame, region: Region, point: Vector, opposed: Points, is
     window = Window.around(box.grown(round(_MARGIN * box.area**0.5) + 2).clipped(frame.shape), 0, _CELLS)
     view, clicked, barred = frame.view(window), _cells_at(point[None], window), _cells_at(opposed, window)
     doubtful = (region.on(window).mask != is_adding) | clicked
-    evidence = _cues(view, doubtful, clicked, barred, is_adding) @ np.float32(_ADDING if is_adding else _REMOVING)
+    weights = np.array(_ADDING if is_adding else _REMOVING, np.float32)
+    evidence = _cues(view, doubtful, clicked, barred, is_adding) @ weights
     evidence[~doubtful], evidence[barred], evidence[clicked] = _SETTLED, -2 * CERTAIN, 2 * CERTAIN
     log_odds = smooth(evidence, view, _SMOOTHING)
     part = connected_to((log_odds > 0) & doubtful, clicked, 1e-9)
