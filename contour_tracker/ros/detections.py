@@ -13,12 +13,11 @@ from contour_tracker.io.stamps import from_time
 from contour_tracker.ros.conversion import filled, message_type
 from contour_tracker.ros.log import Log
 from contour_tracker.ros.subscriptions import Inbox, Inboxes, each
-from contour_tracker.spatial.pose import SpatialPose
-from contour_tracker.supervision.estimate import State
+from contour_tracker.spatial.scene import Located
 from contour_tracker.targets.detection_lists import Detection
 from contour_tracker.targets.detections import DetectionIntake
-from contour_tracker.targets.snapshot import Snapshot, Tracked, pose_fields
-from contour_tracker.targets.trail import box_of
+from contour_tracker.targets.messages import detections_2d
+from contour_tracker.targets.snapshot import Snapshot
 
 _VISION, _YOLO = "vision_msgs/msg/Detection2DArray", "yolo_msgs/msg/DetectionArray"
 
@@ -67,31 +66,13 @@ class DetectionOutput:
     """Publishes `~/detections`. Raises `InputError` if vision_msgs is missing."""
 
     def __init__(self, node: Node) -> None:
-        self._array, self._detection, self._result = (
-            message_type(f"vision_msgs/msg/{name}")
-            for name in ("Detection2DArray", "Detection2D", "ObjectHypothesisWithPose")
-        )
+        self._array = message_type(_VISION)
         self._publisher = node.create_publisher(self._array, "~/detections", 10)
 
-    def publish(
-        self, header: Header, snapshot: Snapshot, categories: Mapping[str, str], poses: Mapping[str, SpatialPose]
-    ) -> None:
+    def publish(self, header: Header, snapshot: Snapshot, located: Located, classes: Mapping[str, str]) -> None:
         if self._publisher.get_subscription_count():
-            detections = [
-                self._message(header, target, categories.get(target.id, ""), poses.get(target.id))
-                for target in snapshot.targets
-                if target.estimate.state != State.LOST
-            ]
-            self._publisher.publish(self._array(header=header, detections=detections))
-
-    def _message(self, header: Header, target: Tracked, category: str, pose: SpatialPose | None) -> Any:
-        box, score = box_of(target.estimate), float(target.estimate.confidence)
-        result = filled(self._result(), {"hypothesis": {"class_id": category, "score": score}})
-        if pose:
-            filled(result.pose, {"pose": pose_fields(pose), "covariance": pose.covariance.ravel()})
-        centre = {"position": {"x": box.x + box.width / 2, "y": box.y + box.height / 2}}
-        bbox = {"center": centre, "size_x": float(box.width), "size_y": float(box.height)}
-        return filled(self._detection(header=header, id=target.id, results=[result]), {"bbox": bbox})
+            fields = detections_2d(header, snapshot.in_space(located, None), classes)
+            self._publisher.publish(filled(self._array(), fields))
 
 
 def _read_vision(detection: Any) -> Detection:

@@ -130,7 +130,7 @@ class TrackerNode(LifecycleNode):
         located = self._depth.locate(frame, snapshot, history.dt)
         self._outputs.publish_objects(frame.header, snapshot, located.poses)
         if self._detections:
-            self._detections.publish(frame.header, snapshot, self._intake.categories(), located.poses)
+            self._detections.publish(frame.header, snapshot, located, self._intake.categories())
         self._world.place(frame, history.newest.clock, snapshot, located)
         self._outputs.publish_pixels(frame.header, snapshot, located)
         self._diagnostics.published(frame.stamp_ns)

@@ -65,7 +65,7 @@ class DetectionIntake:
         self._waiting: deque[tuple[int, Sequence[Detection]]] = deque(maxlen=_MOST_WAITING)
         self._comparison: _Comparison | None = None
         self._records: WeakKeyDictionary[Trail, _Record] = WeakKeyDictionary()  # so a fresh start forgets its record
-        self._strange_stamps = 0
+        self._stamps: deque[int] = deque(maxlen=_MOST_WAITING)  # of the latest lists
 
     @property
     def busy(self) -> bool:
@@ -87,6 +87,7 @@ class DetectionIntake:
             if (newest := self._targets.newest) and stamp_ns and newest.stamp_ns:
                 self._targets.history.at(stamp_ns)
             self._waiting.append((stamp_ns, detections))
+            self._check_stamps(stamp_ns)
         except InputError as error:
             self._refuse(str(error))
         self.advance()
@@ -109,36 +110,44 @@ class DetectionIntake:
                 break
             self._waiting.popleft()
             if moment := self._frame_of(stamp_ns, newest):
-                self._apply(self._reader.read(detections, moment.image.shape[:2]), moment)
+                self._apply(self._reader.read(detections, moment.image.shape[:2]), moment, self._is_strange(stamp_ns))
+
+    def _check_stamps(self, latest: int) -> None:
+        """Warns if the last few lists whose frames are due have named no image."""
+        self._stamps.append(latest)
+        newest = self._targets.newest
+        due = [stamp for stamp in self._stamps if newest and stamp <= newest.stamp_ns][-_LASTING:]
+        if len(due) == _LASTING and all(map(self._is_strange, due)):
+            self._warn(
+                f"The detections' stamps, such as {to_text(due[-1])}, are no image's, so their boxes may be put on "
+                "the wrong frame: have the detector copy the image's header",
+                "detection stamps",
+            )
+
+    def _is_strange(self, stamp_ns: int) -> bool:
+        newest = self._targets.newest
+        return bool(stamp_ns and newest and newest.stamp_ns) and not self._targets.history.has_seen(stamp_ns)
 
     def _frame_of(self, stamp_ns: int, newest: Moment) -> Moment | None:
-        history = self._targets.history
         if not (stamp_ns and newest.stamp_ns):
-            self._strange_stamps = 0
             return newest
         if stamp_ns > newest.stamp_ns + LONGEST_WAIT:
             stamps = f"{to_text(stamp_ns)}, and the newest image's is {to_text(newest.stamp_ns)}"
             self._refuse(f"their stamp is {stamps}: have the detector copy the image's header")
             return None
-        self._strange_stamps = 0 if history.has_seen(stamp_ns) else self._strange_stamps + 1
-        if self._strange_stamps >= _LASTING:
-            self._warn(
-                f"The detections' stamps, such as {to_text(stamp_ns)}, are no image's, so their boxes may be put on "
-                "the wrong frame: have the detector copy the image's header",
-                "detection stamps",
-            )
         try:
-            return history.at(stamp_ns)
+            return self._targets.history.at(stamp_ns)
         except InputError:  # it came in time, and has waited too long
             return None
 
-    def _apply(self, sightings: list[Sighting], moment: Moment) -> None:
+    def _apply(self, sightings: list[Sighting], moment: Moment, may_be_misplaced: bool) -> None:
         trails = self._trails()
         boxes = {name: box for name, trail in trails.items() if (box := trail.box_at(moment.clock))}
         matched = _pair(sightings, list(boxes), lambda seen, name: _fit(seen, boxes[name], self._record(name).category))
         for name, sighting in matched.items():
             self._confirm(name, sighting)
-            self._correct_if_due(name, sighting, boxes[name], moment)
+            if not may_be_misplaced:
+                self._correct_if_due(name, sighting, boxes[name], moment)
 
         taken, others = [*(sighting.box for sighting in matched.values()), *boxes.values()], []
         for sighting in sightings:
@@ -204,7 +213,7 @@ class DetectionIntake:
         """A user's target is left alone, since the user may have meant a part of the object."""
         entry, record = self._targets.entries[name], self._record(name)
         assert entry.trail
-        if not entry.from_detector or self._strange_stamps or entry.trail.nearest(moment.clock).state != State.TRACKING:
+        if not entry.from_detector or entry.trail.nearest(moment.clock).state != State.TRACKING:
             return
         record.disagreements = 0 if _overlap(sighting.box, box) >= _AGREEING else record.disagreements + 1
         rounds, rest = divmod(record.disagreements, _LASTING)
