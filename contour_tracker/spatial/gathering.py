@@ -40,6 +40,8 @@ class Gathering:
 
     def add(self, clock: float, view: View, position: Vector, alone: bool = False) -> None:
         """Takes a view, and the position of the surface in it. With `alone`, it is not joined to any other."""
+        if not alone and any(view.coverage < k.view.coverage / 2 and not view.is_apart(k.view) for k in self._kept):
+            return  # a sliver, as at the border of a depth image, says too little to change the box
         contradicted = not alone and any(view.contradicts(kept.view) for kept in self._kept[:1] + self._kept[1:][-1:])
         if alone or (contradicted and self._was_contradicted):  # one bad mask or transform does not cost the views
             self._kept, self._moved_at, contradicted = [], clock, False

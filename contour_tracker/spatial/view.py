@@ -44,7 +44,8 @@ class View:
         eye: The camera's position.
         distance: From the camera to the target.
         direction: The unit vector from the camera to the target.
-        is_cut: Whether the target reaches the edge of the image.
+        coverage: The share of the mask that has depth.
+        is_cut: Whether the target reaches the edge of the image, or most of it has no depth.
     """
 
     def __init__(self, points: Array, estimate: Estimate, camera: Camera, depth: Array, transform: Array) -> None:
@@ -62,7 +63,9 @@ class View:
         self._pixels = np.mgrid[area.x : area.x + area.width : step, area.y : area.y + area.height : step].T
         self._depth = metres(under(depth, self._pixels, estimate.image_shape))
         mask = estimate.mask
-        self.is_cut = bool(mask[[0, -1]].any() or mask[:, [0, -1]].any())
+        on_target = self._depth[mask[area.slices][::step, ::step]]
+        self.coverage = np.count_nonzero(on_target) / max(on_target.size, 1)
+        self.is_cut = bool(self.coverage < 1 / 2 or mask[[0, -1]].any() or mask[:, [0, -1]].any())
         cells_away = cv2.distanceTransform((~mask[area.slices][::step, ::step]).astype(np.uint8), cv2.DIST_L2, 3)
         self._cell = step * self.distance / camera.matrix[0, 0]  # its width in metres, at the target
         self._from_mask = cells_away * self._cell
@@ -75,11 +78,16 @@ class View:
         turn = np.linalg.norm(self._transform[:3, :3] - other._transform[:3, :3], ord=2)
         travel = np.linalg.norm(self.eye - other.eye) + turn * self.distance
         drift = min(float(_DRIFT * travel), _MOST_DRIFT * self.distance)
-        if np.linalg.norm(self._middle - other._middle) > self._radius + other._radius + drift:
+        if self.is_apart(other):
             return True  # neither image need show the other's place
         shares = [np.mean(a._evidence(b.points, drift), axis=1) for a, b in ((self, other), (other, self))]
         through, beside = np.transpose(shares)
         return bool(max(through.max(), beside.min()) > _MOVED)
+
+    def is_apart(self, other: "View") -> bool:
+        """Whether their points are too far apart to be on one object."""
+        reach = self._radius + other._radius + _MOST_DRIFT * self.distance
+        return bool(np.linalg.norm(self._middle - other._middle) > reach)
 
     def refutes(self, points: Array) -> float:
         """The share of these N x 3 points that cannot be on the target."""

@@ -93,6 +93,13 @@ def test_the_views_are_bounded_and_outlast_a_bad_mask_and_a_bad_transform():
     assert gathering.box().size == pytest.approx(CARTON.size, abs=0.01)
 
 
+def test_a_sliver_of_depth_at_the_border_does_not_replace_the_box():
+    whole = render(CARTON, EYE)
+    sliver = whole._replace(depth=np.where(np.arange(240) > 135, 1.04 * whole.depth, 0))
+    first, *_, last = boxes_of([whole, sliver, sliver, sliver])
+    assert (last.centre, last.size) == (pytest.approx(first.centre), pytest.approx(first.size))
+
+
 def test_a_hidden_target_keeps_its_box_and_a_lost_one_has_none():
     sight, poses, boxes, found = render(CARTON, EYE), Poses(), Boxes(has_fixed_frame=True), []
     for clock, state in enumerate(State):

@@ -37,11 +37,11 @@ PATHS = {  # the camera's azimuths and elevation, in degrees
 }
 
 _RATE, _FLIP = 15, 20  # frames a second, and degrees
-_TILE, _EDGE = 240, 2  # pixels
+_TILE = 240  # pixels
 
 
 class Result(NamedTuple):
-    """One frame of one object. The pose and the box are in the world. `is_whole` is false if the image cuts it."""
+    """One frame of one object. The pose and the box are in the world. `is_whole` is false where depth ends."""
 
     pose: SpatialPose
     box: Box3d
@@ -59,7 +59,7 @@ def follow(folder: Path, first: int, prompt: Box, model: str) -> Iterator[Result
         located = poses.locate({"it": estimate}, 1 / _RATE, camera, depth, transform)
         boxes.add({"it": estimate}, number / _RATE, located, transform)
         if box := boxes.newest().get("it"):
-            is_whole = estimate.mask.sum() == estimate.mask[_EDGE:-_EDGE, _EDGE:-_EDGE].sum()
+            is_whole = estimate.mask.sum() == estimate.mask[Box.bounding(np.asarray(depth) > 0).slices].sum()
             yield Result(
                 located.poses["it"].transformed(transform), box, is_whole, drawn(image, box, camera, transform)
             )
