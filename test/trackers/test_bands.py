@@ -19,7 +19,7 @@ def test_the_fit_is_the_least_weight_that_meets_both_goals_with_the_margin():
     assert (bands.least_enough(scores), bands.least_enough(scores[:3])) == (3, 2)
 
 
-@pytest.mark.parametrize("name", bands.TRACKERS)
+@pytest.mark.parametrize("name", ["fusion", "local_ekf"])
 def test_two_runs_tell_what_any_weight_would_hold(davis, name):
     images, truths = opening(davis, "hockey", 4)
     *_, (without, inferred) = bands.frame_scores(name, images, truths, np.array([0, 7.0]))

@@ -25,7 +25,7 @@ from tools.bench.table import print_table
 SIZE, TILE, SIDE = (1280, 720), (320, 360), 110
 CORNERS = [(x, y) for y in range(0, SIZE[1], TILE[1]) for x in range(0, SIZE[0], TILE[0])]
 BOXES = [Box(x + (TILE[0] - SIDE) // 2, y + (TILE[1] - SIDE) // 2, SIDE, SIDE) for x, y in CORNERS]
-FRAMES, CSRT_FRAMES, ROUNDS = 60, 10, 3
+FRAMES, CSRT_FRAMES, ROUNDS = 60, 10, 2
 
 # The command, timed from the end of its first frame. The tracker's own time includes the masks and the contours.
 TIMED_COMMAND = """
@@ -63,13 +63,16 @@ class Run(NamedTuple):
     tracking: float
 
 
-def bench_command(tracker: str, root: Path, names: Sequence[str], with_csrt: bool) -> str:
+def bench_command(tracker: str, root: Path, names: Sequence[str], with_csrt: bool, frames: int | None) -> str:
+    frames = frames or FRAMES
     models = {open_model(setting).name: setting for setting in ("auto", "none")}  # one, unless it has been fetched
     with tempfile.TemporaryDirectory() as folder:
         video = Path(folder, "video.mp4")
-        whole = _bench_whole(tracker, models, video, (load_sequence(root, name) for name in names[1::5] or names))
+        whole = _bench_whole(
+            tracker, models, video, (load_sequence(root, name, frames) for name in names[1::5] or names)
+        )
         chosen = (names[n * len(names) // len(BOXES)] for n in range(len(BOXES)))
-        _encode(video, mosaic(load_sequence(root, name) for name in chosen))
+        _encode(video, mosaic(load_sequence(root, name, frames) for name in chosen))
         return f"{whole}\n\n{_bench_further(tracker, models, video, with_csrt)}"
 
 

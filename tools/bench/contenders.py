@@ -20,6 +20,7 @@ class Result(NamedTuple):
     state: State
     confidence: float
     seconds: float  # of CPU time, over all threads
+    segmented: float = np.nan  # 1 if the mask was measured on this frame, and 0 if it was carried or is missing
 
 
 @dataclass(frozen=True)
@@ -29,33 +30,38 @@ class Entry:
     tracker: str
     start: str = "mask"
     grey: bool = False
-    seeds: int = 1
+    step: int = 1  # it is given every so many frames
     parameters: dict[str, Any] = field(default_factory=dict)
 
     @property
     def title(self) -> str:
         notes = [*[f"from a {self.start}"] * (self.start != "mask"), *["grey"] * self.grey]
+        notes += [f"one frame in {self.step}"] * (self.step > 1)
         return ", ".join([self.tracker, *notes, *(f"{k}={v}" for k, v in self.parameters.items())])
 
     @property
-    def recogniser(self) -> str:
-        return "" if self.tracker in PEERS else create_tracker(self.tracker, **self.parameters).recogniser
+    def segmenter(self) -> str:
+        return "" if self.tracker in PEERS else create_tracker(self.tracker, **self.parameters).segmenter
 
-    def run(self, images: Sequence[Image], mask: Mask, seed: int = 0) -> list[Result]:
-        """One result per image. The first one's time is that of starting."""
+    def run(self, images: Sequence[Image], mask: Mask) -> list[Result]:
+        """One result for each image that it is given. The first one's time is that of starting."""
+        images = images[:: self.step]
         if self.grey:
             images = [cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) for image in images]
-        return _run_peer(self.tracker, images, mask) if self.tracker in PEERS else self._run_ours(images, mask, seed)
+        return _run_peer(self.tracker, images, mask) if self.tracker in PEERS else self._run_ours(images, mask)
 
-    def _run_ours(self, images: Sequence[Image], mask: Mask, seed: int) -> list[Result]:
+    def _run_ours(self, images: Sequence[Image], mask: Mask) -> list[Result]:
         """The time includes all that a user reads: the full-size mask, the contours and the pose."""
-        tracker, results = create_tracker(self.tracker, **{"seed": seed, **self.parameters}), []
+        tracker, results = create_tracker(self.tracker, **self.parameters), []
         prompt = prompt_from(mask, self.start)
+        last = None
         for i, image in enumerate(images):
             began = time.process_time()
-            estimate = tracker.update(image) if i else tracker.start(image, prompt)
+            estimate = tracker.update(image, self.step / 30) if i else tracker.start(image, prompt)
             found, _ = estimate.mask, estimate.contours
-            results.append(Result(found, estimate.state, estimate.confidence, time.process_time() - began))
+            seconds, belief = time.process_time() - began, estimate._belief
+            segmented, last = bool(belief and belief is not last and not belief.age), belief
+            results.append(Result(found, estimate.state, estimate.confidence, seconds, segmented))
         return results
 
 

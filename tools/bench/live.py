@@ -1,7 +1,7 @@
-"""The live node's pace, start-up time and memory, on all cores and on one.
+"""The live node's pace, start-up time and memory, on all cores and on one, for 640 x 480 images at 30 Hz.
 
-Two targets are followed in 640 x 480 images. One leaves the view and comes back, and every two seconds the other is
-started afresh from a box on a frame that is half a second old.
+In the first table, some targets move about. In the second, one leaves the view and comes back, and every two seconds
+another is started afresh from a box on a frame that is half a second old.
 """
 
 import os
@@ -9,44 +9,35 @@ import re
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import numpy as np
+from ament_index_python import get_package_prefix
 from contour_tracker.msg import TrackedObject, TrackedObjectArray
 from contour_tracker.srv import AddTarget
 from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 
 from contour_tracker.arrays import Array
+from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.geometry.box import Box
-from contour_tracker.io.stamps import from_time
+from contour_tracker.io.stamps import from_time, to_time
 from contour_tracker.models.model import open_model
+from contour_tracker.models.weights import cache_folder, default_folder
 from contour_tracker.ros.conversion import filled, image_message
 from tools.bench.table import print_table
 from tools.harness import Harness
-from tools.rig import Rig
+from tools.rig import TICK, Rig
 
 RATE, SECONDS, HALF = 30, 40, (480, 320)
 RESTART, DELAY = 2 * RATE, RATE // 2  # frames
 
-# The node, with each frame's processing time, as its diagnostics take it, written to the file named first.
-_TIMED = """
-import sys
-from contour_tracker.ros import run
-from contour_tracker.threads import use_one_thread
-use_one_thread()
-from contour_tracker.ros.diagnostics import Diagnostics
-published, file = Diagnostics.published, open(sys.argv[1], "w")
-def timed(self, stamp_ns):
-    published(self, stamp_ns)
-    print(self._processing[-1], file=file)
-Diagnostics.published = timed
-with file:
-    sys.exit(run("tracker_node"))
-"""
-TIMED_NODE = sys.executable, "-c", _TIMED
+TILE, CROP_SIZES = (240, 160), (160, 320, 448)
+NODE = str(Path(get_package_prefix("contour_tracker"), "lib", "contour_tracker", "tracker_node"))
 
 
 class Footage(NamedTuple):
@@ -55,14 +46,35 @@ class Footage(NamedTuple):
     boxes: list[Box]  # of the other
 
 
-def bench_live(tracker: str) -> str:
-    clip, rows = footage(), []
-    for name, model in {open_model(setting).name: setting for setting in ("auto", "none")}.items():
-        parameters = {"tracker": tracker, "model": model}
-        for cores, pinning in (("all", []), ("one", ["taskset", "-c", str(max(os.sched_getaffinity(0)))])):
-            figures = stream(parameters, clip, pinning) | {"start-up, s": f"{start_up(parameters, clip, pinning):.1f}"}
-            rows.append([name, cores, *figures.values()])
-    return print_table([f"live, {tracker}", "cores", *figures], rows)
+def bench_live(tracker: str, frames: int | None) -> str:
+    cores, frames = os.sched_getaffinity(0), frames or SECONDS * RATE
+    pinnings = {len(cores): [], 1: ["taskset", "-c", str(max(cores))]}
+    models = {open_model(setting).name: setting for setting in ("auto", "none")}
+    ways = [(count, {}) for count in (1, 4, 8)] + [(1, {"crop_size": size}) for size in CROP_SIZES]
+    paces, starts, clip = [], [], footage()
+    for count, settings in [*ways, *((count, {"model": "none"}) for count in (1, 8))]:
+        named = {key if key == "model" else f"{tracker}.{key}": value for key, value in settings.items()}
+        for threads, pinning in pinnings.items():
+            figures = pace({"tracker": tracker, "threads": threads, **named}, count, frames // 4, pinning)
+            paces.append(
+                [str(count), " ".join(f"{k}={v}" for k, v in settings.items()), str(threads), *figures.values()]
+            )
+    first = print_table(["targets", "settings", "cores and `threads`", *figures], paces)
+    for model in models.values():
+        parameters = {"tracker": tracker, "model": model, "threads": len(cores)}
+        with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, _with_empty_cache(Path(cache))):
+            cold, cached = (start_up(parameters, clip) for _ in range(2))
+        figures = restarts(parameters, clip, frames) | {"start-up: cold, cached, s": f"{cold:.1f}, {cached:.1f}"}
+        starts.append([f"model={model}", *figures.values()])
+    return f"{first}\n\n{print_table(['two targets', *figures], starts)}"
+
+
+def _with_empty_cache(cache: Path) -> dict[str, str]:
+    """An environment in which the models have been fetched, but their graphs have yet to be built."""
+    models = cache / default_folder().relative_to(cache_folder().parent)
+    models.parent.mkdir()
+    models.symlink_to(default_folder())
+    return {"XDG_CACHE_HOME": str(cache)}
 
 
 def footage() -> Footage:
@@ -76,65 +88,103 @@ def footage() -> Footage:
     )
 
 
-def start_up(parameters: dict[str, str], clip: Footage, pinning: list[str]) -> float:
-    """Seconds from starting the process to its first answer, which has a target from a box."""
+def start_up(parameters: dict[str, Any], clip: Footage) -> float:
+    """Seconds from starting the process to its first answer with a target from a box."""
     with Harness() as harness:
         camera, image = harness.node.create_publisher(Image, "image", 1), image_message(clip.images[0], Header())
         answers = harness.listen(TrackedObjectArray, "contour_tracker/objects")
         harness.node.create_timer(1 / RATE, lambda: camera.publish(image))
         began = time.monotonic()
-        harness.start([*pinning, *TIMED_NODE, os.devnull], parameters | {"initial_box": list(clip.boxes[0])})
-        harness.wait(lambda: answers, "the first answer")
+        harness.start([NODE], parameters | {"initial_box": list(clip.boxes[0])})
+        harness.wait(lambda: answers and answers[-1].objects, "the first answer")
         return time.monotonic() - began
 
 
-def stream(parameters: dict[str, str], clip: Footage, pinning: list[str]) -> dict[str, str]:
-    """Plays at the camera's pace, whether or not the node keeps up."""
-    sent: dict[int, float] = {}
-    delays: list[float] = []
-    with Harness() as harness, tempfile.NamedTemporaryFile() as times:
-        rig = Rig(harness, parameters, executable=[*pinning, *TIMED_NODE, times.name])
+def pace(parameters: dict[str, Any], count: int, frames: int, pinning: list[str]) -> dict[str, str]:
+    """Each target has a tile of its own, in which it moves there and back."""
+    tiles = [list(Scene("clutter", seed, frames=60, shape=TILE)) for seed in range(8)]
+
+    def mosaic(number: int, part: str) -> Array:
+        return np.vstack([np.hstack([getattr(tile[number], part) for tile in row]) for row in (tiles[:4], tiles[4:])])
+
+    images = [mosaic(number, "image") for number in (*range(60), *range(58, 0, -1))]
+    truths = [mosaic(number, "labels") == 1 for number in (*range(60), *range(58, 0, -1))]
+    owner = np.kron(np.arange(8).reshape(2, 4), np.ones(TILE, int))
+    with Harness() as harness:
+        rig = Rig(harness, parameters, executable=[*pinning, NODE])
+        rig.show(images[0])
+        for number in range(count):
+            rig.add(mask=truths[0] & (owner == number))
+        for _ in range(count + 2):  # time to see how many targets there are, and to choose the segmenter
+            rig.show(images[0])
+        first_ns = rig.stamp_ns
+        figures, segmenter = play(rig, images, frames), rig.report()["segmenter"]
+        overlaps = []
+        for answer in rig.answers:
+            truth = truths[(from_time(answer.header.stamp) - first_ns) // TICK % len(truths)]
+            overlaps += [jaccard(_mask(answer, number), truth & (owner == number)) for number in range(count)]
+        return {"segmenter": segmenter, "J": f"{np.mean(overlaps):.2f}", **figures, **_stop(rig)}
+
+
+def restarts(parameters: dict[str, Any], clip: Footage, frames: int) -> dict[str, str]:
+    with Harness() as harness:
+        rig, calls = Rig(harness, parameters, executable=[NODE]), []
         rig.show(clip.images[0])
         rig.add(mask=clip.leaver, id="leaver")
         rig.add(clip.boxes[0], id="other")
         (client,) = (client for client in harness.node.clients if client.srv_type is AddTarget)
-        harness.node.create_subscription(
-            TrackedObjectArray,
-            "contour_tracker/objects",
-            lambda answer: delays.append(time.monotonic() - sent[from_time(answer.header.stamp)]),
-            100,
-        )
-        harness.greet()
-        rig.answers.clear()
-        stamps: list[Any] = []
-        calls, began = [], time.monotonic()
-        for number in range(1, SECONDS * RATE + 1):
-            message = image_message(clip.images[number % len(clip.images)], rig.header())
-            harness.spin(began + number / RATE - time.monotonic())
-            sent[rig.stamp_ns] = time.monotonic()
-            rig.camera.publish(message)
-            stamps.append(message.header.stamp)
+
+        def restart(number: int) -> None:
             if number % RESTART == 0:
-                box = clip.boxes[(number - DELAY) % len(clip.boxes)]
+                box, stamp = clip.boxes[(number - DELAY) % len(clip.boxes)], to_time(rig.stamp_ns - DELAY * TICK)
                 sides = dict(zip(("x_offset", "y_offset", "width", "height"), box, strict=True))
-                request = filled(AddTarget.Request(id="other", stamp=stamps[-1 - DELAY]), {"box": sides})
-                calls.append(client.call_async(request))
+                calls.append(client.call_async(filled(AddTarget.Request(id="other"), {"box": sides, "stamp": stamp})))
+
+        figures = play(rig, clip.images, frames, restart)
         harness.wait(lambda: all(call.done() for call in calls), "the last start")
-        harness.settle()
-        peak = re.findall(r"VmHWM:\s+(\d+)", Path(f"/proc/{rig.process.popen.pid}/status").read_text())[0]
-        if rig.process.stop() or "ERROR" in rig.process.log or "fault" in rig.process.log:
-            sys.exit(f"the node failed\n{rig.process.log}")
-        processing = np.loadtxt(times.name)[1:]
-    changes = np.diff([int(answer.objects[0].state == TrackedObject.LOST) for answer in rig.answers])
-    return {
-        "rate, Hz": f"{len(processing) / SECONDS:.1f}",
-        **dict(zip(("processing: median, p99, ms", "their ratio"), _spread(processing), strict=True)),
-        "image to answer, likewise": _spread(np.array(delays))[0],
-        "losses, finds, starts": f"{sum(changes > 0)}, {sum(changes < 0)}, {sum(c.result().success for c in calls)}",
-        "peak memory, MB": f"{int(peak) / 1000:.0f}",
-    }
+        changes = np.diff([int(answer.objects[0].state == TrackedObject.LOST) for answer in rig.answers])
+        return {
+            **figures,
+            "lost, found again": f"{sum(changes > 0)}, {sum(changes < 0)}",
+            "starts that succeed": f"{sum(call.result().success for call in calls)} of {len(calls)}",
+            **_stop(rig),
+        }
 
 
-def _spread(seconds: Array) -> tuple[str, str]:
-    median, p99 = 1000 * np.percentile(seconds, (50, 99))
-    return f"{median:.1f}, {p99:.1f}", f"{p99 / median:.2f}"
+def play(rig: Rig, images: list[Array], frames: int, then: Callable[[int], None] = lambda _: None) -> dict[str, str]:
+    """Plays at the camera's pace, whether or not the node keeps up."""
+    sent: dict[int, float] = {}
+    delays: list[float] = []
+    rig.harness.node.create_subscription(
+        TrackedObjectArray,
+        "contour_tracker/objects",
+        lambda answer: delays.append(time.monotonic() - sent[from_time(answer.header.stamp)]),
+        100,
+    )
+    rig.harness.greet()
+    rig.answers.clear()
+    began = time.monotonic()
+    for number in range(1, frames + 1):
+        message = image_message(images[number % len(images)], rig.header())
+        rig.harness.spin(began + number / RATE - time.monotonic())
+        sent[rig.stamp_ns] = time.monotonic()
+        rig.camera.publish(message)
+        then(number)
+    rate = len(delays) / (time.monotonic() - began)
+    rig.harness.settle()
+    median, p99 = 1000 * np.percentile(delays, (50, 99))
+    return {"rate, Hz": f"{rate:.1f}", "delay: median, p99, ms": f"{median:.0f}, {p99:.0f}"}
+
+
+def _mask(answer: Any, number: int) -> Array:
+    mask, patch = np.zeros((answer.image_height, answer.image_width), bool), answer.objects[number].mask
+    part = mask[Box(patch.roi.x_offset, patch.roi.y_offset, patch.roi.width, patch.roi.height).slices]
+    part[:] = np.reshape(patch.probability, part.shape) >= 128
+    return mask
+
+
+def _stop(rig: Rig) -> dict[str, str]:
+    peak = re.findall(r"VmHWM:\s+(\d+)", Path(f"/proc/{rig.process.popen.pid}/status").read_text())[0]
+    if rig.process.stop() or "ERROR" in rig.process.log or "fault" in rig.process.log:
+        sys.exit(f"the node failed\n{rig.process.log}")
+    return {"peak memory, MB": f"{int(peak) / 1000:.0f}"}

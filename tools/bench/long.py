@@ -1,10 +1,8 @@
 """Keeping an object through long videos whose truth is boxes, with the measures of `contour-tracker evaluate`."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
-
-import numpy as np
-from tqdm import tqdm
 
 from contour_tracker import State
 from contour_tracker.arrays import Image
@@ -13,34 +11,40 @@ from contour_tracker.evaluation.keeping import keeping, mean, over_objects
 from contour_tracker.evaluation.truth import TrueBox, Truth, labelled_frames
 from tools.bench.contenders import Entry
 from tools.bench.davis import DAVIS
+from tools.bench.plan import Plan
 from tools.bench.table import print_table
 
-LONG = DAVIS.with_name("long")
+LONG, AWAY = DAVIS.with_name("long"), DAVIS.with_name("away")
 
-_KITCHEN = "kitchen"  # starts the names of the sequences in which the object leaves the view
+_KITCHEN = "kitchen"  # starts the names of the sequences in which the object leaves the view, which are never cut short
 _SHARES = {"overlap": "overlap", "right": "right", "wrong": "TRACKING yet wrong", "lost_in_view": "LOST in plain view"}
-_HEADER = ["sequences", "tracker", "recogniser", *_SHARES.values(), "found again", "after frames", "of CSRT's time"]
+_HEADER = ["sequences", "tracker", *_SHARES.values(), "found again", "after frames", "frames segmented"]
 
 Measures = dict[str, float]
 
 
-def bench_long(entries: Sequence[Entry], sequences: Mapping[str, Path], per_sequence: bool) -> str:
-    """The entries take turns on each sequence, so that a machine that slows down slows them all."""
-    runs: dict[str, list[list[Measures]]] = {}  # for each sequence, entry and seed
-    for name, boxes in tqdm(sequences.items(), unit="sequence", disable=None, leave=False):
-        images, truths = _load(name, boxes)
-        runs[name] = [[_run(entry, images, truths, seed) for seed in range(entry.seeds)] for entry in entries]
+def bench_long(entries: Sequence[Entry], sequences: Mapping[str, Path], plan: Plan, title: str = "others") -> str:
+    runs = dict(
+        zip(sequences, plan.map(partial(_run_all, entries, sequences, plan.frames), list(sequences)), strict=True)
+    )
 
     def table(groups: Mapping[str, Sequence[str]]) -> str:
-        rows = [[title, *row] for title, names in groups.items() for row in _rows(entries, [runs[n] for n in names])]
-        return print_table(_HEADER, rows)
+        rows = [[own, *row] for own, names in groups.items() for row in _rows(entries, [runs[n] for n in names], plan)]
+        return print_table([*_HEADER, "of CSRT's time"][: len(rows[0])], rows)
 
     kitchen = [name for name in sequences if name.startswith(_KITCHEN)]
     others = [name for name in sequences if name not in kitchen]
-    text = table({f"kitchen ({len(kitchen)})": kitchen, f"others ({len(others)})": others})
-    if per_sequence:
+    text = table({f"kitchen ({len(kitchen)})": kitchen, f"{title} ({len(others)})": others})
+    if plan.per_sequence:
         table({name: [name] for name in sequences})
     return text
+
+
+def _run_all(entries: Sequence[Entry], sequences: Mapping[str, Path], frames: int | None, name: str) -> list[Measures]:
+    """The entries take turns on each sequence, so that a machine that slows down slows them all."""
+    images, truths = _load(name, sequences[name])
+    end = None if name.startswith(_KITCHEN) else frames
+    return [_run(entry, images[:end], truths[:end]) for entry in entries]
 
 
 def _load(name: str, boxes: Path) -> tuple[list[Image], list[Truth | None]]:
@@ -50,32 +54,32 @@ def _load(name: str, boxes: Path) -> tuple[list[Image], list[Truth | None]]:
     return [shot.image for shot, _ in frames], [truth for _, truth in frames]
 
 
-def _run(entry: Entry, images: Sequence[Image], truths: Sequence[Truth | None], seed: int) -> Measures:
+def _run(entry: Entry, images: Sequence[Image], truths: Sequence[Truth | None]) -> Measures:
     assert isinstance(truths[0], TrueBox)
-    results = entry.run(images, truths[0].mask(), seed)
+    results = entry.run(images, truths[0].mask())
     rows = [
         {"frame": number, "state": result.state} | truth.measure(1, result.mask & (result.state != State.LOST))
         for number, (result, truth) in enumerate(zip(results, truths, strict=True))
         if number and truth
     ]
-    return keeping(rows) | {"seconds": mean([result.seconds for result in results[1:]])}
+    return keeping(rows) | {key: mean([getattr(r, key) for r in results[1:]]) for key in ("seconds", "segmented")}
 
 
-def _rows(entries: Sequence[Entry], sequences: Sequence[Sequence[Sequence[Measures]]]) -> list[list[str]]:
-    """A row for each entry, over some sequences and all seeds."""
+def _rows(entries: Sequence[Entry], sequences: Sequence[Sequence[Measures]], plan: Plan) -> list[list[str]]:
+    """A row for each entry, over some sequences."""
     if not sequences:
         return []
-    runs = [[run for seeds in own for run in seeds] for own in zip(*sequences, strict=True)]
+    runs = list(zip(*sequences, strict=True))
     seconds = [mean([run["seconds"] for run in own]) for own in runs]
-    unit = next((time for entry, time in zip(entries, seconds, strict=True) if entry.tracker == "CSRT"), np.nan)
+    unit = plan.unit(entries, seconds)
     return [
         [
             entry.title,
-            entry.recogniser,
             *(f"{total[key]:.3f}" for key in _SHARES),
             f"{total['found_again']} of {total['returns']}" if total["returns"] else "-",
             f"{total['frames_until_found']:.1f}",
-            f"{time / unit:.2f}",
+            f"{mean([run['segmented'] for run in own]):.2f}",
+            *[f"{time / unit:.2f}"] * (unit > 0),
         ]
-        for entry, total, time in zip(entries, map(over_objects, runs), seconds, strict=True)
+        for entry, own, total, time in zip(entries, runs, map(over_objects, runs), seconds, strict=True)
     ]

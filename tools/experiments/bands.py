@@ -3,12 +3,11 @@
 From the estimate: the share of the contour that has the true boundary within two of its sigmas.
 From the truth: the share of the true boundary that lies within two sigmas of the contour's nearest point.
 
-What is fitted is the weight of gross errors: the last term of `_SIGMA` in the tracker's module. Sigma must be linear in
+What is fitted is the weight of gross errors, which is the last of sigma's terms. Sigma must be linear in
 it, and must not steer the tracker. The other terms set sigma on clean images, where tests hold them.
 """
 
 import argparse
-import sys
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 from unittest.mock import patch
@@ -19,11 +18,17 @@ from scipy.spatial import KDTree
 from contour_tracker import Contour, create_tracker
 from contour_tracker.arrays import Array, Image, Mask, Points
 from contour_tracker.geometry.region import Region
-from contour_tracker.trackers import method_class
+from contour_tracker.measurement import sigma as sigmas_of
+from contour_tracker.trackers.local_ekf import method as local_ekf
 from tools.bench.davis import DAVIS, load_sequence, sequence_names
 from tools.experiments.figures import Results, Table
 
-TRACKERS = "fusion", "local_ekf"
+# By name: the tracker, its `model`, and where the terms of its sigma are kept.
+TRACKERS = {
+    "sam2": ("fusion", "auto", sigmas_of, "SAM2_TERMS"),
+    "fusion": ("fusion", "none", sigmas_of, "LEARNED_TERMS"),
+    "local_ekf": ("local_ekf", "none", local_ekf, "_SIGMA"),
+}
 GOALS = 90, 80  # per cent, from the estimate and from the truth
 MARGIN = 2  # points beyond them for the fit, since sequences differ widely
 WEIGHTS = np.append(0, np.geomspace(0.1, 100, 145))
@@ -61,12 +66,13 @@ def true_boundary(mask: Mask) -> Points:
 
 
 def shipped_weight(name: str) -> float:
-    return sys.modules[method_class(name).__module__]._SIGMA[-1]
+    return getattr(*TRACKERS[name][2:])[-1]
 
 
 def contours_at(weight: float, name: str, images: Sequence[Image], mask: Mask) -> list[list[Contour]]:
-    tracker, module = create_tracker(name, model="none"), sys.modules[method_class(name).__module__]
-    with patch.object(module, "_SIGMA", (*module._SIGMA[:-1], weight)):
+    method, model, module, terms = TRACKERS[name]
+    tracker = create_tracker(method, model=model)
+    with patch.object(module, terms, (*getattr(module, terms)[:-1], weight)):
         tracker.start(images[0], mask)
         return [tracker.update(image).contours for image in images[1:]]
 
@@ -119,6 +125,6 @@ def results() -> Results:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trackers", nargs="+", choices=TRACKERS, default=TRACKERS)
+    parser.add_argument("--trackers", nargs="+", choices=list(TRACKERS), default=list(TRACKERS))
     for tracker in parser.parse_args().trackers:
         calibrate(tracker)

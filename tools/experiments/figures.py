@@ -14,7 +14,7 @@ from tools.bench.table import DOCS, fill
 
 PAGE = DOCS / "reproductions.md"
 
-_STYLE = {
+STYLE = {
     "font.size": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -51,7 +51,7 @@ class Plot:
     scale: str = "linear"
 
     def save(self, path: Path) -> None:
-        with rc_context(_STYLE):
+        with rc_context(STYLE):
             figure = Figure(figsize=(4.4, 2.3))
             axes = figure.subplots()
             for (title, values), colour in zip(self.lines.items(), COLOURS, strict=False):

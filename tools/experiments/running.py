@@ -14,6 +14,7 @@ from contour_tracker.geometry.contours import Contour
 from contour_tracker.geometry.region import CERTAIN, Region
 from contour_tracker.io.parameter_files import read_parameter_file
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.models.model import Model
 from contour_tracker.targets.settings import Settings
 from contour_tracker.trackers import method_class
 from contour_tracker.trackers.base import Belief
@@ -51,9 +52,11 @@ def _papers() -> dict[str, Any]:
     return dict(Settings().with_values(read_parameter_file(PAPERS), as_text=True).changed)
 
 
-def track(name: str, images: Sequence[Image], mask: Mask, **parameters: Any) -> list[Outcome]:
+def track(
+    name: str, images: Sequence[Image], mask: Mask, networks: Model | None = None, /, **parameters: Any
+) -> list[Outcome]:
     """The method's beliefs on every image but the first. It learns from each, and nothing steps in when it fails."""
-    method, outcomes = method_class(name)(method_class(name).Parameters.from_values(parameters)), []
+    method, outcomes = method_class(name)(method_class(name).Parameters.from_values(parameters), networks), []
     method.start(Frame(images[0]), Region.from_mask(mask))
     for frame in map(Frame, images[1:]):
         outcomes.append(Outcome(belief := method.update(frame, 1 / 30), frame.shape))
