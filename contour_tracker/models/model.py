@@ -37,7 +37,6 @@ class Model:
 
     def __init__(self, dinov2: Dinov2 | None = None, sam2: Sam2 | None = None, live: bool = False) -> None:
         self.dinov2, self.sam2 = dinov2, sam2
-        self.network = dinov2
         self.name = DINOV2.name if dinov2 else "colour"
         self._worker = ThreadPoolExecutor(1, "model") if live and dinov2 else None
 

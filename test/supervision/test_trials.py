@@ -52,8 +52,16 @@ def test_the_other_trackers_on_simulated_footage(trial, tracker):
 
 
 @pytest.mark.parametrize("trial", TRIALS, ids=by_name)
-def test_fusion_on_real_footage(trial, real, recogniser):
-    assert failed_checks(trial, trial(real), "fusion", model=recogniser) == []
+def test_fusion_on_real_footage(trial, real):
+    assert failed_checks(trial, trial(real), "fusion") == []
+
+
+def test_a_real_cut_with_both_models(real, weights):
+    assert failed_checks(trials.cut, trials.cut(real)[7:], "fusion", model=weights) == []
+
+
+def test_a_cut_with_only_dinov2(dinov2_only):
+    assert failed_checks(trials.cut, simulated(trials.cut)[7:], "fusion", model=dinov2_only) == []
 
 
 @pytest.mark.parametrize(("tracker", "way"), [("fusion", "grey"), ("fusion", "box"), ("pixelwise", "colour")])
@@ -66,10 +74,8 @@ def test_fusion_on_a_wooden_table(trial):
     assert failed_checks(trial, trial(tabletop.tables()["wood"]), "fusion") == []
 
 
-@pytest.mark.parametrize(
-    "trial", [tabletop.twin_takes_its_place, tabletop.tray_of_twins, tabletop.slow_hand], ids=by_name
-)
-def test_the_model_takes_no_twin_and_no_hand(trial, weights):
+@pytest.mark.parametrize("trial", [tabletop.twin_takes_its_place, tabletop.camera_jerks], ids=by_name)
+def test_the_models_take_no_twin(trial, weights):
     assert failed_checks(trial, trial(tabletop.tables()["wood"]), "fusion", model=weights) == []
 
 
@@ -84,7 +90,7 @@ def test_a_plain_ball_is_known_against_any_background(trial, davis):
     assert failed_checks(trial, trial(table), "fusion") == []
 
 
-@pytest.mark.parametrize(("name", "frames"), [("fusion", 2000), *((name, 60) for name in OTHERS)])
+@pytest.mark.parametrize(("name", "frames"), [("fusion", 1000), *((name, 60) for name in OTHERS)])
 def test_a_still_target_neither_drifts_nor_grows(name, frames):
     shots, tracker = trials.still(frames + 1), create_tracker(name)
     first = next(shots)

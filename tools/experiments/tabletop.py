@@ -92,6 +92,20 @@ def fast_ball(table: Image) -> list[Shot]:
     return _film(table, path(15, (0, 30, 180), (14, 30 + 14 * _FAST, 180)), radii=RADIUS / 2)
 
 
+def camera_jerks(table: Image) -> list[Shot]:
+    """The ball lies between two like it, and the camera suddenly pans by more than half of the way to the next."""
+    pans = 36 * (np.arange(10) - 3).clip(0, 4)
+    rough = cv2.add(
+        table,
+        (12 * smooth_noise(np.random.default_rng(1), SHAPE, 6)).clip(0, 255).astype(np.uint8)[..., None].repeat(3, 2),
+    )
+    shots = _film(rough, path(10, (0, 150, 180)), twins=[path(10, (0, x, 180)) for x in (90, 210)])
+    return [
+        Shot(np.roll(shot.image, pan, 1), np.roll(shot.truth, pan, 1), 1.0, np.roll(np.asarray(shot.twin), pan, 1))
+        for shot, pan in zip(shots, pans, strict=True)
+    ]
+
+
 def coasts_in_place(shots: Sequence[Shot], estimates: Sequence[Estimate]) -> bool:
     """The pose of the hidden ball stays on the ball."""
     rows, columns = np.nonzero(shots[0].truth)
@@ -149,5 +163,6 @@ TRIALS: dict[Callable[[Image], list[Shot]], tuple[Check, ...]] = {
     small_ball_returns: (is_lost_in_time, is_found_in_time),
     lamp_dims: (is_held,),
     lamp_restarts: (is_lost_in_time, is_found_in_time),
+    camera_jerks: (is_held,),
     fast_ball: (has_its_speed,),
 }

@@ -1,5 +1,7 @@
 """First masks and corrections from SAM 2. A frame keeps its encoded crops, so a further click costs little."""
 
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import cv2
@@ -15,18 +17,33 @@ from contour_tracker.measurement.frame import Frame
 from contour_tracker.models.sam2.network import Candidates, Encoding, Label, Sam2
 
 _SIZE = 448  # pixels: at 224, a box's mask has 0.08 less J
+_SIDE = _SIZE // 4  # of the masks that the network gives and takes
 _MARGIN, _LEAST_MARGIN = 0.6, 0.1  # sizes added to the sides of a new crop, and those that a kept one must have
 _COARSEST = 4  # a kept crop serves while it has at most so many times the area of a new one
 _CELLS = 40_000
-_LARGER = 0.5  # for a lone click, what the logarithm of a mask's area counts against its predicted overlap
 _WHOLE = 1  # of the network's three readings of a click, the one that it was trained to make the whole object
+
+
+class _Prompt(NamedTuple):
+    include: Points
+    exclude: Points
+    box: Box | None = None
+    before: Region | None = None
+
+    @property
+    def corners(self) -> Points:
+        return np.array([self.box[:2], np.add(self.box[:2], self.box[2:])]) - 0.5 if self.box else np.zeros((0, 2))
 
 
 class _Crop(NamedTuple):
     box: Box
     image: Encoding
 
-    def ask(self, network: Sam2, points: Points, labels: list[Label], mask: Field | None = None) -> Candidates:
+    def ask(self, network: Sam2, prompt: _Prompt) -> Candidates:
+        points = np.vstack([prompt.corners, prompt.include, prompt.exclude])
+        labels = [Label.TOP_LEFT, Label.BOTTOM_RIGHT] * bool(prompt.box)
+        labels += [Label.ON] * len(prompt.include) + [Label.OFF] * len(prompt.exclude)
+        mask = to_crop(prompt.before, self.box, _SIDE) if prompt.before else None
         return network.prompt(self.image, self.place(points, _SIZE), labels, mask)
 
     def place(self, points: Points, side: int) -> Points:
@@ -40,65 +57,63 @@ class _Crop(NamedTuple):
 def segment_prompt(
     network: Sam2, frame: Frame, include: Points, exclude: Points, box: Box | None, before: Region | None
 ) -> Region:
-    """The mask that N x 2 clicks and a box ask for, refining any mask `before`. It may be empty."""
-    if not (box or before):
-        box = _extent_of_clicked(network, frame, include[0])
-        before = _best(network, frame, include[:1], exclude[:0], box, None, larger=True)
+    """The mask that N x 2 clicks and a box ask for, or else clicks on the mask `before`. It may be empty."""
+    if box:
+        return _best(network, frame, _Prompt(include, exclude, box), _fills_its_box)
+    if not before:
+        first = _Prompt(include[:1], exclude[:0], _extent_of_clicked(network, frame, include[0]))
+        before = _best(network, frame, first, _is_large)
         if len(include) + len(exclude) == 1 or before.empty:
             return before
-        box = None
-    after = _best(network, frame, include, exclude, box, before)
-    return _merged(before, after, include, exclude) if before else after
-
-
-def _merged(before: Region, after: Region, include: Points, exclude: Points) -> Region:
-    """Keeps only the changes that reach a click, so that mending one place does not spoil another."""
-    old, changed = before.on(after.window), before.on(after.window).mask ^ after.mask
-    asked = connected_to(changed, after.window.cells_at(np.vstack([include, exclude])), 1e-9)
-    if not asked.any():  # the clicks confirm the old mask, and ask for the network's view of it
-        return after
-    near = cv2.dilate(asked.view(np.uint8), None, iterations=2) > 0
-    return Region(after.window, np.where(near, after.log_odds, old.log_odds))
+    after = _best(network, frame, _Prompt(include, exclude, before=before), _goes_on)
+    return _merged(before, after, np.vstack([include, exclude]))
 
 
 def _extent_of_clicked(network: Sam2, frame: Frame, point: Vector) -> Box:
     """The box of the whole object under a click, as the whole image shows it."""
-    crop = _crop(network, frame, Box(0, 0, *frame.shape[::-1]))
-    region = crop.region(frame, crop.ask(network, point[None], [Label.ON]).log_odds[_WHOLE], point[None])
-    return _holding(point[None], None if region.empty else region.box).clipped(frame.shape)
+    crop, clicks = _crop(network, frame, Box(0, 0, *frame.shape[::-1])), point[None]
+    region = crop.region(frame, crop.ask(network, _Prompt(clicks, clicks[:0])).log_odds[_WHOLE], clicks)
+    return _holding(clicks, None if region.empty else region.box).clipped(frame.shape)
 
 
-def _best(
-    network: Sam2,
-    frame: Frame,
-    include: Points,
-    exclude: Points,
-    box: Box | None,
-    before: Region | None,
-    larger: bool = False,
-) -> Region:
-    """Of the candidates that honour the most clicks, the one that the network likes and that fits the prompt."""
-    crop = _crop(network, frame, _holding(include, box, before.box if before else None))
-    corners = np.array([box[:2], np.add(box[:2], box[2:])]) - 0.5 if box else np.zeros((0, 2))
-    labels = [Label.TOP_LEFT, Label.BOTTOM_RIGHT] * bool(box) + [Label.ON] * len(include) + [Label.OFF] * len(exclude)
-    mask = to_crop(before, crop.box, _SIZE // 4) if before else None
-    found = crop.ask(network, np.vstack([corners, include, exclude]), labels, mask)
+def _best(network: Sam2, frame: Frame, prompt: _Prompt, fit: Callable[[Field, _Crop, _Prompt], float]) -> Region:
+    """Of the candidates that honour the most clicks, the one with the most predicted overlap and `fit` together."""
+    crop = _crop(network, frame, _holding(prompt.include, prompt.box, prompt.before.box if prompt.before else None))
+    found = crop.ask(network, prompt)
 
     def merit(i: int) -> tuple[int, float]:
-        log_odds, side = found.log_odds[i], _SIZE // 4
-        on, off = (sample(log_odds, crop.place(points, side)) > 0 for points in (include, exclude))
-        fit = 0.0
-        if mask is not None:
-            fit = mask_overlap(log_odds > 0, mask > 0)
-        elif larger:
-            fit = _LARGER * np.log(np.mean(log_odds > 0) + 1e-6)
-        elif box:
-            (left, top), (right, bottom) = crop.place(corners, side).round().astype(int)
-            own, given = Box.bounding(log_odds > 0), Box(left, top, right - left + 1, bottom - top + 1)
-            fit = own.intersection(given).area / (own.area + given.area - own.intersection(given).area)
-        return int(on.sum() - off.sum()), found.overlaps[i] + fit
+        on, off = (sample(found.log_odds[i], crop.place(points, _SIDE)) > 0 for points in prompt[:2])
+        return int(on.sum() - off.sum()), found.overlaps[i] + fit(found.log_odds[i], crop, prompt)
 
-    return crop.region(frame, found.log_odds[max(range(len(found.overlaps)), key=merit)], include)
+    return crop.region(frame, found.log_odds[max(range(len(found.overlaps)), key=merit)], prompt.include)
+
+
+def _fills_its_box(log_odds: Field, crop: _Crop, prompt: _Prompt) -> float:
+    """The overlap of the mask's box with the prompt's, plus how little of the mask the network is unsure of."""
+    (left, top), (right, bottom) = crop.place(prompt.corners, _SIDE).round().astype(int)
+    own, given = Box.bounding(log_odds > 0), Box(left, top, right - left + 1, bottom - top + 1)
+    shared = own.intersection(given).area
+    return shared / (own.area + given.area - shared) + mask_overlap(log_odds > 1, log_odds > -1)
+
+
+def _is_large(log_odds: Field, crop: _Crop, prompt: _Prompt) -> float:
+    """A lone click means the whole object, though the network is surer of its parts."""
+    return math.log(np.mean(log_odds > 0) + 1e-6) / 2
+
+
+def _goes_on(log_odds: Field, crop: _Crop, prompt: _Prompt) -> float:
+    assert prompt.before
+    return mask_overlap(log_odds > 0, to_crop(prompt.before, crop.box, _SIDE) > 0)
+
+
+def _merged(before: Region, after: Region, clicks: Points) -> Region:
+    """Keeps only the changes that reach a click, so that mending one place does not spoil another."""
+    old = before.on(after.window)
+    asked = connected_to(old.mask ^ after.mask, after.window.cells_at(clicks), 1e-9)
+    if not asked.any():  # the clicks confirm the old mask, and ask for the network's view of it
+        return after
+    near = cv2.dilate(asked.view(np.uint8), None, iterations=2) > 0
+    return Region(after.window, np.where(near, after.log_odds, old.log_odds))
 
 
 def _crop(network: Sam2, frame: Frame, needed: Box) -> _Crop:

@@ -124,9 +124,7 @@ class Sam2:
         embedded += self._tables["prompt_encoder.point_embed.weight"][list(labels)]
         return self._decode(image, image.tokens + self._tables["no_memory_embedding"][0], embedded, mask)
 
-    def recall(
-        self, image: Encoding, keyframes: Sequence[Keyframe], pointers: Array, ages: Array, mask: Field | None = None
-    ) -> Candidates:
+    def recall(self, image: Encoding, keyframes: Sequence[Keyframe], pointers: Array, ages: Array) -> Candidates:
         """The masks of the object that some keyframes show. Its N x 256 `pointers` are so many passes old."""
         layout, pointers = image.layout, pointers.reshape(-1, 64)
         keys = {f"keys{i}": np.vstack(parts) for i, parts in enumerate(zip(*(k.keys for k in keyframes), strict=True))}
@@ -137,7 +135,7 @@ class Sam2:
             **layout.query_turns,
             **keys,
         )
-        return self._decode(image, tokens, np.zeros((0, 256), np.float32), mask)
+        return self._decode(image, tokens, np.zeros((0, 256), np.float32), None)
 
     def memorise(self, image: Encoding, probability: Field, slot: Slot) -> Keyframe:
         """Makes a keyframe of a crop, and of the probability that each of its pixels is on the object."""

@@ -1,0 +1,53 @@
+"""SAM 2's graphs with the real weights. `python -m tools.bench.published_sam2` compares them with `transformers`."""
+
+import cv2
+import numpy as np
+import pytest
+
+from contour_tracker.evaluation.overlap import jaccard
+from contour_tracker.evaluation.scenes import Scene
+from contour_tracker.geometry.box import Box
+from contour_tracker.models.model import open_model
+from contour_tracker.models.sam2.layout import _order
+from contour_tracker.models.sam2.network import Label, Sam2, Slot
+from contour_tracker.models.weights import SAM2, read_weights
+
+SIZE = 160
+FIRST, *_, LATER = Scene("clutter", frames=6, shape=(SIZE, SIZE))
+
+
+def truth(rendering):
+    return cv2.resize((rendering.labels == 1).astype(np.float32), None, fx=0.25, fy=0.25, interpolation=3) > 0.5
+
+
+def prompted_and_recalled(network):
+    x, y, width, height = Box.bounding(FIRST.labels == 1)
+    first = network.encode(FIRST.image)
+    prompted = network.prompt(first, [(x, y), (x + width, y + height)], [Label.TOP_LEFT, Label.BOTTOM_RIGHT])
+    keyframe = network.memorise(first, (FIRST.labels == 1).astype(np.float32), Slot.PROMPT)
+    return prompted, network.recall(network.encode(LATER.image), [keyframe], prompted.pointers[:1], np.ones(1))
+
+
+def test_eight_bits_find_the_object_from_a_box_and_from_memory_as_floats_do(weights):
+    exact = prompted_and_recalled(Sam2(Sam2.build(read_weights(weights, SAM2), exact=True)))
+    for ours, floats, rendering in zip(
+        prompted_and_recalled(open_model(weights).sam2), exact, (FIRST, LATER), strict=True
+    ):
+        best = floats.overlaps.argmax()
+        assert jaccard(ours.log_odds[best] > 0, floats.log_odds[best] > 0) > 0.95
+        assert jaccard(ours.log_odds[best] > 0, truth(rendering)) > 0.85
+        assert ours.overlaps[best] == pytest.approx(floats.overlaps[best], abs=0.05)
+        assert ours.presence > 3
+
+
+def test_two_threads_give_the_same_masks(weights):
+    one, two = (prompted_and_recalled(open_model(weights, threads=threads).sam2)[1] for threads in (2, 1))
+    np.testing.assert_allclose(one.log_odds, two.log_odds, atol=1e-3)
+
+
+def test_in_the_networks_order_each_window_and_each_block_of_four_is_one_run():
+    rows, columns = np.divmod(_order(side=112, windows=2, halvings=3), 112)
+    for side in 2, 4, 8, 56:
+        runs = (rows // side * 112 + columns // side).reshape(-1, side**2)
+        assert (runs == runs[:, :1]).all()
+    assert (rows[:4].tolist(), columns[:4].tolist()) == ([0, 0, 1, 1], [0, 1, 0, 1])

@@ -1,0 +1,93 @@
+"""Clicks, and corrections of a running tracker."""
+
+import cv2
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import disc
+
+from contour_tracker import Box, Clicks, InputError, Point, State, create_tracker
+from contour_tracker.evaluation.overlap import jaccard
+from contour_tracker.evaluation.rendering import texture
+from contour_tracker.geometry.region import Region
+from contour_tracker.geometry.window import Window
+from contour_tracker.measurement.prompts.honouring import honoured
+from contour_tracker.models.model import open_model
+
+SHAPE = 160, 240
+GROUND = texture(np.random.default_rng(0), SHAPE, [(95, 125, 100), (120, 140, 150), (80, 95, 90)], 20).astype(np.uint8)
+RED, BLUE = disc(SHAPE, (90, 80), 30), disc(SHAPE, (140, 80), 24) & ~disc(SHAPE, (90, 80), 30)
+
+
+def picture(shift=0):
+    image = GROUND.copy()
+    image[RED], image[BLUE] = (40, 60, 220), (230, 120, 40)
+    return np.roll(image, shift, axis=1)
+
+
+def test_a_click_takes_off_what_came_with_the_mask_for_good_and_another_puts_it_back(recogniser):
+    tracker = create_tracker(model=recogniser, crop_size=160)
+    tracker.start(picture(), RED | BLUE)
+    tracker.update(image := picture(2))
+    image[:] = 0  # the caller's buffer is its own again
+    assert jaccard(tracker.correct(Clicks([], [(147, 80)])).mask, np.roll(RED, 2, axis=1)) > 0.85
+    estimate = [tracker.update(picture(shift)) for shift in (4, 6)][-1]
+    assert jaccard(estimate.mask, np.roll(RED, 6, axis=1)) > 0.85
+    assert jaccard(tracker.correct(Point(151, 80)).mask, np.roll(RED | BLUE, 6, axis=1)) > 0.85
+
+
+def test_a_further_click_on_one_image_encodes_no_prompt_crop_again_and_keeps_the_earlier_clicks(weights, monkeypatch):
+    tracker, network, sizes = create_tracker(model=weights, crop_size=160), open_model(weights).sam2, []
+    tracker.start(picture(), Clicks([(90, 80), (145, 80)], box=Box(56, 46, 112, 68)))
+    encode = network.encode
+    monkeypatch.setattr(network, "encode", lambda image: sizes.append(len(image)) or encode(image))
+    mask = tracker.correct(Clicks([], [(160, 80)])).mask
+    assert mask[80, [90, 145, 160]].tolist() == [True, True, False]
+    assert sizes == [160]
+
+
+def test_a_correction_finds_a_lost_object_again():
+    tracker = create_tracker(model="none", recover=False)
+    tracker.start(picture(), RED)
+    assert [tracker.update(GROUND).state for _ in range(5)][-1] is State.LOST
+    tracker.update(picture(60))
+    assert tracker.correct(Box(118, 48, 64, 64)).state is State.TRACKING
+    assert tracker.update(picture(62)).mask[80, 152]
+
+
+@pytest.mark.parametrize(
+    ("prompt", "message"),
+    [
+        (Clicks([]), "no click"),
+        (Clicks([(5, 5)], [(5.2, 5)]), "both included and excluded"),
+        (Clicks([(1, 2, 3)]), "list of points"),
+        (Clicks([(np.nan, 2)]), "finite"),
+        (Clicks([(90, 80)], [(500, 80)]), "outside the 240 x 160 image"),
+        (Clicks([(90, 80)], box=(1, 2)), "four finite numbers"),
+    ],
+)
+def test_a_bad_correction_is_refused_and_changes_nothing(prompt, message):
+    tracker = create_tracker("bayes", model="none")
+    tracker.start(picture(), RED)
+    with pytest.raises(InputError, match=message):
+        tracker.correct(prompt)
+    assert jaccard(tracker.update(picture()).mask, RED) > 0.9
+
+
+def test_there_must_be_something_to_correct_and_to_exclude_from():
+    with pytest.raises(InputError, match="call start"):
+        create_tracker(model="none").correct(Point(5, 5))
+    with pytest.raises(InputError, match="give a point on the object, or a box"):
+        create_tracker(model="none").start(picture(), Clicks([], [(5, 5)]))
+
+
+@given(st.dictionaries(st.tuples(st.integers(0, 239), st.integers(0, 159)), st.booleans(), min_size=1, max_size=8))
+def test_every_click_is_honoured(clicks):
+    coarse = Region.from_mask(cv2.resize(RED.view(np.uint8), None, fx=0.25, fy=0.25) > 0, Window(1.5, 1.5, 4, 60, 40))
+    include, exclude = (np.reshape([p for p in clicks if clicks[p] == on], (-1, 2)) for on in (True, False))
+    box, codes = honoured(coarse, include, exclude, SHAPE).enlarged(SHAPE)
+    mask = np.zeros(SHAPE, bool)
+    mask[box.slices] = codes >= 128
+    assert {(x, y): mask[y, x] for x, y in clicks} == clicks
+    assert jaccard(mask, RED) > 0.85
