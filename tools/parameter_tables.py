@@ -50,26 +50,21 @@ def _table(name: str) -> list[str]:
 
 
 def _list(name: str) -> list[str]:
-    """A tracker's own parameters. Those that an earlier tracker shares are explained on its page, and linked to."""
+    """A tracker's own parameters. Those that it shares with the default or a parent are explained on that one's page."""
     own, links, lines = _specs(name), [], []
-    pages = sorted(tracker_names(), key=lambda page: len(method_class(page).Parameters.__mro__))  # parents first
-    for page in pages[: pages.index(name)]:
+    parents = [page for page in tracker_names() if method_class(page).Parameters in method_class(name).Parameters.__mro__[1:]]
+    for page in [DEFAULT_TRACKER, *parents]:
         theirs = _specs(page)
         shared = {key: spec for key, spec in own.items() if _any_default(spec) == _any_default(theirs.get(key))}
         own = {key: spec for key, spec in own.items() if key not in shared}
-        is_parent = issubclass(method_class(name).Parameters, method_class(page).Parameters)
-        if page == DEFAULT_TRACKER or (shared and is_parent):
-            changes = [f"`{key}={_default(spec)}`" for key, spec in shared.items() if spec != theirs[key]]
-            title = "the common ones" if page == DEFAULT_TRACKER else f"`{page}`'s"
-            links.append(f"[{title}]({page}.md)" + f" ({', '.join(changes)})" * bool(changes))
-        else:
-            links += [f"[`{key}={_default(spec)}`]({page}.md)" for key, spec in shared.items()]
+        names = [f"`{key}`" if spec == theirs[key] else f"`{key}={_default(spec)}`" for key, spec in shared.items()]
+        links.append(f"It takes {', '.join(names)} as [`{page}`]({page}.md) does.")
     for key, spec in own.items():
         others = ", ".join(str(choice) for choice in spec.choices if choice != spec.default)
         span = "{:.10g}\N{EN DASH}{:.10g}".format(*spec.limits) if spec.limits else others and f"or {others}"
         values = f" ({f'{span} {spec.unit}'.strip()})" if span else ""
         lines.append(f"- `{key}={_default(spec)}`{values}: {spec.meaning}")
-    return [f"**Parameters**, besides {' and '.join(links)}:", "", *lines]
+    return ["## Parameters", "", *links, "", *lines]
 
 
 def _any_default(spec: Spec | None) -> Spec | None:

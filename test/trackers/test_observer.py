@@ -2,7 +2,7 @@ from itertools import islice
 
 import numpy as np
 import pytest
-from contour_tracker.measurement.sensor import Sensor
+from contour_tracker.measurement.segmenters.mixtures import Mixtures
 
 from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.geometry.contours import iso_contours
@@ -110,7 +110,7 @@ def test_as_published_it_beats_the_slides_measurement(name, noise):
 def test_with_no_filter_it_reports_its_segmentation():
     first, second = noisy_clip("infrared", 100, frames=2)
     region = Region.from_mask(first.labels == 1)
-    sensor = Sensor("mixture", Frame(first.image), region, 16_000, np.random.default_rng(0))
+    sensor = Mixtures("mixture", Frame(first.image), region, 16_000, np.random.default_rng(0))
     measured = sensor.observe(Frame(second.image), region, np.zeros(2)).region
     (outcome,) = track("observer", [first.image, second.image], first.labels == 1, segmentation="mixture", **NO_FILTER)
     assert outcome.belief.region.log_odds == pytest.approx(measured.log_odds.clip(-6, 6))
