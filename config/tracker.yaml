@@ -80,7 +80,7 @@
       # number from 160 to 448 px.
       crop_size: 224
       # The most frames in a row that flow may carry the mask; 0 segments every frame. A whole number from 0 to 100.
-      max_carried: 3
+      max_carried: 4
       # For `learned`: the cost of a boundary off the image's edges. Less keeps thin parts, and more resists noise. A
       # number from 0 to 20 log-odds per cell.
       smoothing: 3.0

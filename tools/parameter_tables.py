@@ -52,7 +52,9 @@ def _table(name: str) -> list[str]:
 def _list(name: str) -> list[str]:
     """A tracker's own parameters. Those that it shares with the default or a parent are explained on that one's page."""
     own, links, lines = _specs(name), [], []
-    parents = [page for page in tracker_names() if method_class(page).Parameters in method_class(name).Parameters.__mro__[1:]]
+    parents = [
+        page for page in tracker_names() if method_class(page).Parameters in method_class(name).Parameters.__mro__[1:]
+    ]
     for page in [DEFAULT_TRACKER, *parents]:
         theirs = _specs(page)
         shared = {key: spec for key, spec in own.items() if _any_default(spec) == _any_default(theirs.get(key))}
