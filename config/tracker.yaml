@@ -6,16 +6,16 @@
     # The tracking method. One of fusion, pixelwise, bayes, observer, local_ekf, particle, affine_particle,
     # cascade_particle, centroid.
     tracker: "fusion"
-    # The pretrained recogniser: auto (if it has been fetched), none, or the folder that holds it.
+    # The pretrained models: auto (those that have been fetched), none, or the folder that holds them.
     model: "auto"
-    # The model's work for all targets together. A look at one target counts 1, and a search about 5. A number from
-    # 0.1 to 1000 looks/s.
+    # DINOv2's work for all targets together. Verifying one target counts 1, and a search 2 to 4. A number from 0.1
+    # to 1000 queries/s.
     model_budget: 10.0
     # The node's time for segmenting one frame, over all targets. Those in doubt go first. A number from 0.001 to 60
     # s.
     frame_budget: 0.08
-    # How many targets are followed at once. More take less time and more CPU, for equal results. A whole number
-    # from 1 to 64.
+    # How many cores share the targets and the networks. More take less time and more CPU, for equal results. A
+    # whole number from 1 to 64.
     threads: 1
     # Starts a target in this box: [x, y, width, height], or the text X,Y,W,H.
     initial_box: ""

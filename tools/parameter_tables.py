@@ -50,7 +50,7 @@ def _table(name: str) -> list[str]:
 
 
 def _list(name: str) -> list[str]:
-    """A tracker's own parameters. Those that it shares with the default or a parent are explained on that one's page."""
+    """A tracker's own parameters. Those of the default or of a parent are explained on that one's page."""
     own, links, lines = _specs(name), [], []
     parents = [
         page for page in tracker_names() if method_class(page).Parameters in method_class(name).Parameters.__mro__[1:]

@@ -35,7 +35,7 @@ def resident_megabytes(pid: int) -> float:
 
 
 def soak(frames: int, tracker: str, model: str) -> tuple[list[float], Counter[str]]:
-    """The node's memory at the end of each cycle, and how many losses and finds there were."""
+    """The node's memory at the end of each cycle, and how many losses and returns there were."""
     scenes = [list(Scene(name, shape=SHAPE)) for name in ("crossing", "exit_return", "occlusion")]
     memory: list[float] = []
     names: deque[str] = deque()
@@ -61,7 +61,7 @@ def soak(frames: int, tracker: str, model: str) -> tuple[list[float], Counter[st
             if [target.id for target in answer.objects] != list(names):
                 sys.exit(f"make soak: the targets on frame {number} are not {list(names)}\n{rig.process.log}")
             before, lost = lost, {target.id: target.state == State.LOST for target in answer.objects}
-            events.update("losses" if now else "finds" for name, now in lost.items() if now != before.get(name, now))
+            events.update("losses" if now else "returns" for name, now in lost.items() if now != before.get(name, now))
             if age == 0:
                 truth = rendering.labels == 1
                 names.append((rig.add(Box.bounding(truth)) if cycle % 2 else rig.add(mask=truth)).id)
@@ -84,9 +84,11 @@ def main() -> None:
         parser.error(f"it takes at least {12 * CYCLE} frames to see a trend")
     memory, events = soak(arguments.frames, arguments.tracker, arguments.model)
     quarters = [float(np.median(part)) for part in np.array_split(memory, 4)]
-    print(f"{arguments.frames:,} frames with {arguments.tracker}: {events['losses']} losses, {events['finds']} finds.")
+    print(
+        f"{arguments.frames:,} frames with {arguments.tracker}: {events['losses']} losses, {events['returns']} returns."
+    )
     print("Memory by quarter:", *(f"{m:.1f} MB" for m in quarters))
-    if not events["finds"]:
+    if not events["returns"]:
         sys.exit("make soak: no target was lost and found again, so the run shows nothing of the search")
     if (growth := quarters[3] - quarters[1]) > ALLOWED_GROWTH:
         sys.exit(f"make soak: memory grew by {growth:.1f} MB")

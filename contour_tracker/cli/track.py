@@ -58,6 +58,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--info-topic", metavar="TOPIC", help="the image's CameraInfo, likewise")
     parser.add_argument("--start-frame", type=frame_number, default=0, metavar="N", help="the first frame, from 0")
     parser.add_argument("--end-frame", type=frame_number, metavar="N", help="the last frame to track")
+    parser.add_argument(
+        "--e", dest="end_frame", type=frame_number, help=argparse.SUPPRESS
+    )  # --export made it ambiguous
     parser.add_argument("--fps", type=options.bounded(float, 0.01, 10_000), help="of a folder (default 30) or a video")
 
 
@@ -78,7 +81,7 @@ def run(arguments: argparse.Namespace) -> None:
     extras = [EXPORTS[name] for name in arguments.export] + [PROMPTS] * (not items)
     inputs = filter(None, [options.path(arguments.input), arguments.prompts, *masks])
     folder = track_folder(arguments.out, arguments.overwrite, arguments.bag, inputs, extras)
-    model = open_model(settings.node.model)
+    model = open_model(settings.node.model, threads=settings.node.threads)
 
     shots: Iterator[Shot] = recording.shots(first, last)
     if isinstance(recording, Video) and has_pyav():  # the other readers silence the whole process while they decode

@@ -92,7 +92,7 @@ class Run:
 
 def score(clip: Clip | BoxClip, tracker: str, settings: Settings, start: str) -> Run:
     """Starts each object on the first frame whose truth has it, and scores the later frames that have truth."""
-    model = open_model(settings.node.model)
+    model = open_model(settings.node.model, threads=settings.node.threads)
     run = Run(tracker, clip.name, model.name, clip.measure)
     targets, started = TargetSet(tracker, settings.parameters(tracker), model), set[int]()
     targets.scheduler.budget, targets.threads = settings.node.model_budget, settings.node.threads

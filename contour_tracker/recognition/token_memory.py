@@ -69,15 +69,14 @@ class TokenMemory(Recogniser):
 
     def search(self, frame: Frame, target: Region | None = None) -> list[Match]:
         whole = Tokens.of(self._network, frame, self._whole)
-        field, matches = self._where(whole).reshape(whole.window.shape), list[Match]()
-        if target:
-            field[cv2.dilate(whole.cover(target).reshape(field.shape), None) > 0] = 0
+        field, matches = self._beside(whole, target) if target else self._where(whole), list[Match]()
+        field = field.reshape(whole.window.shape)
         for least in _PEAKS[bool(target) :]:
             if (height := field.max()) > least:
                 peak = connected_to(field > height / 2, field == height, 1e-9)
                 field[cv2.dilate(peak.view(np.uint8), None) > 0] = 0
                 close = Tokens.of(self._network, frame, _CLOSE, Region.from_mask(peak, whole.window).box)
-                matches.append(self._match(close, self._outline(close)))
+                matches.append(self._match(close, _outline(close, self._where(close))))
         return matches
 
     def remember(self, match: Match) -> None:
@@ -97,11 +96,16 @@ class TokenMemory(Recogniser):
         part = float(np.vstack(cosines).max(axis=0).mean())
         return Match(region, _SLOPE * (same - _SAME), _SLOPE * (part - _PART), seen)
 
-    def _outline(self, tokens: Tokens) -> Region:
-        """The place that is most like the target, down to half of its height."""
-        window, field = tokens.spread(self._where(tokens))
-        region = Region(window, 10 * (field - np.float32(field.max() - abs(field.max()) / 2 - 1e-6)))
-        return region.within(connected_to(region.mask, field == field.max(), 1e-9))
+    @staticmethod
+    def _beside(tokens: Tokens, target: Region) -> Array:
+        """For each token clear of the target, up to 1 if it is like one of the target's own on this frame.
+
+        The regression is of no use here, since it has learned to ignore any twin on the prompt's frame.
+        """
+        cover = tokens.cover(target)
+        cosines = (tokens.vectors @ _Keyframe(tokens.vectors, cover).on_target.T).max(axis=1)
+        is_clear = cv2.dilate(cover.reshape(tokens.window.shape), None).ravel() == 0
+        return is_clear * (cosines - _PART) / (1 - _PART)
 
     def _where(self, tokens: Tokens) -> Array:
         """For each token, about 1 on the target and 0 off it. The regression is solved only when it is needed."""
@@ -117,3 +121,10 @@ class TokenMemory(Recogniser):
             means = unit(np.array([keyframe.on_target.mean(axis=0) for keyframe in keyframes]))
             del keyframes[most_redundant(means @ means.T)]
         self._keyframes, self._regression = keyframes, None
+
+
+def _outline(tokens: Tokens, where: Array) -> Region:
+    """The place that is most like the target, down to half of its height."""
+    window, field = tokens.spread(where)
+    region = Region(window, 10 * (field - np.float32(field.max() - abs(field.max()) / 2 - 1e-6)))
+    return region.within(connected_to(region.mask, field == field.max(), 1e-9))

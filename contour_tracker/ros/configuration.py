@@ -107,7 +107,7 @@ class Configuration:
         targets.configure(node.tracker, tracking, model)  # the last step that may refuse
         self.settings = settings
         targets.scheduler.budget, targets.threads = node.model_budget, node.threads
-        targets.scheduler.frame_budget, targets.scheduler.threads = node.frame_budget, node.threads
+        targets.scheduler.frame_budget = node.frame_budget
         targets.history.seconds, targets.history.megabytes = node.history_seconds, node.history_megabytes
         for name, new in prompts.items():
             self._initial_ids[name] = targets.substitute(self._initial_ids[name], new)

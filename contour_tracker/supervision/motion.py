@@ -25,11 +25,12 @@ class Motion:
 
     Attributes:
         last: What was last seen of the target.
+        unseen: For how many seconds nothing of it has been seen.
     """
 
     def __init__(self, region: Region) -> None:
         self.filter, self.course = PoseFilter(region.ellipse), Course(region, np.zeros(2))
-        self.extent, self.last = Extent(region), region
+        self.extent, self.last, self.unseen = Extent(region), region, 0.0
         self._dt, self._frames_since_jump = 1.0, math.inf
 
     def predict(self, dt: float, jolt: Vector) -> None:

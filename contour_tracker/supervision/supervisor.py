@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from contour_tracker.arrays import Vector
-from contour_tracker.geometry.course import Course
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.motion.continuity import Continuity
@@ -16,21 +15,17 @@ from contour_tracker.measurement.motion.stillness import Stillness
 from contour_tracker.measurement.segmenters.base import Context
 from contour_tracker.recognition.base import Match
 from contour_tracker.recognition.close_up import CloseUp
-from contour_tracker.recognition.distractors import Distractors
-from contour_tracker.recognition.expectation import Expectation
-from contour_tracker.recognition.queries import Queries
-from contour_tracker.supervision.decision import GLIMPSE, HIDDEN, SURE, Decision, Evidence, decide
+from contour_tracker.recognition.queries import Queries, Searched
+from contour_tracker.supervision.decision import CERTAIN, SURE, Decision, Evidence, decide
 from contour_tracker.supervision.estimate import Estimate, State
 from contour_tracker.supervision.follower import Follower, Sighting
 from contour_tracker.supervision.motion import Motion
 from contour_tracker.supervision.neighbours import Claim, Identity, Neighbours
+from contour_tracker.supervision.search import DOUBT, Search
 from contour_tracker.trackers.base import Belief
 
 _LONGEST_OCCLUSION = 2.0  # seconds unseen
-_VERIFY_PERIOD, _LONGEST_SEARCH_PERIOD = 0.5, 1.0  # seconds
-_DOUBT = 4  # in doubt, the recogniser is asked so many times as often
-_PATIENCE = 30  # a target that has been unseen for so many periods is searched for once in each
-_BETTER = 3.0  # of identity, by which a candidate must outdo a region that is held
+_VERIFY_PERIOD = 0.5  # seconds
 
 
 class Supervisor:
@@ -48,14 +43,13 @@ class Supervisor:
         self.follower, self.queries, self.decision = follower, queries, Decision(State.TRACKING, True, True, True)
         self.continuity, self._stillness = Continuity(frame), Stillness(frame, first.region)
         self._identity, self._motion = identity, Motion(first.region)
-        self._neighbours, self._distractors = Neighbours(), Distractors()
-        self._expectation = Expectation(self._motion.course, self._motion.last, unseen=0.0)
-        self._track, self._held_track, self._unseen = 0, 0, 0.0  # tracks are numbered
+        self._neighbours, self.search = Neighbours(), Search(self._motion)
+        self._track = self._held_track = 0  # tracks are numbered
         self._has_track = self._is_followed = True
         self._match: Match | None = None  # the recogniser's latest word on this track
         self._last, self._close_up = first, CloseUp(frame, first.region)
         if follower.method.parameters.supervise:
-            self._distractors.note(queries.recogniser.search(frame, first.region), self._motion.course, np.zeros(2))
+            self.search.note(Searched(frame, first.region, queries.recogniser.search(frame, first.region)), np.zeros(2))
         self._report(frame, first.belief, first.scores.overlap)
 
     def update(
@@ -70,13 +64,11 @@ class Supervisor:
         if not self.follower.method.parameters.supervise:
             return self._pass_through(frame, dt)
         frame, jolt = self._predict(frame, dt, others, place)
-        sighting: Sighting | None
-        if self.decision.state is State.TRACKING and self._stillness.holds(frame):  # only errors are left to learn
-            sighting, decision = self._last, self.decision._replace(learn=False)
-        else:
-            sighting = self._follow(frame, dt, Context(jolt, self._neighbours.regions, may_segment))
-            decision = self._decide(frame, sighting)
-        if candidate := self._search(frame, sighting, decision):
+        at_rest = self._stillness.holds(frame)
+        context = Context(jolt, self._neighbours.regions, may_segment)
+        sighting = self._last if at_rest else self._follow(frame, dt, context)
+        decision = self._decide(frame, sighting, at_rest)
+        if candidate := self._candidate(frame, sighting, decision):
             self._end_track()
             self.follower.relocate(*candidate)
             self._is_followed, self.queries.allowed = True, True  # a search includes the verdict on its candidate
@@ -95,17 +87,11 @@ class Supervisor:
         """How much the target needs to be segmented on the next frame: from 1 on, that is due."""
         if not self._is_followed or self._stillness.at_rest:
             return 0.0
-        return self.follower.method.urgency * (1 if self.decision.sure else _DOUBT)
-
-    def log_odds(self, match: Match) -> float:
-        """That something which has been seen apart from the present track is the target."""
-        return self._expectation.log_odds(match, self._distractors)
+        return self.follower.method.urgency * (1 if self.decision.sure else DOUBT)
 
     def hand_over(self, follower: Follower, queries: Queries) -> None:
         """Goes on with another method or recogniser, which has been started on a good view of the target."""
-        if queries is not self.queries:
-            self._match = None
-        self.follower, self.queries = follower, queries
+        self.follower, self.queries, self._match = follower, queries, None
         self._stillness.wake()
 
     def forget_velocity(self) -> None:
@@ -125,14 +111,7 @@ class Supervisor:
         self.queries.advance(dt)
         own = Claim(self._identity, self._last.region, self.estimate.confidence) if is_tracked else None
         self._neighbours.meet(own, others)
-        if scene.cut:
-            self._end_track()
-        elif not scene.away:  # a scene that is off screen is taken to stand still
-            self._distractors.advance(dt, scene.jolt)
-        in_view = place is not None and 0 <= place[0] < frame.shape[1] and 0 <= place[1] < frame.shape[0]
-        place_in_view = self._expectation.place_in_view + dt * in_view if self._unseen else 0.0
-        unseen = math.inf if scene.cut or scene.away else self._unseen
-        self._expectation = Expectation(self._motion.course, self._motion.last, unseen, place, place_in_view)
+        self.search.advance(frame, dt, scene, place)
         return frame, jolt
 
     def _follow(self, frame: Frame, dt: float, context: Context) -> Sighting | None:
@@ -140,7 +119,9 @@ class Supervisor:
         if not self._is_followed:
             return None
         sighting = self.follower.follow(frame, dt, context)
-        if sighting.scores.presence > 0 and not self._distractors.have_captured(sighting.region):
+        if self.continuity.cut and sighting.scores.presence < CERTAIN:  # a blurred swing can look like a cut
+            self._end_track()
+        if sighting.scores.presence > 0 and not self.search.distractors.have_captured(sighting.region):
             step = self._motion.filter.velocity * dt * (self.decision.state is State.TRACKING)
             if not self._neighbours.have_taken(sighting.region.shifted(-step)):
                 self._has_track = True
@@ -148,52 +129,42 @@ class Supervisor:
         self._end_track()
         return None
 
-    def _decide(self, frame: Frame, sighting: Sighting | None) -> Decision:
-        gone = self.continuity.cut or self._unseen > _LONGEST_OCCLUSION or self._motion.was_leaving(frame.shape)
+    def _decide(self, frame: Frame, sighting: Sighting | None, at_rest: bool = False) -> Decision:
+        gone = self.continuity.cut or self._motion.unseen > _LONGEST_OCCLUSION or self._motion.was_leaving(frame.shape)
         if not sighting:
             gone = gone or (self.decision.sure and self._close_up.is_vacated(frame))
             return decide(self.decision.state, Evidence(gone=gone))
         presence, unbroken = sighting.scores.presence, self._track == self._held_track
-        period = _VERIFY_PERIOD / (1 if unbroken and presence > SURE else _DOUBT)
+        period = _VERIFY_PERIOD / (1 if unbroken and presence > SURE else DOUBT)
+        if at_rest and presence > CERTAIN:  # no answer could change the decision
+            period = math.inf
         answer = self.queries.verify(frame, sighting.region, self._track, period)
         evidence = Evidence(presence, self._visible(sighting), unbroken, gone=gone)
         if match := answer or self._match:
             self._match = match
-            evidence = evidence._replace(identity=self.log_odds(match), familiarity=match.familiarity)
+            evidence = evidence._replace(identity=self.search.log_odds(match), familiarity=match.familiarity)
         decision = decide(self.decision.state, evidence)
         if answer and decision.sure:
             self.queries.remember(answer)
-        return decision
+        return decision._replace(learn=False) if at_rest else decision  # at rest, only errors are left to learn
 
-    def _search(self, frame: Frame, sighting: Sighting | None, decision: Decision) -> tuple[Frame, Region] | None:
-        """Beside a sure target, it notes distractors. Else it gives the best candidate, and the frame that shows it."""
-        recogniser, motion = self.queries.recogniser, self._motion
-        if not self.follower.method.parameters.recover and not decision.sure:
+    def _candidate(self, frame: Frame, sighting: Sighting | None, decision: Decision) -> tuple[Frame, Region] | None:
+        """Searches the image when that is due. It may give a better region than the track's, with its frame."""
+        if not (decision.sure or self.follower.method.parameters.recover):
             return None
-        period = recogniser.scan_period / (1 if decision.sure and not self._distractors.twins else _DOUBT)
-        if not decision.held:
-            period = min(self._unseen / _PATIENCE, _LONGEST_SEARCH_PERIOD)
-        target = sighting.region if sighting and decision.sure else None
+        target, period = (
+            sighting.region if sighting and decision.sure else None,
+            self.search.period(self.queries, decision),
+        )
         if not (found := self.queries.search(frame, target, self._track, period)):
             return None
-        if found.target:
-            course = Course(found.target, motion.course.velocity)
-            self._distractors.note(found.matches, course, self.continuity.camera)
+        if found.target or not decision.sure:
+            self.search.note(found, self.continuity.camera)
         if found.target or decision.sure:
             return None
-
-        self._distractors.follow([m for m in found.matches if not self._expectation.is_in_place(m.region)])
-        smallest = GLIMPSE if decision.state is State.LOST else HIDDEN  # else it is a part, not the whole further off
-        to_beat = self._match.identity + _BETTER if decision.held and self._match else -math.inf
-        ranked = {
-            match: self.log_odds(match) + recogniser.slack * (not decision.held)
-            for match in found.matches
-            if match.identity > to_beat
-            and motion.extent.share(match.region) > smallest
-            and not self._neighbours.have_taken(match.region)
-        }
-        best = max(ranked, key=ranked.__getitem__, default=None)
-        return (found.frame, best.region) if best and ranked[best] > 0 else None
+        free = [match for match in found.matches if not self._neighbours.have_taken(match.region)]
+        best = self.search.best(free, decision, self._match, self.queries.recogniser.slack)
+        return (found.frame, best.region) if best else None
 
     def _act(self, frame: Frame, dt: float, sighting: Sighting | None, decision: Decision) -> None:
         before, self.decision, motion = self.decision.state, decision, self._motion
@@ -201,15 +172,16 @@ class Supervisor:
             motion.resume_course()
             self._stillness.wake()
         if not (sighting and decision.held):
-            self._unseen += dt
-            self._held_track = -1
+            motion.unseen += dt
             # A lost target's track is followed only until the recogniser has spoken.
             self._is_followed = decision.state is State.OCCLUDED or bool(sighting and not self._match)
+            if self._track == self._held_track:
+                self._end_track()
             self._report(frame, None, 0.0)
             return
         if self._track != self._held_track:
             motion.jump(sighting.region, was_tracked=before is State.TRACKING, was_lost=before is State.LOST)
-        self._unseen, self._held_track, self._last = 0.0, self._track, sighting
+        motion.unseen, self._held_track, self._last = 0.0, self._track, sighting
         if decision.state is State.OCCLUDED:
             part = sighting.visible_part()
             motion.glimpse(sighting.region if part.region.empty else part.region)

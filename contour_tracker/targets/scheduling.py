@@ -17,11 +17,10 @@ class Scheduler:
     Attributes:
         budget: The recogniser's queries for each second of video, over all targets.
         frame_budget: The seconds for one frame's passes of SAM 2, or None if there is time for all, as in a recording.
-        threads: How many targets are followed at once.
     """
 
     def __init__(self, model: Model, budget: float = DEFAULT_BUDGET) -> None:
-        self.model, self.budget, self.threads = model, budget, 1
+        self.model, self.budget = model, budget
         self.frame_budget: float | None = None
         self._credit, self._is_crowded = 0.0, False
 

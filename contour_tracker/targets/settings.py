@@ -50,12 +50,12 @@ _LISTS: dict[str, Callable[[str], object]] = {  # text parameters that also take
 class NodeParameters(ParameterSet):
     tracker: str = parameter(DEFAULT_TRACKER, "The tracking method.", choices=tuple(tracker_names()))
     model: str = parameter(
-        "auto", "The pretrained recogniser: auto (if it has been fetched), none, or the folder that holds it."
+        "auto", "The pretrained models: auto (those that have been fetched), none, or the folder that holds them."
     )
     model_budget: float = parameter(
         DEFAULT_BUDGET,
-        "The model's work for all targets together. A look at one target counts 1, and a search about 5.",
-        unit="looks/s",
+        "DINOv2's work for all targets together. Verifying one target counts 1, and a search 2 to 4.",
+        unit="queries/s",
         limits=(0.1, 1000),
     )
     frame_budget: float = parameter(
@@ -65,7 +65,9 @@ class NodeParameters(ParameterSet):
         limits=(0.001, 60),
     )
     threads: int = parameter(
-        1, "How many targets are followed at once. More take less time and more CPU, for equal results.", limits=(1, 64)
+        1,
+        "How many cores share the targets and the networks. More take less time and more CPU, for equal results.",
+        limits=(1, 64),
     )
     initial_box: str = parameter(
         "", "Starts a target in this box: [x, y, width, height], or the text X,Y,W,H.", unit="px"

@@ -111,7 +111,7 @@ class Target:
         region, _ = first_region(box, frame, self._outfit.model)
         own = self._conformed(frame)
         match = self._senses.queries.recogniser.verify(own, rescale_region(region, frame.shape, own.shape))
-        return self._supervisor.log_odds(match)
+        return self._supervisor.search.log_odds(match)
 
     def expect(self, place: Vector | None) -> None:
         """Says at which pixel of the next frame, or beyond it, the target's last place in the world lies, if known."""

@@ -52,6 +52,7 @@ class Fusion(Method[FusionParameters]):
 
     _view: View  # of the frame last segmented
     _region: Region  # on that frame
+    _is_missing: bool  # whether nothing was found there
     _age: int  # frames since
     _lifetime: int  # frames for which it is safe to carry
     _travel: Vector  # in pixels: how far it has been carried
@@ -76,6 +77,9 @@ class Fusion(Method[FusionParameters]):
 
     def update(self, frame: Frame, dt: float) -> Belief:
         motion, self._dt = self._motion * min(dt / self._dt, _LONGEST), dt
+        if self._is_missing and not self._context.may_segment:
+            self._age += 1
+            return Belief(self._region.within(~self._region.mask))
         if self._age < self._lifetime or not self._context.may_segment:
             carried, unexplained = carry(self._view, self._region, frame, self._travel + motion + self._context.jolt)
             if carried.empty or unexplained > self._patience.unexplained:
@@ -103,7 +107,7 @@ class Fusion(Method[FusionParameters]):
         seen = self.segmenter.observe(frame, self._region.shifted(guess), guess)
         region, travel = seen.region, guess + seen.shift
         self._motion, self._travel = travel - self._travel, np.zeros(2)
-        self._view, self._age, self._lifetime = seen.view, 0, 0
+        self._view, self._age, self._lifetime, self._is_missing = seen.view, 0, 0, region.empty
         if region.empty:
             self._region = self._region.shifted(travel)
             return Belief(region)
@@ -117,4 +121,4 @@ class Fusion(Method[FusionParameters]):
     def _reset(self, frame: Frame, region: Region) -> None:
         self._view = frame.view(search_window(region, self.parameters.window_cells))
         self._region, self._age, self._lifetime = region.on(self._view.window), 0, 0
-        self._travel, self._motion, self._dt = np.zeros(2), np.zeros(2), 1.0
+        self._travel, self._motion, self._dt, self._is_missing = np.zeros(2), np.zeros(2), 1.0, False

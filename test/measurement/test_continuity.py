@@ -34,7 +34,7 @@ def test_a_change_of_exposure_is_undone_and_is_no_cut(scene):
     video = Video(scene)
     for gain in (0.5, 0.55, 1.3):
         assert video.show(gain * scene) == pytest.approx(scene.mean(), rel=0.02)
-        assert not video.continuity.turbulent
+        assert not video.continuity.cut
 
 
 def test_neither_noise_nor_a_hand_over_a_bare_table_is_a_cut():

@@ -3,7 +3,6 @@
 import cv2
 import numpy as np
 import pytest
-from contour_tracker.measurement.motion.hint import Hint
 from support import disc
 
 from contour_tracker.evaluation.rendering import smooth_noise
@@ -63,10 +62,3 @@ def test_it_says_nothing_of_a_target_whose_pattern_keeps_changing():
     for skin in range(2, 12):
         template.find(camouflaged(skin=skin), STILL)
     assert np.abs(template.prior(WHOLE, 1.0)).max() < 0.1
-
-
-def test_a_hint_fades_as_the_flow_carries_it():
-    hint = Hint(Region(WHOLE, np.where(BODY, 3, -3).astype(np.float32)))
-    first = hint.carried(WHOLE, WHOLE, WHOLE.grid() - np.float32([10, 0]))
-    assert np.sign(first[48, [48, 54, 94, 98]]).tolist() == [-1, 1, 1, -1]
-    assert 0 < hint.carried(WHOLE, WHOLE, WHOLE.grid())[48, 74] < first[48, 74]

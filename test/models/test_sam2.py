@@ -1,5 +1,7 @@
 """SAM 2's graphs with the real weights. `python -m tools.bench.published_sam2` compares them with `transformers`."""
 
+from itertools import islice
+
 import cv2
 import numpy as np
 import pytest
@@ -13,7 +15,7 @@ from contour_tracker.models.sam2.network import Label, Sam2, Slot
 from contour_tracker.models.weights import SAM2, read_weights
 
 SIZE = 160
-FIRST, *_, LATER = Scene("clutter", frames=6, shape=(SIZE, SIZE))
+FIRST, *_, LATER = islice(Scene("clutter", shape=(SIZE, SIZE)), 6)
 
 
 def truth(rendering):

@@ -106,13 +106,14 @@ def is_on(estimate, centre):
 
 def test_a_full_shape_over_a_cover_is_occluded_and_coasts_and_learns_nothing():
     film, cover = Film(), (120, 190)
-    film.walk(70, 130, cover=cover)
+    entering = film.walk(70, 130, cover=cover)
     film.method.calls.clear()
     hidden = film.walk(130, 164, cover=cover)
     assert {estimate.state for estimate in hidden} == {State.OCCLUDED}
     assert "learn" not in film.method.calls
     assert all(np.count_nonzero(estimate.mask[:, cover[0] + 4 :]) == 0 for estimate in hidden)
-    assert hidden[0].mask.any()
+    glimpse = next(estimate for estimate in entering if estimate.state is State.OCCLUDED)
+    assert glimpse.mask.any() and not glimpse.mask[:, cover[0] + 4 :].any()
     assert hidden[-1].pose.x == pytest.approx(162, abs=5)
     assert (np.diff([np.trace(estimate.pose.covariance) for estimate in hidden]) > 0).all()
 

@@ -1,5 +1,6 @@
 """How the networks' time is shared among targets."""
 
+from itertools import islice
 from types import SimpleNamespace
 
 import numpy as np
@@ -64,7 +65,7 @@ def test_queries_keep_to_the_budget_and_every_target_gets_its_turn():
 
 
 def test_a_target_without_a_pass_is_carried_and_grows_urgent_and_less_sure(weights, monkeypatch):
-    first, *rest = Scene("clutter", frames=4, shape=(120, 160))
+    first, *rest = islice(Scene("clutter", shape=(120, 160)), 4)
     model, parameters = open_model(weights), FusionParameters(max_carried=0, crop_size=160)
     target = Target("fusion", parameters, model, Frame(first.image), first.labels == 1)
     target.may_segment = False

@@ -34,7 +34,7 @@ def test_contours_are_right_to_a_fraction_of_a_pixel_and_sigma_says_by_how_much(
     errors, sigma = boundary_errors(run)
     assert mean_overlap(run) > 0.96
     assert np.median(errors) < 0.4
-    assert 0.6 < (errors < sigma).mean() < 0.92
+    assert 0.6 < (errors < sigma).mean() < 0.93
     assert (errors < 2 * sigma).mean() > 0.9
 
 

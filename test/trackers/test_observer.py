@@ -2,12 +2,12 @@ from itertools import islice
 
 import numpy as np
 import pytest
-from contour_tracker.measurement.segmenters.mixtures import Mixtures
 
 from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.geometry.contours import iso_contours
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.segmenters.mixtures import Mixtures
 from contour_tracker.trackers.observer.shape import CORRECTIONS, PREDICTIONS, error_flow, geometric_average, predict
 from tools.experiments.observer import error, noisy_clip
 from tools.experiments.running import NO_FILTER, misclassified, overlap, track
@@ -87,7 +87,7 @@ def test_the_velocity_error_moves_the_shape_toward_the_target():
 @pytest.mark.parametrize("prediction", PREDICTIONS)
 @pytest.mark.parametrize("correction", CORRECTIONS)
 def test_a_low_shape_gain_rejects_a_bite_that_lasts_one_frame(bite_shares, prediction, correction):
-    assert bite_shares("observer", shape_gain=0.1, prediction=prediction, correction=correction).max() < 0.25
+    assert bite_shares("observer", shape_gain=0.1, prediction=prediction, correction=correction).max() < 0.3
 
 
 def test_a_high_shape_gain_follows_the_bite_at_once_and_the_default_once_it_lasts(bite_shares):

@@ -8,6 +8,7 @@ from contour_tracker import tracker_names
 from contour_tracker.cli import main
 from contour_tracker.trackers import DEFAULT_TRACKER
 from tools.bench.papers import bench_papers
+from tools.bench.plan import Plan
 from tools.experiments import figures
 from tools.experiments.running import PAPERS
 
@@ -27,7 +28,7 @@ def dataset(tmp_path_factory):
 
 
 def test_every_paper_runs_as_published_with_no_learned_segmentation(dataset, tmp_path, monkeypatch):
-    monkeypatch.setattr("contour_tracker.measurement.sensor._Learned", None)
+    monkeypatch.setattr("contour_tracker.trackers.base.Learned", None)
     trackers = [word for name in PAPER_TRACKERS for word in ("--tracker", name)]
     assert main(["evaluate", str(dataset), "--params", str(PAPERS), *trackers, "--out", str(tmp_path)]) == 0
     results = json.loads((tmp_path / "results.json").read_text())
@@ -38,7 +39,7 @@ def test_every_paper_runs_as_published_with_no_learned_segmentation(dataset, tmp
 
 
 def test_the_benchmark_sets_a_filter_beside_its_own_measurement(dataset, capfd):
-    table = bench_papers(["bayes", "pixelwise", "centroid"], dataset, ["infrared"], 1)
+    table = bench_papers(["bayes", "pixelwise", "centroid"], dataset, ["infrared"], Plan())
     bayes, pixelwise, centroid = table.rows.values()
     assert pixelwise[1::2] == bayes[::2] != pixelwise[::2]
     assert pixelwise[0] != pixelwise[2]

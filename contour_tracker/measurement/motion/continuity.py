@@ -18,6 +18,7 @@ _CUT = 0.55  # similarity below which two frames show different scenes
 _SAME_VIEW = 0.8  # similarity above which they show the same surfaces, so that their brightness can be compared
 _UNMOVED = 0.93  # correlation above which they need no aligning
 _LEAST_RESPONSE = 0.2  # of the phase correlation: below it, the image has no one motion
+_LEAST_EXPLAINED = 0.1  # of the image: a motion that explains less is that of something in it, such as a hand
 _TAPER = cv2.createHanningWindow((_SAMPLES * _WIDTH, _SAMPLES * _HEIGHT), cv2.CV_32F) ** 0.5
 _USABLE = 8, 245  # grey levels: beyond them, a cell's brightness does not follow the exposure
 _LEAST_CHANGE = 0.04  # of the log gain; trackers absorb less than this unaided
@@ -50,8 +51,10 @@ class Continuity:
         if self._reference is not self._last and (moved_on or self.away):
             similarity, last_change = _compare(self._last, thumbnail)
             change = last_change if moved_on else change
-        self.cut, turbulent = similarity < _CUT, similarity < _SAME_VIEW
-        shift = _shift(self._last, thumbnail) * frame.shape[::-1] * (not self.cut)
+        shift = _shift(self._last, thumbnail)
+        is_swing = np.abs(shift).max() > _REACH / _WIDTH  # too far for the thumbnails to have been aligned
+        self.cut, turbulent = bool(similarity < _CUT and not is_swing), similarity < _SAME_VIEW
+        shift = shift * frame.shape[::-1] * (not self.cut)
         self.camera, self.jolt = shift / dt, shift - self.camera * dt
         self.away = moved_on and (self.away or self.cut)
         self._last = thumbnail
@@ -102,6 +105,7 @@ class _Thumbnail:
         small = cv2.resize(grey.astype(np.float32), (_WIDTH, _HEIGHT), interpolation=cv2.INTER_AREA)
         self.brightness: Field = cv2.GaussianBlur(small, (3, 3), 0)
         self.detail: Field = self.brightness - cv2.blur(small, (13, 13))
+        self.grey: Image = grey
         self.texture: Field = (grey - np.float32(cv2.mean(grey)[0])) * _TAPER
 
 
@@ -119,7 +123,13 @@ def has_changed(before: Field, frame: Frame) -> bool:
 def _shift(before: _Thumbnail, after: _Thumbnail) -> Vector:
     """How far most of the image has moved, in its own widths and heights, by phase correlation."""
     shift, response = cv2.phaseCorrelate(before.texture, after.texture)
-    return np.divide(shift, _TAPER.shape[::-1]) if response > _LEAST_RESPONSE else np.zeros(2)
+    if not response > _LEAST_RESPONSE:
+        return np.zeros(2)
+    matrix, size = np.column_stack([np.eye(2), shift]), _TAPER.shape[::-1]
+    moved = cv2.warpAffine(before.grey, matrix, size, borderMode=cv2.BORDER_REPLICATE)
+    gains = cv2.absdiff(before.grey, after.grey).astype(np.int16) - cv2.absdiff(moved, after.grey)
+    is_camera = np.mean(gains > _UNCHANGED) - np.mean(gains < -_UNCHANGED) > _LEAST_EXPLAINED
+    return np.divide(shift, size) * is_camera
 
 
 @lru_cache(8)  # most targets compare the same two
