@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from contour_tracker.arrays import Vector
 from contour_tracker.geometry.course import Course
 from contour_tracker.geometry.region import Region
-from contour_tracker.geometry.sharing import mutual_share, share_on
+from contour_tracker.geometry.sharing import mutual_share, overlap, share_on
 from contour_tracker.recognition.base import Match
 
 _ALIKE, _TWIN = -3.0, 3.0  # identities: from which a thing is worth following, and from which it is an exact copy
@@ -53,9 +53,16 @@ class Distractors:
         """The exact copies whose courses are still believed."""
         return [known for known in self._known if known.identity > _TWIN and known.course.believed]
 
-    def advance(self, dt: float, jolt: Vector) -> None:
+    def advance(self, dt: float, jolt: Vector, target: Course | None, neighbours: Sequence[Region]) -> None:
+        """Moves on by a frame. A distractor may be one of the `neighbours`, which other targets follow for it."""
         for known in self._known:
             known.course, known.target = known.course.later(dt, jolt), known.target.later(dt, jolt)
+            if known.course.believed:
+                shares = [overlap(known.course.region, neighbour) for neighbour in neighbours]
+                if max(shares, default=0) > _TOUCHING:
+                    known.see(neighbours[shares.index(max(shares))])
+            if target and known.course.distance(target.region) > _GATE * target.region.size:
+                known.target = target
 
     def follow(self, matches: Sequence[Match], target: Course | None = None) -> list[Match]:
         """Finds the distractors among a search's matches, the nearest first, and returns the other matches."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from contour_tracker.geometry.region import Region
-from contour_tracker.geometry.sharing import mutual_share, overlap, share_on
+from contour_tracker.geometry.sharing import mutual_share, overlap
 
 _SAME_OBJECT = 0.7  # the overlap from which two targets lie on one object
 
@@ -48,12 +48,15 @@ class Neighbours:
         self._own, self._rivals = own, [other for other in others if not self._is_companion.get(other.identity)]
 
     def have_taken(self, region: Region) -> bool:
-        """Whether a region, at the time of those claims, belongs to another target rather than to this one."""
+        """Whether a region, at the time of those claims, is another target's object rather than this one's.
+
+        A small target may well lie inside the mask of a large one, as a bag does on its wearer.
+        """
         own = self._own
-        least = max(share_on(region, own.region), 0.5) if own and self._rivals else 0.5
+        least = max(overlap(region, own.region), 0.5) if own and self._rivals else 0.5
         return any(
             (rival.confidence, rival.identity.rank) > (own.confidence, own.identity.rank)
             if own and overlap(own.region, rival.region) > _SAME_OBJECT
-            else share_on(region, rival.region) > least
+            else overlap(region, rival.region) > least
             for rival in self._rivals
         )

@@ -1,6 +1,7 @@
 """Re-identification: when to search for a target, and whether a match that has no track behind it is the target."""
 
 import math
+from collections.abc import Sequence
 
 from contour_tracker.arrays import Vector
 from contour_tracker.geometry.course import Course
@@ -31,13 +32,15 @@ class Search:
         self._place: Vector | None = None
         self._place_in_view, self._same_scene = 0.0, True
 
-    def advance(self, frame: Frame, dt: float, scene: Continuity, place: Vector | None) -> None:
+    def advance(
+        self, frame: Frame, dt: float, scene: Continuity, place: Vector | None, neighbours: Sequence[Region]
+    ) -> None:
         """`place` is where the target's last place in the world lies in the image, or beyond it, if that is known."""
         in_view = place is not None and 0 <= place[0] < frame.shape[1] and 0 <= place[1] < frame.shape[0]
         self._place, self._same_scene = place, not (scene.cut or scene.away)
         self._place_in_view = self._place_in_view + dt * in_view if self._motion.unseen else 0.0
         if self._same_scene:  # a scene that is off screen is taken to stand still
-            self.distractors.advance(dt, scene.jolt)
+            self.distractors.advance(dt, scene.jolt, None if self._motion.unseen else self._motion.course, neighbours)
 
     def period(self, queries: Queries, decision: Decision) -> float:
         """The seconds between searches."""

@@ -111,7 +111,7 @@ class Supervisor:
         self.queries.advance(dt)
         own = Claim(self._identity, self._last.region, self.estimate.confidence) if is_tracked else None
         self._neighbours.meet(own, others)
-        self.search.advance(frame, dt, scene, place)
+        self.search.advance(frame, dt, scene, place, self._neighbours.regions)
         return frame, jolt
 
     def _follow(self, frame: Frame, dt: float, context: Context) -> Sighting | None:

@@ -92,7 +92,7 @@ class Sam2Segmenter(Segmenter):
 
     def learn(self, region: Region) -> None:
         """Remembers its own mask, which is sharper than a filter's estimate."""
-        self._unlearned, self._last = self._last, None
+        self._unlearned, self._last, self._learned_size = self._last, None, region.size
 
     def relocate(self, frame: Frame, region: Region) -> None:
         self._view, self._extent = frame.view(search_window(region, self._cells)), np.array(region.box[2:], float)
@@ -133,11 +133,14 @@ class Sam2Segmenter(Segmenter):
         return _Pass(crop, image, found.log_odds[best], found.pointers[best], scores)
 
     def _memorise(self, neighbours: Sequence[Region]) -> None:
-        """Makes a keyframe of the pass that is to be learned, less the pixels that a neighbour is surer of."""
+        """Makes a keyframe of the pass that is to be learned, less the pixels that a neighbour has the better claim to.
+
+        That is the surer of the two, or the much smaller, since a part would else vanish into the whole that it is on.
+        """
         seen, self._unlearned = self._unlearned, None
         if seen:
-            log_odds = seen.log_odds
-            for theirs in (to_crop(neighbour, seen.crop, len(log_odds)) for neighbour in neighbours):
-                log_odds = np.where(theirs > log_odds.clip(0), -theirs, log_odds)
-            probability = expit(cv2.resize(log_odds, (self._size,) * 2))
+            probability = expit(cv2.resize(seen.log_odds, (self._size,) * 2))
+            for neighbour in (n for n in neighbours if n.box.intersection(seen.crop).area):
+                theirs = expit(to_crop(neighbour, seen.crop, self._size))
+                probability[(theirs > 0.5) & (theirs**2 * self._learned_size > probability**2 * neighbour.size)] = 0
             self._memory = self._memory.with_view(seen.image, probability, seen.pointer, seen.scores.overlap > _GOOD)
