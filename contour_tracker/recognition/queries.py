@@ -58,9 +58,9 @@ class Queries:
         self._search.waited += dt
 
     def verify(self, frame: Frame, region: Region, track: int, period: float) -> Match | None:
-        """A new track is verified at once."""
-        period = period if track == self._verification.track else 0
-        return self._poll(self._verification, frame, track, period, lambda kept: self.recogniser.verify(kept, region))
+        """A new track is verified at once, since its mask waits for that. The budget makes up for it afterwards."""
+        is_due = track != self._verification.track or self._is_due(self._verification, period)
+        return self._poll(self._verification, frame, track, is_due, lambda kept: self.recogniser.verify(kept, region))
 
     def search(self, frame: Frame, target: Region | None, track: int, period: float) -> Searched | None:
         """An image that has not changed since this track's last search is searched far less often."""
@@ -72,14 +72,17 @@ class Queries:
         is_repeat = track == self._search.track and self._search.waited >= period
         if is_repeat and self._searched is not None and not has_changed(self._searched, frame):
             period *= _AT_REST
-        return self._poll(self._search, frame, track, period, job)
+        return self._poll(self._search, frame, track, self._is_due(self._search, period), job)
 
     def remember(self, match: Match) -> None:
         self._model.submit(lambda: self.recogniser.remember(match))
 
-    def _poll(self, slot: _Slot[T], frame: Frame, track: int, period: float, job: Callable[[Frame], T]) -> T | None:
+    def _is_due(self, slot: _Slot[T], period: float) -> bool:
+        return slot.waited >= period and (self.allowed or not self.recogniser.search_cost)
+
+    def _poll(self, slot: _Slot[T], frame: Frame, track: int, is_due: bool, job: Callable[[Frame], T]) -> T | None:
         answer, cost = slot.answer(track), self.recogniser.search_cost
-        if answer is None and not slot.open and slot.waited >= period and (self.allowed or not cost):
+        if answer is None and not slot.open and is_due:
             if cost:  # only the first target to search a frame pays for its tokens
                 self.spent += 1 + cost * (slot is self._search and next(frame.shared(_searches)) == 0)
                 frame = frame.kept()

@@ -71,7 +71,7 @@ class Supervisor:
         if candidate := self._candidate(frame, sighting, decision):
             self._end_track()
             self.follower.relocate(*candidate)
-            self._is_followed, self.queries.allowed = True, True  # a search includes the verdict on its candidate
+            self._is_followed = True
             sighting = self._follow(frame, dt, Context())
             decision = self._decide(frame, sighting)
         self._act(frame, dt, sighting, decision)

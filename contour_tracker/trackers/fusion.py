@@ -27,7 +27,7 @@ class _Patience(NamedTuple):
 
 
 # SAM 2 costs more, and recovers from a carried mask's errors, whereas the other segmenters would learn them.
-_WITH_SAM2, _WITHOUT_SAM2 = _Patience(0.25, 0.8), _Patience(0.07, 0.45)
+_WITH_SAM2, _WITHOUT_SAM2 = _Patience(0.2, 0.8), _Patience(0.07, 0.45)
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from contour_tracker.models.sam2.network import Encoding, Sam2
 from contour_tracker.models.weights import SAM2
 
 _MARGIN, _WIDE_MARGIN = 0.4, 2.0  # target sizes added to the crop's sides: usually, and once the target is missing
-_SHRINKING = 0.97  # the least share of its extent that the crop keeps on each frame, for parts that are hidden
+_SHRINKING = 0.99  # the least share of its extent that the crop keeps on each frame, for parts that are hidden
 _OPTIMISM = 0.95  # the true overlap, over that which the network predicts
 _GOOD = 0.8  # the overlap from which a view is worth keeping for long, or an old one agrees with a correction
 
