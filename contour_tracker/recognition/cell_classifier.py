@@ -18,7 +18,7 @@ from contour_tracker.recognition.close_up import CloseUp, Scan
 
 _FEWEST_CELLS = 25  # that a target must have in the coarse overview, or else it gets the fine one
 _HIDDEN = 32, 16
-_FIRST_SAMPLES, _FRESH_SAMPLES, _LESSONS_KEPT = 2400, 200, 24  # of each class
+_FIRST_SAMPLES, _FRESH_SAMPLES, _UPDATES_KEPT = 2400, 200, 24  # of each class
 _ZOOMS = 0.7, 1.0, 1.5  # of the first frame's close-ups, so that the target is still known nearer and further away
 _FIRST_STEPS, _STEPS = 130, 5
 _BATCH = 128  # of each class; half of it comes from the first frame, so the classifier cannot drift away
@@ -27,7 +27,7 @@ _CONTEXT, _JITTER = slice(12, 16), 0.6  # the widest blur takes in background, w
 _COLLAGES, _SHADE = 12, 0.1  # the second is the spread of the logarithm of their light
 _DYE = 5.0  # in units of the features
 _LIMIT = 4.0  # log-odds: no cell outvotes its neighbours by more
-_PLAINLY_NOT = -2.5  # log-odds below which a cell's neighbours need no look of their own
+_PLAINLY_NOT = -2.5  # log-odds below which a cell's neighbours need not be classified
 
 
 def _overview(cells: int, frame: Frame) -> Scan:
@@ -44,8 +44,8 @@ class CellClassifier:
     def __init__(self, frame: Frame, region: Region, rng: np.random.Generator) -> None:
         self._rng = rng
         self._classifier = Classifier((Features.COUNT + 1, *_HIDDEN), rng)
-        self._samples = np.zeros((2, _FIRST_SAMPLES + _LESSONS_KEPT * _FRESH_SAMPLES, Features.COUNT + 1), np.float32)
-        self._lessons = 0
+        self._samples = np.zeros((2, _FIRST_SAMPLES + _UPDATES_KEPT * _FRESH_SAMPLES, Features.COUNT + 1), np.float32)
+        self._updates = 0
         small = region.ellipse.area * _COARSE_CELLS < _FEWEST_CELLS * math.prod(frame.shape)
         self._overview = _FINE if small else _COARSE
         half = _FIRST_SAMPLES // 2
@@ -86,10 +86,10 @@ class CellClassifier:
 
     def learn(self, frame: Frame, close_up: CloseUp, mistakes: Field) -> None:
         """Learns a later frame. `mistakes` is the probability over its overview, and NaN on cells to leave out."""
-        half, start = _FRESH_SAMPLES // 2, _FIRST_SAMPLES + self._lessons % _LESSONS_KEPT * _FRESH_SAMPLES
+        half, start = _FRESH_SAMPLES // 2, _FIRST_SAMPLES + self._updates % _UPDATES_KEPT * _FRESH_SAMPLES
         far = self._draw(self.overview(frame), close_up.region, half, mistakes)
         self._samples[:, start : start + _FRESH_SAMPLES] = np.hstack([far, self._draw(close_up, close_up.region, half)])
-        self._lessons += 1
+        self._updates += 1
         self._train(_STEPS)
 
     def _draw(self, scan: Scan, region: Region, count: int, mistakes: Field | None = None) -> Array:
@@ -111,7 +111,7 @@ class CellClassifier:
 
     def _train(self, steps: int) -> None:
         rows = self._rng.integers(_FIRST_SAMPLES, size=(steps, 2, _BATCH))
-        if kept := min(self._lessons, _LESSONS_KEPT) * _FRESH_SAMPLES:
+        if kept := min(self._updates, _UPDATES_KEPT) * _FRESH_SAMPLES:
             rows[..., _BATCH // 2 :] = _FIRST_SAMPLES + self._rng.integers(kept, size=(steps, 2, _BATCH // 2))
         rows[:, 1] += self._samples.shape[1]
         labels, samples = np.arange(2, dtype=np.float32).repeat(_BATCH), self._samples.reshape(-1, Features.COUNT + 1)

@@ -20,7 +20,7 @@ _FIRST_SAMPLES, _FRESH_SAMPLES, _FRAMES_KEPT = 3000, 300, 60  # samples are coun
 _COLLAGE_SAMPLES = 120
 _NEAR = 5  # cells: half of the samples lie this close to the boundary, where mistakes are made
 _FIRST_STEPS, _STEPS, _BATCH = 450, 5, 160
-_REVISING_STEPS, _REVISING_LESSONS = 20, 3  # a revised prompt is learned over several frames, so that none waits
+_REVISING_STEPS, _REVISING_UPDATES = 20, 3  # a revised prompt is learned over several frames, so that none waits
 _FIRST_SHARE = 0.45  # of every batch comes from the prompt, which keeps self-training from drifting
 _SHADE = 0.2  # random change of a sample's lightness, in feature units, so that shade is not a surprise
 
@@ -64,11 +64,11 @@ class Appearance:
         self._revising = 0
 
     def revise(self, feature_map: FeatureMap, mask: Mask, collages: Sequence[FeatureMap]) -> None:
-        """Replaces every sample by those of a better prompt, which the next few lessons dwell on."""
+        """Replaces every sample by those of a better prompt, which the next few updates dwell on."""
         pasted = [self._draw(collage, mask, _COLLAGE_SAMPLES) for collage in collages]
         own = self._draw(feature_map, mask, _FIRST_SAMPLES - len(collages) * _COLLAGE_SAMPLES)
         self._samples[:, :_FIRST_SAMPLES] = np.hstack([own, *pasted])
-        self._written, self._revising = 0, _REVISING_LESSONS
+        self._written, self._revising = 0, _REVISING_UPDATES
 
     def log_odds(self, feature_map: FeatureMap) -> Field:
         """Classifies every other cell of every other row, and then the cells between them that are in doubt."""

@@ -13,7 +13,7 @@ from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.gradients import oriented_gradients
 from contour_tracker.measurement.motion.localisation import peak
 
-_RATE = 0.06  # the share of a filter's memory that each lesson replaces
+_RATE = 0.06  # the share of a filter's memory that each update replaces
 
 _SIDE, _SAMPLES = 36, 2  # cells along a patch, and pixels of its view along a cell
 _CONTEXT, _LEAST_CONTEXT = 2.5, 1.5  # a patch's side: over the box's mean side, and over its longer one

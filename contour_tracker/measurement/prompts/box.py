@@ -26,7 +26,7 @@ _CLEAR = 6.0  # unless its barrier is this many times that of the rest, as for a
 _LOOSE = 0.3  # a result whose own box is a lesser share of the prompt is sought again there,
 _SLACK = 0.05  # with so many of its sizes to spare
 
-# Logistic fits to real objects in tight boxes: a constant, saliency, colour, squared radius and the model's opinion.
+# Logistic fits to real objects in tight boxes: a constant, saliency, colour, squared radius and objectness.
 _WEIGHTS, _WEIGHTS_WITH_MODEL = (-1.1, 1.1, 0.55, 0.0, 0.0), (-6.3, 1.15, 0.3, 1.7, 6.3)
 
 # Shares of the way from the box's middle to a side.
@@ -43,21 +43,21 @@ _NEAR_ZERO = 0.15  # of a distance's mean over the box; keeps its logarithm fini
 _HIDDEN, _STEPS, _BATCH = (32, 16), 120, 128
 
 
-Opinion = Callable[[Box, Window], Field]  # for each cell of a window, about 1 on the object in a box and 0 off it
+Objectness = Callable[[Box, Window], Field]  # for each cell of a window, about 1 on the object in a box and 0 off it
 
 
-def segment_box(frame: Frame, box: Box, opinion: Opinion | None = None) -> Region:
+def segment_box(frame: Frame, box: Box, objectness: Objectness | None = None) -> Region:
     """Segments inside a box. Where nothing stands out, it gives the box's inscribed ellipse.
 
     The log-odds are graded, so they also say which cells are in doubt.
     """
-    region = _segment(frame, box, opinion)
+    region = _segment(frame, box, objectness)
     if region.box.area < _LOOSE * box.area:  # the background right beside the object was not in the ring
-        return _segment(frame, region.box.grown(round(_SLACK * region.size) + 1).intersection(box), opinion)
+        return _segment(frame, region.box.grown(round(_SLACK * region.size) + 1).intersection(box), objectness)
     return region
 
 
-def _segment(frame: Frame, box: Box, opinion: Opinion | None) -> Region:
+def _segment(frame: Frame, box: Box, objectness: Objectness | None) -> Region:
     window = Window.around(box, _RING * box.area**0.5 + 2, _CELLS)
     view = frame.view(window)
     centre, half = (box.x + (box.width - 1) / 2, box.y + (box.height - 1) / 2), (box.width / 2, box.height / 2)
@@ -71,10 +71,10 @@ def _segment(frame: Frame, box: Box, opinion: Opinion | None) -> Region:
         saliency = sum(np.log(d / (d[inside].mean() + 1e-6) + _NEAR_ZERO) for d in distances)
         # Colour is learned from the cells that stand out most, and that lie near the middle.
         colour = _colour_log_odds(view, inside * expit(3 * saliency) * np.exp(-squared_radius), ring)
-        cues = 1, saliency, colour, squared_radius, opinion(box, window) if opinion else 0
-        evidence = sum(w * cue for w, cue in zip(_WEIGHTS_WITH_MODEL if opinion else _WEIGHTS, cues, strict=True))
+        cues = 1, saliency, colour, squared_radius, objectness(box, window) if objectness else 0
+        evidence = sum(w * cue for w, cue in zip(_WEIGHTS_WITH_MODEL if objectness else _WEIGHTS, cues, strict=True))
         log_odds = _spanning(
-            np.where(inside, evidence, -2 * _SURE).astype(np.float32), view, offset, _RAISES[bool(opinion)]
+            np.where(inside, evidence, -2 * _SURE).astype(np.float32), view, offset, _RAISES[bool(objectness)]
         )
         region = Region(window, np.where(inside, log_odds, np.float32(-CERTAIN)))
         if _stands_out(region.mask, inside, distances[0]):
