@@ -17,6 +17,7 @@ from contour_tracker.evaluation.results import Results
 from contour_tracker.evaluation.scenes import Scene
 from tools.bench.contenders import Entry
 from tools.bench.long import bench_long
+from tools.bench.plan import Plan
 
 BAYES = ("--tracker", "bayes", "--set", "model=none")
 NAME = '=1+1 <img src=x onerror="alert(1)"> $_$ é'
@@ -168,10 +169,10 @@ def test_boxes_are_scored_by_the_librarys_masks_and_the_benchmark_agrees(run, bo
     for text in (printed, (tmp_path / "out" / "report.html").read_text(encoding="utf-8")):
         assert "The recogniser was colour" in text
 
-    bench_long([Entry("fusion", "box", parameters={"model": "none"})], {boxed.name: boxed / "boxes.txt"}, False)
+    bench_long([Entry("fusion", "box", parameters={"model": "none"})], {boxed.name: boxed / "boxes.txt"}, Plan())
     row = [cell.strip() for cell in capfd.readouterr().out.splitlines()[2].split("|")]
     assert row[1] == "kitchen (1)"
-    assert row[4:8] == [f"{summary[key]:.3f}" for key in ("overlap", "right", "wrong", "lost_in_view")]
+    assert row[3:7] == [f"{summary[key]:.3f}" for key in ("overlap", "right", "wrong", "lost_in_view")]
 
 
 def test_a_file_of_boxes_serves_any_recording_from_a_click_but_not_from_a_mask(run, boxed, tmp_path):

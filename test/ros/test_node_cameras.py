@@ -191,9 +191,12 @@ def test_a_lost_target_is_admitted_and_the_rates_are_reported(tracking):
     assert held.confidence > 0.6 > 0.2 > lost.confidence
     assert (list(lost.contours), len(lost.mask.probability)) == ([], 0)
     assert rig.report()["target target_1"] == "LOST"
-    values = [{item.key: item.value for item in report.status[0].values} for report in reports]
+
+    def reported(key):
+        return [float(item.value) for report in reports for item in report.status[0].values if item.key == key]
+
     for key in ("input rate (Hz)", "output rate (Hz)", "processing time (ms)", "latency (ms)", "last frame age (s)"):
-        assert any(float(report[key]) > 0 for report in values)
+        rig.harness.wait(lambda key=key: any(value > 0 for value in reported(key)), key)
 
 
 def test_outputs_that_nobody_reads_are_never_built(start):
