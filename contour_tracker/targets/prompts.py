@@ -56,10 +56,10 @@ class Clicks:
     box: Box | None = None
 
     def followed_by(self, later: "Clicks") -> "Clicks":
-        """These checked clicks and some later ones, which win where both are on one pixel."""
+        """These checked clicks and some later ones, which win where both are on one pixel. The box is left out."""
         newer = {_pixel(point) for point in [*later.include, *later.exclude]}
         include, exclude = ([p for p in points if _pixel(p) not in newer] for points in (self.include, self.exclude))
-        return Clicks([*include, *later.include][-MAX_CLICKS:], [*exclude, *later.exclude][-MAX_CLICKS:], self.box)
+        return Clicks([*include, *later.include][-MAX_CLICKS:], [*exclude, *later.exclude][-MAX_CLICKS:])
 
 
 Prompt = Box | Point | Clicks | Polygon | Array

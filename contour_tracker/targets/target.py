@@ -55,7 +55,7 @@ class Target:
         self._kept, self._frames_since_kept = (own.kept(), region), 0
         self._place: Vector | None = None
         self._clicks: Clicks | None = as_clicks(prompt)  # while the prompt's frame is the last seen
-        self.may_segment = True
+        self.may_segment, self._is_outdated = True, False
         first = self._senses.follower.score(own, Belief(region))
         if box is None and self._clicks is None:  # the user has drawn it
             first = first._replace(scores=first.scores._replace(overlap=1.0))
@@ -72,6 +72,8 @@ class Target:
             others: The other targets that are being tracked.
             jumped: Whether time has jumped, so that the target's change of place is no motion.
         """
+        if self._is_outdated:
+            self._refit(self._outfit)
         self._follow_colour_mode(frame, dt)
         self._frame = own = self._conformed(frame)
         # Rounded, so that stamps a nanosecond off 1/30 s give the very same masks as dt = 1/30.
@@ -126,11 +128,10 @@ class Target:
         self._refit(self._outfit._replace(model=model))
 
     def economise(self, is_crowded: bool) -> bool:
-        """While targets are too many for SAM 2, auto means the learned segmenter. True if it had to change."""
-        outfit = self._outfit._replace(is_crowded=is_crowded)
-        if changes := outfit.segmenter != self._outfit.segmenter:
-            self._refit(outfit)
-        return changes
+        """While targets are too many for SAM 2, auto means the learned segmenter. True if its next update changes."""
+        before, self._outfit = self.segmenter, self._outfit._replace(is_crowded=is_crowded)
+        self._is_outdated |= self.segmenter != before
+        return self.segmenter != before
 
     @property
     def senses(self) -> Senses:
@@ -147,8 +148,9 @@ class Target:
         return self._supervisor.urgency
 
     def _refit(self, outfit: Outfit) -> None:
-        senses = Senses.of(outfit, *self._good_view(), earlier=self._senses)
-        self._outfit, self._senses, self._resting = outfit, senses, None
+        frame, region = self._good_view()
+        senses = Senses.of(outfit, self._conformed(frame), region, earlier=self._senses)
+        self._outfit, self._senses, self._resting, self._is_outdated = outfit, senses, None, False
         self._supervisor.hand_over(senses.follower, senses.queries)
 
     def _follow_colour_mode(self, frame: Frame, dt: float) -> None:
@@ -157,8 +159,10 @@ class Target:
         if not (frame.is_grey_picture if self._in_colour else self._time_in_colour > _DAWN):
             return
         is_tracked = self._supervisor.decision.state is State.TRACKING
-        if not self._senses.colours:  # the networks take either
-            self._in_colour = not self._in_colour
+        if not self._senses.colours:  # the networks take grey as colour, so they change only once
+            if not self._in_colour:
+                self._in_colour = True
+                self._supervisor.hand_over(self._senses.follower, self._senses.queries)
         elif self._in_colour or self._resting or is_tracked:
             seen, region = self._good_view()
             resting, self._resting, self._in_colour = self._resting, (self._senses, seen, region), not self._in_colour

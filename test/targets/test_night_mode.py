@@ -24,3 +24,11 @@ def test_flicker_trains_once_and_the_colours_of_the_prompt_come_back(monkeypatch
         assert abs(estimate.pose.x - 40 - 2 * step) < 3
     assert len(trained) == 1
     assert tracker._target.senses is first
+
+
+def test_with_the_models_a_still_target_is_kept_when_colour_comes_and_goes(weights):
+    image, mask = discs((RED, 40, 60)), disc((120, 240), (40, 60), RADIUS)
+    tracker = create_tracker(model=weights, crop_size=160)
+    tracker.start(grey(image), mask)
+    for frame in [grey(image)] * 12 + [image] * 3 + [grey(image)] * 2:
+        assert tracker.update(frame, dt=0.2 if frame.ndim == 3 else 0.01).mask[60, 40]

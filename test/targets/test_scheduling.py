@@ -84,3 +84,14 @@ def test_a_still_scene_costs_no_pass_and_no_query(weights, monkeypatch):
         if number == 70:  # by when it has searched once more for distractors
             monkeypatch.setattr(model.dinov2, "embed", lambda _: pytest.fail("it queried"))
         assert target.update(Frame(first.image), 3 * DT).mask.any()
+
+
+def test_a_crowded_target_goes_on_with_the_learned_segmenter(weights):
+    first, *rest = islice(Scene("clutter", shape=(120, 160)), 4)
+    target = Target(
+        "fusion", FusionParameters(crop_size=160), open_model(weights), Frame(first.image), first.labels == 1
+    )
+    assert [target.economise(True), target.economise(True)] == [True, False]
+    for rendering in rest:
+        assert target.update(Frame(rendering.image), DT).mask[rendering.labels == 1].mean() > 0.8
+    assert target.senses.follower.method.segmenter.name == target.segmenter == "learned"
