@@ -28,6 +28,14 @@ class Linear(NamedTuple):
         return Linear(self.matrix * gain, self.bias * gain)
 
 
+class Normalised(NamedTuple):
+    """Rows of mean 0 and variance 1, and the gain and bias that the dense layers which read them have yet to apply."""
+
+    rows: str
+    gain: Array
+    bias: Array
+
+
 class Layers(Graph):
     """A graph that knows its weights by name. Channels are on the last axis, and dense layers have eight bits.
 
@@ -44,8 +52,10 @@ class Layers(Graph):
         weight = self.weights[f"{name}.weight"]
         return Linear(weight.reshape(len(weight), -1).T, self.weights[f"{name}.bias"])
 
-    def dense(self, x: str, layer: str | Linear) -> str:
+    def dense(self, x: str | Normalised, layer: str | Linear) -> str:
         matrix, bias = self.linear(layer) if isinstance(layer, str) else layer
+        if isinstance(x, Normalised):
+            x, matrix, bias = x.rows, x.gain[:, None] * matrix, x.bias @ matrix + bias
         if self._exact or matrix.size < _FEWEST_QUANTISED:
             return self.sum(self.add("MatMul", x, matrix), bias)
         if x not in self._quantised:  # layers that read the same value share its bytes
@@ -67,12 +77,20 @@ class Layers(Graph):
         gain, bias = self.weights[f"{name}.weight"], self.weights[f"{name}.bias"]
         return self.add("LayerNormalization", x, gain, bias, epsilon=epsilon)
 
+    def norm_for_dense(self, x: str, name: str, epsilon: float = 1e-6) -> Normalised:
+        """As `norm`, in less than half the time: the runtime vectorises this operator, and not that one."""
+        gain, bias = self.weights[f"{name}.weight"], self.weights[f"{name}.bias"]
+        one, zero = np.ones(1, np.float32), np.zeros(1, np.float32)
+        x = self.add("InstanceNormalization", self.reshape(x, -1, 1, len(gain)), one, zero, epsilon=epsilon)
+        return Normalised(self.reshape(x, -1, len(gain)), gain, bias)
+
     def attention(self, q: str, k: str, v: str, heads: int) -> str:
         """Of batches x tokens x channels."""
         return self.add("com.microsoft.MultiHeadAttention", q, k, v, num_heads=heads)
 
     def gelu(self, x: str) -> str:
-        return self.add("com.microsoft.Gelu", x)
+        """Its approximation by tanh takes half the time, and errs far less than eight bits do."""
+        return self.add("com.microsoft.Gelu" if self._exact else "com.microsoft.FastGelu", x)
 
     def relu(self, x: str) -> str:
         return self.add("Relu", x)

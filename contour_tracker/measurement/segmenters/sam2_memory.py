@@ -7,7 +7,7 @@ import numpy as np
 from contour_tracker.arrays import Array, Field
 from contour_tracker.models.sam2.network import Candidates, Encoding, Keyframe, Sam2, Slot
 
-_PROMPTS, _RECENT, _OLD, _POINTERS = 3, 2, 2, 15  # how many are kept
+_PROMPTS, _RECENT, _OLD, _POINTERS = 3, 1, 1, 15  # how many are kept
 _KEEP_EVERY = 15  # updates between old keyframes
 _OLDEST = 60  # the greatest age that the network is told of
 

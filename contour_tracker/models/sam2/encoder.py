@@ -44,11 +44,11 @@ def _block(net: Layers, x: str, at: str, heads: int, window: int | str | None, w
             return net.add("Reshape", y, net.add("Concat", windows, integers(-1, width), axis=0))
         return net.reshape(y, -1, window // shrink, width) if isinstance(window, int) else net.reshape(y, 1, -1, width)
 
-    y = net.norm(x, f"{at}.layer_norm1")
+    y = net.norm_for_dense(x, f"{at}.layer_norm1")
     q, k, v = (net.dense(y, Linear(matrix[:, i : i + width], bias[i : i + width])) for i in (0, width, 2 * width))
     if pools:
         x, q = pooled(net.dense(y, f"{at}.proj")), pooled(q)
     y = net.attention(windowed(q, 4 if pools else 1), windowed(k), windowed(v), heads)
     x = net.sum(x, net.dense(net.reshape(y, -1, width), f"{at}.attn.proj"))
-    y = net.gelu(net.dense(net.norm(x, f"{at}.layer_norm2"), f"{at}.mlp.proj_in"))
+    y = net.gelu(net.dense(net.norm_for_dense(x, f"{at}.layer_norm2"), f"{at}.mlp.proj_in"))
     return net.sum(x, net.dense(y, f"{at}.mlp.proj_out"))

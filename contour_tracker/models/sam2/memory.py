@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from contour_tracker.models.layers import Layers, Linear
+from contour_tracker.models.layers import Layers, Linear, Normalised
 
 LAYERS = 4
 _EPSILON = 1e-5
@@ -43,16 +43,16 @@ def memory_attention(net: Layers) -> bytes:
         return net.linear(f"{name}.v_proj").then(net.linear(f"{name}.o_proj"))
 
     for i, at in enumerate(map(_layer, range(LAYERS))):
-        y = net.norm(x, f"{at}.layer_norm1", _EPSILON)
+        y = net.norm_for_dense(x, f"{at}.layer_norm1", _EPSILON)
         q, k = (_rotated(net, y, f"{at}.self_attn.{part}_proj", cos, sin) for part in "qk")
         x = net.sum(x, attend(q, k, net.dense(y, through(f"{at}.self_attn"))))
 
-        q = _rotated(net, net.norm(x, f"{at}.layer_norm2", _EPSILON), f"{at}.cross_attn_image.q_proj", cos, sin)
+        q = _rotated(net, net.norm_for_dense(x, f"{at}.layer_norm2", _EPSILON), f"{at}.cross_attn_image.q_proj", cos, sin)
         pointer_keys = net.dense(pointers, _halved(net.linear(f"{at}.cross_attn_image.k_proj")))
         k = net.add("Concat", net.input(f"keys{i}"), pointer_keys, axis=0)
         x = net.sum(x, net.dense(attend(q, k, values), through(f"{at}.cross_attn_image")))
 
-        y = net.relu(net.dense(net.norm(x, f"{at}.layer_norm3", _EPSILON), f"{at}.linear1"))
+        y = net.relu(net.dense(net.norm_for_dense(x, f"{at}.layer_norm3", _EPSILON), f"{at}.linear1"))
         x = net.sum(x, net.dense(y, f"{at}.linear2"))
     return net.serialised(net.norm(x, "memory_attention.layer_norm", _EPSILON))
 
@@ -67,7 +67,7 @@ def _halved(layer: Linear) -> Linear:
     return Linear(layer.matrix[:, order], layer.bias[order])
 
 
-def _rotated(net: Layers, x: str, name: str, cos: str, sin: str) -> str:
+def _rotated(net: Layers, x: str | Normalised, name: str, cos: str, sin: str) -> str:
     """A projection, with each pair of channels turned by an angle that says where its token is."""
     y = net.dense(x, _halved(net.linear(name)))
     swapped = net.add("Concat", *reversed(net.add_several(2, "Split", y, axis=1)), axis=1)
