@@ -46,7 +46,7 @@ class Decision(NamedTuple):
 
 
 def decide(state: State, e: Evidence) -> Decision:
-    vetoed = e.familiarity < 0 and e.presence < CERTAIN  # a view that has merely changed leaves presence high
+    vetoed = e.presence + 2 * e.familiarity < 0  # a view that has merely changed leaves presence high
     held = e.presence > 0 and not vetoed and (e.unbroken or e.identity > 0)
     if held and e.visible > HIDDEN:
         learn = e.presence > SURE

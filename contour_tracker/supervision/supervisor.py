@@ -119,7 +119,7 @@ class Supervisor:
         if not self._is_followed:
             return None
         sighting = self.follower.follow(frame, dt, context)
-        if self.continuity.cut and sighting.scores.presence < CERTAIN:  # a blurred swing can look like a cut
+        if self.continuity.cut and sighting.scores.presence < SURE:  # a blurred swing can look like a cut
             self._end_track()
         if sighting.scores.presence > 0 and not self.search.distractors.have_captured(sighting.region):
             step = self._motion.filter.velocity * dt * (self.decision.state is State.TRACKING)
