@@ -27,14 +27,14 @@ class _Patience(NamedTuple):
 
 
 # SAM 2 costs more, and recovers from a carried mask's errors, whereas the other segmenters would learn them.
-_WITH_SAM2, _WITHOUT_SAM2 = _Patience(0.2, 0.8), _Patience(0.07, 0.45)
+_WITH_SAM2, _WITHOUT_SAM2 = _Patience(0.25, 0.8), _Patience(0.07, 0.45)
 
 
 @dataclass(frozen=True)
 class FusionParameters(SegmentingParameters):
     window_cells: int = window_cells(15_000)
     max_carried: int = parameter(
-        4, "The most frames in a row that flow may carry the mask; 0 segments every frame.", limits=(0, 100)
+        8, "The most frames in a row that flow may carry the mask; 0 segments every frame.", limits=(0, 100)
     )
     smoothing: float = parameter(
         SMOOTHING,

@@ -22,8 +22,9 @@ from contour_tracker.models.sam2.layout import UNIT
 from contour_tracker.models.sam2.network import Encoding, Sam2
 from contour_tracker.models.weights import SAM2
 
-_MARGIN, _WIDE_MARGIN = 0.4, 2.0  # target sizes added to the crop's sides: usually, and once the target is missing
+_MARGIN, _WIDE_MARGIN = 0.3, 2.0  # target sizes added to the crop's sides: usually, and once the target is missing
 _SHRINKING = 0.99  # the least share of its extent that the crop keeps on each frame, for parts that are hidden
+_SHARPENING = 5  # of the log-odds that are memorised: a part that is remembered faintly fades further on each pass
 _OPTIMISM = 0.95  # the true overlap, over that which the network predicts
 _GOOD = 0.8  # the overlap from which a view is worth keeping for long, or an old one agrees with a correction
 
@@ -139,8 +140,9 @@ class Sam2Segmenter(Segmenter):
         """
         seen, self._unlearned = self._unlearned, None
         if seen:
-            probability = expit(cv2.resize(seen.log_odds, (self._size,) * 2))
+            log_odds = cv2.resize(seen.log_odds, (self._size,) * 2)
+            probability, own = expit(_SHARPENING * log_odds), expit(log_odds)
             for neighbour in (n for n in neighbours if n.box.intersection(seen.crop).area):
                 theirs = expit(to_crop(neighbour, seen.crop, self._size))
-                probability[(theirs > 0.5) & (theirs**2 * self._learned_size > probability**2 * neighbour.size)] = 0
+                probability[(theirs > 0.5) & (theirs**2 * self._learned_size > own**2 * neighbour.size)] = 0
             self._memory = self._memory.with_view(seen.image, probability, seen.pointer, seen.scores.overlap > _GOOD)
