@@ -21,6 +21,7 @@ _SIDE = _SIZE // 4  # of the masks that the network gives and takes
 _MARGIN, _LEAST_MARGIN = 0.6, 0.1  # sizes added to the sides of a new crop, and those that a kept one must have
 _COARSEST = 4  # a kept crop serves while it has at most so many times the area of a new one
 _CELLS = 40_000
+_GAP = 0.03  # of the mask's size: half of the widest gap between the pieces of one object
 _WHOLE = 1  # of the network's three readings of a click, the one that it was trained to make the whole object
 
 
@@ -62,7 +63,7 @@ def segment_prompt(
         return _best(network, frame, _Prompt(include, exclude, box), _fills_its_box)
     if not before:
         first = _Prompt(include[:1], exclude[:0], _extent_of_clicked(network, frame, include[0]))
-        before = _best(network, frame, first, _is_large)
+        before = _under(_best(network, frame, first, _is_large), include[:1])
         if len(include) + len(exclude) == 1 or before.empty:
             return before
     after = _best(network, frame, _Prompt(include, exclude, before=before), _goes_on)
@@ -73,7 +74,15 @@ def _extent_of_clicked(network: Sam2, frame: Frame, point: Vector) -> Box:
     """The box of the whole object under a click, as the whole image shows it."""
     crop, clicks = _crop(network, frame, Box(0, 0, *frame.shape[::-1])), point[None]
     region = crop.region(frame, crop.ask(network, _Prompt(clicks, clicks[:0])).log_odds[_WHOLE], clicks)
+    region = _under(region, clicks)
     return _holding(clicks, None if region.empty else region.box).clipped(frame.shape)
+
+
+def _under(region: Region, clicks: Points) -> Region:
+    """The pieces that are clicked on, or all but touch one. The network may also offer a whole group of things."""
+    reach = max(round(_GAP * region.size / region.window.step), 1) if not region.empty else 0
+    joined = cv2.dilate(region.mask.view(np.uint8), None, iterations=reach) > 0
+    return region.within(connected_to(joined, region.window.cells_at(clicks), 1e-9))
 
 
 def _best(network: Sam2, frame: Frame, prompt: _Prompt, fit: Callable[[Field, _Crop, _Prompt], float]) -> Region:

@@ -127,8 +127,9 @@ class Sam2Segmenter(Segmenter):
             image = self._network.encode(cut(frame, crop, self._size))
             found = self._memory.recall(image)
         expected = to_crop(foreseen, crop, self._size // 4) > 0
-        agreement = np.array([mask_overlap(log_odds > 0, expected) for log_odds in found.log_odds])
-        # Of the three readings, the one that the network likes and that goes on from the last mask.
+        # Of the three readings, the one that the network likes and that goes on from the last mask. Dropping a part
+        # counts twice, since the network likes parts, and its memory never gets one back.
+        agreement = [mask_overlap(m, expected) + mask_overlap(m & expected, expected) for m in found.log_odds > 0]
         best = 1 + (found.overlaps + agreement)[1:].argmax()
         scores = Scores(found.presence, _OPTIMISM * float(found.overlaps[best]))
         return _Pass(crop, image, found.log_odds[best], found.pointers[best], scores)
