@@ -14,8 +14,8 @@
     # The node's time for segmenting one frame, over all targets. Those in doubt go first. A number from 0.001 to 60
     # s.
     frame_budget: 0.08
-    # How many cores share the targets and the networks. More take less time and more CPU, for equal results. A
-    # whole number from 1 to 64.
+    # How many cores share the targets and the networks. More take less time and more CPU. A whole number from 1 to
+    # 64.
     threads: 1
     # Starts a target in this box: [x, y, width, height], or the text X,Y,W,H.
     initial_box: ""
@@ -80,7 +80,7 @@
       # number from 160 to 448 px.
       crop_size: 224
       # The most frames in a row that flow may carry the mask; 0 segments every frame. A whole number from 0 to 100.
-      max_carried: 4
+      max_carried: 8
       # For `learned`: the cost of a boundary off the image's edges. Less keeps thin parts, and more resists noise. A
       # number from 0 to 20 log-odds per cell.
       smoothing: 3.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from contour_tracker.supervision.estimate import State
 
-SURE, CERTAIN = 3.0, 6.0  # log-odds of presence: to learn from a region, and to overrule the recogniser's veto
+SURE = 3.0  # the log-odds of presence from which a region is learned
 GLIMPSE, HIDDEN, MOST = 0.1, 0.4, 0.6  # shares of the target's usual area
 
 

@@ -16,7 +16,7 @@ from contour_tracker.measurement.segmenters.base import Context
 from contour_tracker.recognition.base import Match
 from contour_tracker.recognition.close_up import CloseUp
 from contour_tracker.recognition.queries import Queries, Searched
-from contour_tracker.supervision.decision import CERTAIN, SURE, Decision, Evidence, decide
+from contour_tracker.supervision.decision import SURE, Decision, Evidence, decide
 from contour_tracker.supervision.estimate import Estimate, State
 from contour_tracker.supervision.follower import Follower, Sighting
 from contour_tracker.supervision.motion import Motion
@@ -136,7 +136,7 @@ class Supervisor:
             return decide(self.decision.state, Evidence(gone=gone))
         presence, unbroken = sighting.scores.presence, self._track == self._held_track
         period = _VERIFY_PERIOD / (1 if unbroken and presence > SURE else DOUBT)
-        if at_rest and presence > CERTAIN:  # no answer could change the decision
+        if at_rest and presence > SURE and self._match:  # the answer would be the same
             period = math.inf
         answer = self.queries.verify(frame, sighting.region, self._track, period)
         evidence = Evidence(presence, self._visible(sighting), unbroken, gone=gone)

@@ -66,7 +66,7 @@ class NodeParameters(ParameterSet):
     )
     threads: int = parameter(
         1,
-        "How many cores share the targets and the networks. More take less time and more CPU, for equal results.",
+        "How many cores share the targets and the networks. More take less time and more CPU.",
         limits=(1, 64),
     )
     initial_box: str = parameter(
