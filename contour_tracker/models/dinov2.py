@@ -55,9 +55,9 @@ def _encoder(net: Layers) -> bytes:
     for layer in range(LAYERS[-1]):
         at = f"encoder.layer.{layer}"
         gains = [net.weights[f"{at}.layer_scale{i}.lambda1"] for i in (1, 2)]
-        h = net.norm_for_dense(x, f"{at}.norm1")
-        q, k, v = (net.dense(h, f"{at}.attention.attention.{name}") for name in ("query", "key", "value"))
-        h = net.attention(*(net.reshape(y, 1, -1, _WIDTH) for y in (q, k, v)), heads=_HEADS)
+        normal, parts = net.norm_for_dense(x, f"{at}.norm1"), ("query", "key", "value")
+        q, k, v = (net.reshape(net.dense(normal, f"{at}.attention.attention.{n}"), 1, -1, _WIDTH) for n in parts)
+        h = net.attention(q, k, v, _HEADS)
         x = net.sum(x, net.dense(h, net.linear(f"{at}.attention.output.dense").scaled(gains[0])))
         h = net.gelu(net.dense(net.norm_for_dense(x, f"{at}.norm2"), f"{at}.mlp.fc1"))
         x = net.sum(x, net.dense(h, net.linear(f"{at}.mlp.fc2").scaled(gains[1])))

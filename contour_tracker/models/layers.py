@@ -55,7 +55,7 @@ class Layers(Graph):
     def dense(self, x: str | Normalised, layer: str | Linear) -> str:
         matrix, bias = self.linear(layer) if isinstance(layer, str) else layer
         if isinstance(x, Normalised):
-            x, matrix, bias = x.rows, x.gain[:, None] * matrix, x.bias @ matrix + bias
+            matrix, bias, x = x.gain[:, None] * matrix, x.bias @ matrix + bias, x.rows
         if self._exact or matrix.size < _FEWEST_QUANTISED:
             return self.sum(self.add("MatMul", x, matrix), bias)
         if x not in self._quantised:  # layers that read the same value share its bytes

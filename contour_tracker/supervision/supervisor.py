@@ -1,6 +1,5 @@
 """The loop that follows one target: track, verify, decide, search, and act. docs/state.md describes it."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -25,7 +24,7 @@ from contour_tracker.supervision.search import DOUBT, Search
 from contour_tracker.trackers.base import Belief
 
 _LONGEST_OCCLUSION = 2.0  # seconds unseen
-_VERIFY_PERIOD = 0.5  # seconds
+_VERIFY_PERIOD, _RESTING_PERIOD = 0.5, 5.0  # seconds between verifications: usually, and while nothing moves
 
 
 class Supervisor:
@@ -135,9 +134,7 @@ class Supervisor:
             gone = gone or (self.decision.sure and self._close_up.is_vacated(frame))
             return decide(self.decision.state, Evidence(gone=gone))
         presence, unbroken = sighting.scores.presence, self._track == self._held_track
-        period = _VERIFY_PERIOD / (1 if unbroken and presence > SURE else DOUBT)
-        if at_rest and presence > SURE and self._match:  # the answer would be the same
-            period = math.inf
+        period = (_RESTING_PERIOD if at_rest else _VERIFY_PERIOD) / (1 if unbroken and presence > SURE else DOUBT)
         answer = self.queries.verify(frame, sighting.region, self._track, period)
         evidence = Evidence(presence, self._visible(sighting), unbroken, gone=gone)
         if match := answer or self._match:

@@ -37,6 +37,14 @@ def test_a_click_takes_off_what_came_with_the_mask_for_good_and_another_puts_it_
     assert jaccard(tracker.correct(Point(151, 80)).mask, np.roll(RED | BLUE, 6, axis=1)) > 0.85
 
 
+def test_a_lone_click_takes_one_small_block_and_not_the_others_on_its_table(weights):
+    image, blocks = np.full((192, 320, 3), 215, np.uint8), np.zeros((3, 192, 320), bool)
+    for block, (x, y), colour in zip(blocks, [(134, 66), (195, 32), (70, 95)], np.eye(3) * 160 + 30, strict=True):
+        block[y : y + 32, x : x + 18] = True
+        image[block] = colour
+    assert jaccard(create_tracker(model=weights).start(image, Point(142, 83)).mask, blocks[0]) > 0.8
+
+
 def test_a_further_click_on_one_image_encodes_no_prompt_crop_again_and_keeps_the_earlier_clicks(weights, monkeypatch):
     tracker, network, sizes = create_tracker(model=weights, crop_size=160), open_model(weights).sam2, []
     tracker.start(picture(), Clicks([(90, 80), (145, 80)], box=Box(56, 46, 112, 68)))

@@ -50,7 +50,8 @@ def bench_live(tracker: str, frames: int | None) -> str:
     cores, frames = os.sched_getaffinity(0), frames or SECONDS * RATE
     pinnings = {len(cores): [], 1: ["taskset", "-c", str(max(cores))]}
     models = {open_model(setting).name: setting for setting in ("auto", "none")}
-    ways = [(count, {}) for count in (1, 4, 8)] + [(1, {"crop_size": size}) for size in CROP_SIZES]
+    ways: list[tuple[int, dict[str, Any]]] = [(count, {}) for count in (1, 4, 8)]
+    ways += [(1, {"crop_size": size}) for size in CROP_SIZES]
     paces, starts, clip = [], [], footage()
     for count, settings in [*ways, *((count, {"model": "none"}) for count in (1, 8))]:
         named = {key if key == "model" else f"{tracker}.{key}": value for key, value in settings.items()}

@@ -23,7 +23,7 @@ def bench_several(root: Path, plan: Plan) -> str:
     names, rows = sequence_names(root), []
     for model in "auto", "none":
         runs = plan.map(partial(_overlaps, root, model, plan.frames), names)
-        rows.append([f"model={model}", *(f"{np.mean(run):.3f}" for run in [*runs, np.concatenate(runs)])])
+        rows.append([f"model={model}", *(f"{np.mean(run):.3f}" for run in [*runs, [j for run in runs for j in run]])])
     return print_table(["J", *names, "all objects"], rows)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.figure import Figure
@@ -14,8 +15,8 @@ from tools.bench.plan import Plan
 from tools.bench.table import DOCS
 from tools.experiments.figures import STYLE
 
-SETTINGS = {}, {"max_carried": 0}, {"crop_size": 160}, {"crop_size": 320}, {"model": "none"}
-ENTRIES = [*(Entry(DEFAULT_TRACKER, parameters=dict(own)) for own in SETTINGS), *map(Entry, PEERS)]
+SETTINGS: list[dict[str, Any]] = [{}, {"max_carried": 0}, {"crop_size": 160}, {"crop_size": 320}, {"model": "none"}]
+ENTRIES = [*(Entry(DEFAULT_TRACKER, parameters=own) for own in SETTINGS), *map(Entry, PEERS)]
 
 
 def bench_speed(root: Path, names: Sequence[str], plan: Plan, publish: bool) -> str:

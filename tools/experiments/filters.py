@@ -27,7 +27,7 @@ from tools.experiments.running import NO_FILTER, track
 
 FILTERS = "observer", "local_ekf", "particle", "affine_particle", "centroid"
 NOISES = 0, 25, 50, 100  # standard deviations, in grey levels
-FRAMES = 16  # of every other sequence
+FRAMES = 30  # of every other sequence
 
 
 class Clip(NamedTuple):
@@ -43,7 +43,8 @@ def noisy(images: Sequence[Image], noise: float) -> list[Image]:
 
 def record(images: Sequence[Image], mask: Mask) -> list[Any]:
     """The network's result on each image but the first."""
-    passes, find = [], Sam2Segmenter._find
+    passes: list[Any] = []
+    find = Sam2Segmenter._find
 
     def recording(*arguments: Any) -> Any:
         passes.append(find(*arguments))
@@ -80,7 +81,8 @@ def clips(noise: int, folder: Path) -> list[Clip]:
 
 
 def table(folder: Path) -> Table:
-    runs = {"no filter": ("observer", NO_FILTER)} | {f"`{name}`": (name, {}) for name in FILTERS}
+    runs: dict[str, tuple[str, dict[str, Any]]] = {"no filter": ("observer", NO_FILTER)}
+    runs |= {f"`{name}`": (name, {}) for name in FILTERS}
     rows: dict[str, list[float]] = {title: [] for title in runs}
     for noise in NOISES:
         own = clips(noise, folder)

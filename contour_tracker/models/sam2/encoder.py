@@ -44,10 +44,10 @@ def _block(net: Layers, x: str, at: str, heads: int, window: int | str | None, w
             return net.add("Reshape", y, net.add("Concat", windows, integers(-1, width), axis=0))
         return net.reshape(y, -1, window // shrink, width) if isinstance(window, int) else net.reshape(y, 1, -1, width)
 
-    y = net.norm_for_dense(x, f"{at}.layer_norm1")
-    q, k, v = (net.dense(y, Linear(matrix[:, i : i + width], bias[i : i + width])) for i in (0, width, 2 * width))
+    normal = net.norm_for_dense(x, f"{at}.layer_norm1")
+    q, k, v = (net.dense(normal, Linear(matrix[:, i : i + width], bias[i : i + width])) for i in (0, width, 2 * width))
     if pools:
-        x, q = pooled(net.dense(y, f"{at}.proj")), pooled(q)
+        x, q = pooled(net.dense(normal, f"{at}.proj")), pooled(q)
     y = net.attention(windowed(q, 4 if pools else 1), windowed(k), windowed(v), heads)
     x = net.sum(x, net.dense(net.reshape(y, -1, width), f"{at}.attn.proj"))
     y = net.gelu(net.dense(net.norm_for_dense(x, f"{at}.layer_norm2"), f"{at}.mlp.proj_in"))

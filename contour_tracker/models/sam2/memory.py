@@ -47,13 +47,14 @@ def memory_attention(net: Layers) -> bytes:
         q, k = (_rotated(net, y, f"{at}.self_attn.{part}_proj", cos, sin) for part in "qk")
         x = net.sum(x, attend(q, k, net.dense(y, through(f"{at}.self_attn"))))
 
-        q = _rotated(net, net.norm_for_dense(x, f"{at}.layer_norm2", _EPSILON), f"{at}.cross_attn_image.q_proj", cos, sin)
+        y = net.norm_for_dense(x, f"{at}.layer_norm2", _EPSILON)
+        q = _rotated(net, y, f"{at}.cross_attn_image.q_proj", cos, sin)
         pointer_keys = net.dense(pointers, _halved(net.linear(f"{at}.cross_attn_image.k_proj")))
         k = net.add("Concat", net.input(f"keys{i}"), pointer_keys, axis=0)
         x = net.sum(x, net.dense(attend(q, k, values), through(f"{at}.cross_attn_image")))
 
-        y = net.relu(net.dense(net.norm_for_dense(x, f"{at}.layer_norm3", _EPSILON), f"{at}.linear1"))
-        x = net.sum(x, net.dense(y, f"{at}.linear2"))
+        y = net.norm_for_dense(x, f"{at}.layer_norm3", _EPSILON)
+        x = net.sum(x, net.dense(net.relu(net.dense(y, f"{at}.linear1")), f"{at}.linear2"))
     return net.serialised(net.norm(x, "memory_attention.layer_norm", _EPSILON))
 
 
