@@ -118,7 +118,8 @@ class Supervisor:
         if not self._is_followed:
             return None
         sighting = self.follower.follow(frame, dt, context)
-        if self.continuity.cut and sighting.scores.presence < SURE:  # a blurred swing can look like a cut
+        # A blurred swing can look like a cut, so a sure region outlasts one. Colour is more easily fooled than SAM 2.
+        if self.continuity.cut and sighting.scores.presence < SURE * (2 if self.follower.colours else 1):
             self._end_track()
         if sighting.scores.presence > 0 and not self.search.distractors.have_captured(sighting.region):
             step = self._motion.filter.velocity * dt * (self.decision.state is State.TRACKING)

@@ -73,7 +73,7 @@ def test_sam2s_memory_is_bounded():
     memory = sam2_memory.Memory(Network(), ((object(), None),))
     for _ in range(500):
         memory = memory.with_view(None, None, None, is_good=True).joined([memory])
-    assert (len(memory.prompts) + len(memory.recent) + len(memory.old), len(memory.pointers)) == (7, 15)
+    assert (len(memory.prompts) + len(memory.recent) + len(memory.old), len(memory.pointers)) == (5, 15)
 
 
 @pytest.mark.parametrize("box", [Box(100, 80, 60, 30), Box(-20, 200, 50, 90), Box(5, 5, 1, 1), Box(0, 0, 320, 240)])

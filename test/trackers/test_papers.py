@@ -28,7 +28,7 @@ def dataset(tmp_path_factory):
 
 
 def test_every_paper_runs_as_published_with_no_learned_segmentation(dataset, tmp_path, monkeypatch):
-    monkeypatch.setattr("contour_tracker.trackers.base.Learned", None)
+    monkeypatch.setattr("contour_tracker.trackers.base.Learned.__init__", None)
     trackers = [word for name in PAPER_TRACKERS for word in ("--tracker", name)]
     assert main(["evaluate", str(dataset), "--params", str(PAPERS), *trackers, "--out", str(tmp_path)]) == 0
     results = json.loads((tmp_path / "results.json").read_text())

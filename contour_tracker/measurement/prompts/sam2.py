@@ -23,6 +23,7 @@ _COARSEST = 4  # a kept crop serves while it has at most so many times the area 
 _CELLS = 40_000
 _GAP = 0.03  # of the mask's size: half of the widest gap between the pieces of one object
 _WHOLE = 1  # of the network's three readings of a click, the one that it was trained to make the whole object
+_WHOLE_MERIT = 1.5  # in place of its predicted overlap, so it wins unless it is a faint cloud about a simple thing
 
 
 class _Prompt(NamedTuple):
@@ -73,8 +74,9 @@ def segment_prompt(
 def _extent_of_clicked(network: Sam2, frame: Frame, point: Vector) -> Box:
     """The box of the whole object under a click, as the whole image shows it."""
     crop, clicks = _crop(network, frame, Box(0, 0, *frame.shape[::-1])), point[None]
-    region = crop.region(frame, crop.ask(network, _Prompt(clicks, clicks[:0])).log_odds[_WHOLE], clicks)
-    region = _under(region, clicks)
+    found = crop.ask(network, _Prompt(clicks, clicks[:0]))
+    merits = [_firmness(m) * (_WHOLE_MERIT if i == _WHOLE else found.overlaps[i]) for i, m in enumerate(found.log_odds)]
+    region = _under(crop.region(frame, found.log_odds[np.argmax(merits)], clicks), clicks)
     return _holding(clicks, None if region.empty else region.box).clipped(frame.shape)
 
 
@@ -98,11 +100,16 @@ def _best(network: Sam2, frame: Frame, prompt: _Prompt, fit: Callable[[Field, _C
 
 
 def _fills_its_box(log_odds: Field, crop: _Crop, prompt: _Prompt) -> float:
-    """The overlap of the mask's box with the prompt's, plus how little of the mask the network is unsure of."""
+    """The overlap of the mask's box with the prompt's, plus its firmness."""
     (left, top), (right, bottom) = crop.place(prompt.corners, _SIDE).round().astype(int)
     own, given = Box.bounding(log_odds > 0), Box(left, top, right - left + 1, bottom - top + 1)
     shared = own.intersection(given).area
-    return shared / (own.area + given.area - shared) + mask_overlap(log_odds > 1, log_odds > -1)
+    return shared / (own.area + given.area - shared) + _firmness(log_odds)
+
+
+def _firmness(log_odds: Field) -> float:
+    """The share of a mask that the network is sure of."""
+    return mask_overlap(log_odds > 1, log_odds > -1)
 
 
 def _is_large(log_odds: Field, crop: _Crop, prompt: _Prompt) -> float:
