@@ -71,7 +71,7 @@ class TokenMemory(Recogniser):
         whole = Tokens.of(self._network, frame, self._whole)
         field, matches = self._beside(whole, target) if target else self._where(whole), list[Match]()
         field = field.reshape(whole.window.shape)
-        for least in _PEAKS[bool(target) :]:
+        for least in _PEAKS[: 1 if target else 2]:
             if (height := field.max()) > least:
                 peak = connected_to(field > height / 2, field == height, 1e-9)
                 field[cv2.dilate(peak.view(np.uint8), None) > 0] = 0

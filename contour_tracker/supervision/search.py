@@ -59,6 +59,8 @@ class Search:
         """The match that is worth moving the tracker to. `own` is that of the tracker's present region."""
         smallest = GLIMPSE if decision.state is State.LOST else HIDDEN  # else it is a part, not the whole further off
         matches = [match for match in matches if self._motion.extent.share(match.region) > smallest]
+        # The distractors were outlined just as roughly, so there is no slack against them.
+        matches = [m for m in matches if self._is_in_place(m.region) or m.identity > self.distractors.bar(m.region)]
         if decision.held:
             matches, slack = [match for match in matches if not own or match.identity > own.identity + _BETTER], 0
         best = max(matches, key=self.log_odds, default=None)
