@@ -62,7 +62,8 @@ def open_model(setting: str | os.PathLike[str], live: bool = False, threads: int
     networks, faults = {}, {}
     for checkpoint in _NETWORKS:
         try:
-            networks[checkpoint] = _network(folder, checkpoint, min(threads, os.cpu_count() or 1))
+            is_aside = live and checkpoint is DINOV2  # it runs beside the frames, and must not hold them up
+            networks[checkpoint] = _network(folder, checkpoint, 1 if is_aside else min(threads, os.cpu_count() or 1))
         except InputError as error:
             if word != "auto" and _version(folder / checkpoint.file):
                 raise

@@ -30,7 +30,7 @@ class Session:
         onnxruntime.disable_telemetry_events()
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads, options.inter_op_num_threads = threads, 1
-        options.add_session_config_entry("session.force_spinning_stop", "1")  # between calls, the threads sleep
+        options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # other work needs the cores too
         options.enable_mem_pattern = False  # it would keep a plan for every size of input
         options.log_severity_level = 4  # its errors are raised as well
         self._session = onnxruntime.InferenceSession(graph, options, ["CPUExecutionProvider"])

@@ -44,11 +44,12 @@ class Queries:
 
     Attributes:
         allowed: Whether `model_budget` has room for another query.
+        may_scan: Whether the frame has time for a search beside a target that is surely held.
         spent: What the queries have cost, in verifications, since the scheduler last collected it.
     """
 
     def __init__(self, recogniser: Recogniser, model: Model) -> None:
-        self.recogniser, self.allowed, self.spent = recogniser, True, 0.0
+        self.recogniser, self.allowed, self.may_scan, self.spent = recogniser, True, True, 0.0
         self._model = model if recogniser.search_cost else Model()
         self._verification, self._search = _Slot[Match](), _Slot[Searched]()
         self._searched: Field | None = None
@@ -72,7 +73,8 @@ class Queries:
         is_repeat = track == self._search.track and self._search.waited >= period
         if is_repeat and self._searched is not None and not has_changed(self._searched, frame):
             period *= _AT_REST
-        return self._poll(self._search, frame, track, self._is_due(self._search, period), job)
+        is_due = self._is_due(self._search, period) and (self.may_scan or not target)
+        return self._poll(self._search, frame, track, is_due, job)
 
     def remember(self, match: Match) -> None:
         self._model.submit(lambda: self.recogniser.remember(match))

@@ -1,4 +1,4 @@
-"""Shares the networks' time among targets."""
+"""Shares a frame's time among targets."""
 
 from collections.abc import Iterable, Sequence
 
@@ -16,28 +16,44 @@ class Scheduler:
 
     Attributes:
         budget: The recogniser's queries for each second of video, over all targets.
-        frame_budget: The seconds for one frame's passes of SAM 2, or None if there is time for all, as in a recording.
+        frame_budget: The seconds for segmenting one frame, or None if there is time for all, as in a recording.
     """
 
     def __init__(self, model: Model, budget: float = DEFAULT_BUDGET) -> None:
         self.model, self.budget = model, budget
         self.frame_budget: float | None = None
         self._credit, self._is_crowded = 0.0, False
+        self._frames = self._deferred = 0
 
-    def serve(self, targets: Iterable[Target], dt: float) -> None:
-        """Call it after each frame, with the targets that have been updated on it."""
+    def serve(self, targets: Iterable[Target], dt: float, seconds: float = 0.0) -> None:
+        """Call it after each frame, with the targets that have been updated on it, in so many `seconds`."""
         targets = list(targets)
         queries = [target.senses.queries for target in targets]
         self._credit = min(self._credit + dt * self.budget, self.budget) - sum(own.spent for own in queries)
         for own in queries:  # all that are due go together, so that the tokens of one whole frame serve them all
-            own.allowed, own.spent = self._credit > 0, 0.0
-        if self.frame_budget is not None and self.model.sam2:
+            own.allowed, own.may_scan, own.spent = self._credit > 0, True, 0.0
+        if self.frame_budget is None:
+            return
+        if self.model.sam2:
             self._share_passes(targets, max(int(self.frame_budget / self.model.sam2.pass_seconds), 1))
+        self._share_time([target for target in targets if target.segmenter != SAM2.name], seconds > self.frame_budget)
 
     def _share_passes(self, targets: Sequence[Target], passes: int) -> None:
-        """The most urgent targets get the passes that fit, and the others are carried."""
         self._is_crowded = len(targets) > passes * (_ROOMY if self._is_crowded else _CROWDED)
         any(target.economise(self._is_crowded) for target in targets)  # one on each frame, since it takes a while
-        waiting = sorted((t for t in targets if t.segmenter == SAM2.name), key=lambda target: -target.urgency)
-        for target in targets:
-            target.may_segment = target not in waiting[passes:]
+        _admit([target for target in targets if target.segmenter == SAM2.name], passes)
+
+    def _share_time(self, targets: Sequence[Target], is_late: bool) -> None:
+        """The other segmenters' costs vary, so each late frame defers one more target, up to half of them."""
+        self._deferred = min(max(self._deferred + (1 if is_late else -1), 0), len(targets) // 2)
+        _admit(targets, len(targets) - self._deferred)
+        self._frames, pause = self._frames + 1, 2 if self._deferred else 1
+        for turn, target in enumerate(targets):
+            if not target.senses.queries.recogniser.search_cost:  # colour's scans run within the frame, so by turns
+                target.senses.queries.may_scan = self._frames % (pause * len(targets)) == pause * turn
+
+
+def _admit(targets: Sequence[Target], count: int) -> None:
+    """The most urgent targets may be segmented, and the others are carried."""
+    for rank, target in enumerate(sorted(targets, key=lambda target: -target.urgency)):
+        target.may_segment = rank < count

@@ -1,6 +1,7 @@
 """Several targets in one stream of images: their ids and labels, and how they come and go."""
 
 import itertools
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from contour_tracker.io.intensity import IntensityScale
 from contour_tracker.io.stamps import SECOND, to_text
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.models.model import Model
+from contour_tracker.models.weights import SAM2
 from contour_tracker.supervision.estimate import Estimate, State
 from contour_tracker.targets.entry import Entry, Setup, Start
 from contour_tracker.targets.history import History, Moment
@@ -33,7 +35,7 @@ class TargetSet:
     """A call that raises `InputError` changes nothing, and a fault in one target's tracker costs that target alone.
 
     Attributes:
-        threads: How many targets are followed at once. The results do not depend on it.
+        threads: How many targets SAM 2 follows at once. The results do not depend on it.
     """
 
     def __init__(self, tracker: str, parameters: TrackerParameters, model: Model | None = None) -> None:
@@ -140,13 +142,16 @@ class TargetSet:
         frame, before = Frame(self._scale(pixels)), self.history.newest
         newest = self.history.append(frame.image, stamp_ns, time_ns)
         self._paused, time_advanced = False, before is not None and stamp_ns > before.stamp_ns
+        began = time.monotonic()
         self._follow_all(frame, newest, places or {})
+        seconds = time.monotonic() - began
         for start in [start for start in self._starts if start.moment is None]:
             own_stamp_ns = start.stamp_ns if time_advanced and start.stamp_ns else stamp_ns
             if own_stamp_ns <= stamp_ns:
                 start.moment = self.history.at(max(own_stamp_ns, self.history.oldest.stamp_ns))
                 self._frame_has_come(start)
-        self.scheduler.serve([entry.target for entry in self._entries.values() if entry.target], self.history.dt)
+        targets = [entry.target for entry in self._entries.values() if entry.target]
+        self.scheduler.serve(targets, self.history.dt, seconds)
         return self.snapshot()
 
     def snapshot(self) -> Snapshot:
@@ -169,7 +174,8 @@ class TargetSet:
                 partial(running[name].follow, frame, self.history, self._visible(running[name]), places.get(name))
                 for name in group
             ]
-            for name, result in zip(group, _spread(jobs, self.threads), strict=True):
+            threads = self.threads if SAM2.name in self.segmenter else 1  # only it lets go of Python's lock
+            for name, result in zip(group, _spread(jobs, threads), strict=True):
                 with self._contained(name):
                     running[name].estimate = result()
         for name, entry in self._entries.items():

@@ -14,6 +14,7 @@ from contour_tracker.targets.target import Target
 from contour_tracker.trackers.fusion import FusionParameters
 
 DT = 1 / 30
+COLOUR = SimpleNamespace(search_cost=0)
 
 
 class Waiting:
@@ -21,7 +22,7 @@ class Waiting:
 
     def __init__(self, urgency=1.0, is_auto=False):
         self.urgency, self.is_auto, self.segmenter, self.may_segment = urgency, is_auto, "sam2.1-tiny", True
-        self.senses = SimpleNamespace(queries=SimpleNamespace(allowed=True, spent=0.0))
+        self.senses = SimpleNamespace(queries=SimpleNamespace(spent=0.0, allowed=True, recogniser=COLOUR))
 
     def economise(self, is_crowded):
         before, self.segmenter = self.segmenter, "learned" if is_crowded and self.is_auto else "sam2.1-tiny"
@@ -52,6 +53,24 @@ def test_in_a_crowd_auto_gives_up_sam2_one_target_at_a_time_and_does_not_flicker
         return sum(target.segmenter == "learned" for target in targets[:count])
 
     assert [learned_after(*step) for step in [(3, 5), (4, 1), (4, 3), (3, 5), (2, 5)]] == [0, 1, 4, 3, 0]
+
+
+def test_without_sam2_late_frames_defer_up_to_half_of_the_targets_and_scans_go_by_turns():
+    scheduler, targets = live(0.08), [Waiting(urgency, is_auto=True) for urgency in range(8)]
+    for target in targets:
+        target.economise(True)
+
+    def after(frames, seconds):
+        scans = []
+        for _ in range(frames):
+            scheduler.serve(targets, DT, seconds)
+            scans += [i for i, target in enumerate(targets) if target.senses.queries.may_scan]
+        return [i for i, target in enumerate(targets) if target.may_segment], sorted(scans)
+
+    everyone = list(range(8))
+    assert after(8, 0.05) == (everyone, everyone)
+    assert after(16, 0.2) == ([4, 5, 6, 7], everyone)
+    assert after(4, 0.05)[0] == everyone
 
 
 def test_queries_keep_to_the_budget_and_every_target_gets_its_turn():

@@ -9,6 +9,7 @@ from support import disc
 from contour_tracker import Box, InputError, State, create_tracker
 from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.evaluation.scenes import Scene
+from contour_tracker.models.model import open_model
 from contour_tracker.targets.history import History
 from contour_tracker.targets.target import Target
 from contour_tracker.targets.target_set import MAX_TARGETS, TargetSet
@@ -48,10 +49,11 @@ def test_crossing_targets_keep_their_ids_and_share_no_pixel():
     assert min(overlap(snapshot, -1, 1), overlap(snapshot, -1, 2)) > 0.8
 
 
-def test_further_threads_do_the_work_and_change_no_result(monkeypatch):
+def test_further_threads_do_the_work_and_change_no_result(weights, monkeypatch):
     update, workers = Target.update, set()
     monkeypatch.setattr(Target, "update", lambda *a: workers.add(threading.current_thread()) or update(*a))
     alone, together = new_set(DEFAULT_TRACKER), new_set(DEFAULT_TRACKER)
+    alone.scheduler.model = together.scheduler.model = open_model(weights)
     together.threads = 2
     for targets, label in itertools.product((alone, together), (1, 2)):
         targets.add(SCENE[0].labels == label)
