@@ -14,7 +14,7 @@ from contour_tracker.recognition.colour_memory import OVERLAP, PRESENCE, ColourM
 from contour_tracker.trackers.base import Belief, Method
 
 _MATCHES = 0.6, 0.9  # a template's match on anything, and on its own pattern
-_RETRAIN_EVERY = 6  # sure segmentations
+_RETRAIN_EVERY, _IN_HASTE = 6, 30  # sure segmentations: usually, and when frames are short of time
 _AGEING = 0.98  # the share of the expected overlap that each carried frame leaves
 
 
@@ -43,11 +43,13 @@ class Follower:
 
     def __init__(self, method: Method[Any], colours: ColourMemory | None) -> None:
         """The method has been started. It needs `colours` unless its segmenter scores its own regions."""
-        self.method, self.colours, self._updates = method, colours, 0
+        self.method, self.colours, self._updates, self._period = method, colours, 0, _RETRAIN_EVERY
         self._scored: Sighting | None = None
 
     def follow(self, frame: Frame, dt: float, context: Context) -> Sighting:
         self.method.expect(context)
+        if not context.may_segment:
+            self._period = _IN_HASTE
         belief = self.method.update(frame, dt)
         if belief.region.empty:
             return Sighting(belief)
@@ -73,7 +75,8 @@ class Follower:
         if sure and self.colours and sighting.colours and not sighting.belief.age:
             self.colours.remember(sighting.colours)
             self._updates += 1
-            if self.method.model.dinov2 and self._updates % _RETRAIN_EVERY == 0:
+            if self.method.model.dinov2 and self._updates >= self._period:
+                self._updates, self._period = 0, _RETRAIN_EVERY
                 self.colours.search(frame, sighting.region)  # DINOv2 does the searches, from which colour would learn
 
     def relocate(self, frame: Frame, region: Region) -> None:

@@ -9,6 +9,7 @@ from contour_tracker.targets.target import Target
 DEFAULT_BUDGET = 10.0
 
 _CROWDED, _ROOMY = 3, 2  # targets for each pass of a frame: above the first auto gives up SAM 2, until the second
+_PAUSE = 4  # frames from one target's turn at scanning to the next one's, while any is deferred
 
 
 class Scheduler:
@@ -47,7 +48,7 @@ class Scheduler:
         """The other segmenters' costs vary, so each late frame defers one more target, up to half of them."""
         self._deferred = min(max(self._deferred + (1 if is_late else -1), 0), len(targets) // 2)
         _admit(targets, len(targets) - self._deferred)
-        self._frames, pause = self._frames + 1, 2 if self._deferred else 1
+        self._frames, pause = self._frames + 1, _PAUSE if self._deferred else 1
         for turn, target in enumerate(targets):
             if not target.senses.queries.recogniser.search_cost:  # colour's scans run within the frame, so by turns
                 target.senses.queries.may_scan = self._frames % (pause * len(targets)) == pause * turn

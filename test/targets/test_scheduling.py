@@ -69,7 +69,7 @@ def test_without_sam2_late_frames_defer_up_to_half_of_the_targets_and_scans_go_b
 
     everyone = list(range(8))
     assert after(8, 0.05) == (everyone, everyone)
-    assert after(16, 0.2) == ([4, 5, 6, 7], everyone)
+    assert after(32, 0.2) == ([4, 5, 6, 7], everyone)
     assert after(4, 0.05)[0] == everyone
 
 
