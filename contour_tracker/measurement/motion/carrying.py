@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from contour_tracker.arrays import Field, Mask, Vector
+from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import CERTAIN, Region
 from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.motion.flow import dense_flow
@@ -13,6 +14,8 @@ from contour_tracker.measurement.motion.flow import dense_flow
 _RIM, _SPREAD = 2, 9  # cells: in which the flow is partly the background's, and over which that within is averaged
 _OUTER = 0.003  # the weight of flow that is not from within
 _REACH = 2  # cells about the target that are watched with it, and across which contrast is taken
+_DOUBTFUL = 0.2  # from this much unexplained change on, the flow may have followed the background instead
+_COARSE = 2  # cells to each of those in which the picture is then sought
 
 
 class Carried(NamedTuple):
@@ -25,6 +28,27 @@ class Carried(NamedTuple):
 def carry(before: View, region: Region, frame: Frame, travel: Vector) -> Carried:
     """Carries a region that lies over a view onto a later frame, by which it has moved about so far."""
     view = frame.view(before.window.shifted(travel))
+    carried = _along_flow(before, region, view)
+    if carried.unexplained < _DOUBTFUL or (miss := _miss(before, region, view)) is None:
+        return carried
+    again = _along_flow(before, region, frame.view(view.window.shifted(miss)))
+    return again if again.unexplained < carried.unexplained else carried
+
+
+def _miss(before: View, region: Region, view: View) -> Vector | None:
+    """How far the target's picture lies from where it was expected, if that is further than flow reaches."""
+    old, new, mask = (
+        cv2.resize(image, None, fx=1 / _COARSE, fy=1 / _COARSE, interpolation=cv2.INTER_AREA)
+        for image in (before.grey, view.grey, region.mask.astype(np.float32))
+    )
+    if not (box := Box.bounding(mask > 0.5)).area:
+        return None
+    costs = cv2.matchTemplate(new, old[box.slices], cv2.TM_SQDIFF, mask=mask[box.slices])
+    cells = np.subtract(cv2.minMaxLoc(costs)[2], box[:2])
+    return _COARSE * view.window.step * cells if np.abs(cells).max() > 1 else None
+
+
+def _along_flow(before: View, region: Region, view: View) -> Carried:
     flow, grid = dense_flow(view.grey, before.grey), view.window.grid()
     source = grid + _own_flow(flow, region.mask)
     log_odds = cv2.remap(region.log_odds, source, None, cv2.INTER_LINEAR, borderValue=-CERTAIN)
