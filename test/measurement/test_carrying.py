@@ -1,28 +1,40 @@
-"""Carrying a mask along the flow."""
-
 import numpy as np
 import pytest
+from support import disc
 
-from contour_tracker.evaluation.rendering import texture
+from contour_tracker.evaluation.overlap import jaccard
+from contour_tracker.evaluation.rendering import smooth_noise
 from contour_tracker.geometry.region import Region
+from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.motion.carrying import carry
-from contour_tracker.measurement.motion.localisation import search_window
 
-GROUND, SKIN = (
-    texture(np.random.default_rng(seed), (160, 240), [(40, 40, 40), (130, 130, 130), (230, 230, 230)], 6)
-    for seed in (0, 1)
-)
-MASK = np.pad(np.ones((36, 36), bool), ((60, 64), (100, 104)))
+SHAPE, WHOLE = (96, 128), Window(0, 0, 1, 128, 96)
+BODY, STILL = disc(SHAPE, (64, 48), 22), np.zeros(2)
 
 
-def frame(shift):
-    return Frame(np.where(np.roll(MASK, shift, 1)[..., None], np.roll(SKIN, shift, 1), GROUND).astype(np.uint8))
+def pattern(seed):
+    return (128 + 40 * smooth_noise(np.random.default_rng(seed), SHAPE, 4)).clip(0, 255).astype(np.uint8)
 
 
-@pytest.mark.parametrize("shift", [2, 22])
-def test_a_mask_goes_with_its_object_also_when_that_leaves_its_course(shift):
-    region = Region.from_mask(MASK)
-    view = frame(0).view(search_window(region, 15_000))
-    carried = carry(view, region.on(view.window), frame(shift), np.zeros(2))
-    assert carried.region.centre - region.centre == pytest.approx([shift, 0], abs=1.5)
+def carried(image, travel=STILL):
+    return carry(Frame(pattern(0)).view(WHOLE), Region.from_mask(BODY, WHOLE), Frame(image), travel)
+
+
+def test_the_mask_goes_where_the_image_went_and_not_where_it_was_expected():
+    region, unexplained = carried(np.roll(pattern(0), (-2, 5), axis=(0, 1)), np.array([2.0, 0.0]))
+    assert region.centre == pytest.approx((69, 46), abs=0.3)
+    assert jaccard(region.on(WHOLE).mask, disc(SHAPE, (69, 46), 22)) > 0.97
+    assert unexplained < 0.1
+
+
+def test_flow_cannot_explain_a_cover():
+    covered = pattern(0)
+    covered[:, 56:] = pattern(1)[:, 56:]
+    assert carried(covered).unexplained > 0.6
+
+
+def test_the_mask_goes_with_an_object_that_has_left_its_course_by_more_than_flow_reaches():
+    before = Frame(np.where(BODY, pattern(1), pattern(0))).view(WHOLE)
+    after = Frame(np.where(np.roll(BODY, 26, axis=1), np.roll(pattern(1), 26, axis=1), pattern(0)))
+    assert carry(before, Region.from_mask(BODY, WHOLE), after, STILL).region.centre == pytest.approx((90, 48), abs=1.5)
