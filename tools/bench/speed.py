@@ -1,4 +1,4 @@
-"""What each setting costs and gives, on a few sequences: a table, and a plot of J against time."""
+"""What each setting costs and gives: a table, and a plot of J against time."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,7 +20,7 @@ ENTRIES = [*(Entry(DEFAULT_TRACKER, parameters=own) for own in SETTINGS), *map(E
 
 
 def bench_speed(root: Path, names: Sequence[str], plan: Plan, publish: bool) -> str:
-    text, points = bench_davis(ENTRIES, root, names[1::4] or names, plan._replace(jobs=1))
+    text, points = bench_davis(ENTRIES, root, names, plan._replace(jobs=1))
     if publish:
         _plot(points, DOCS / "plots" / "speed.svg")
     return f"{text}\n\n![J against CPU time](plots/speed.svg)"
