@@ -169,12 +169,12 @@ class TargetSet:
         """The tracked targets go together. The rest go one by one, so that no two are found on the same object."""
         running = {name: entry for name, entry in self._entries.items() if entry.target}
         tracked = [name for name, state in self.states().items() if name in running and state is State.TRACKING]
+        threads = self.threads if SAM2.name in self.segmenter else 1  # only it lets go of Python's lock
         for group in [tracked, *([name] for name in running if name not in tracked)]:
             jobs: list[Callable[[], Estimate]] = [
                 partial(running[name].follow, frame, self.history, self._visible(running[name]), places.get(name))
                 for name in group
             ]
-            threads = self.threads if SAM2.name in self.segmenter else 1  # only it lets go of Python's lock
             for name, result in zip(group, _spread(jobs, threads), strict=True):
                 with self._contained(name):
                     running[name].estimate = result()

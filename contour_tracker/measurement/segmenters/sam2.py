@@ -142,8 +142,8 @@ class Sam2Segmenter(Segmenter):
         seen, self._unlearned = self._unlearned, None
         if seen:
             log_odds = cv2.resize(seen.log_odds, (self._size,) * 2)
-            probability, own = expit(_SHARPENING * log_odds), expit(log_odds)
+            probability = expit(_SHARPENING * log_odds)
             for neighbour in (n for n in neighbours if n.box.intersection(seen.crop).area):
-                theirs = expit(to_crop(neighbour, seen.crop, self._size))
+                own, theirs = expit(log_odds), expit(to_crop(neighbour, seen.crop, self._size))
                 probability[(theirs > 0.5) & (theirs**2 * self._learned_size > own**2 * neighbour.size)] = 0
             self._memory = self._memory.with_view(seen.image, probability, seen.pointer, seen.scores.overlap > _GOOD)
