@@ -76,7 +76,7 @@
       # What tells the object from its background. Auto is sam2 if `model` has its weights, and else learned. One of
       # auto, sam2, learned, mixture, gaussian.
       segmentation: "auto"
-      # The side of SAM 2's input, rounded to a multiple of 32. More gives finer masks and takes longer. A whole
+      # The side of SAM 2's input, in multiples of 32; small targets use 70% of it. More is finer, but slower. A whole
       # number from 160 to 448 px.
       crop_size: 224
       # The most frames in a row that flow may carry the mask; 0 segments every frame. A whole number from 0 to 100.
@@ -158,7 +158,7 @@
       # What tells the object from its background. Auto is sam2 if `model` has its weights, and else learned. One of
       # auto, sam2, learned, mixture, gaussian.
       segmentation: "auto"
-      # The side of SAM 2's input, rounded to a multiple of 32. More gives finer masks and takes longer. A whole
+      # The side of SAM 2's input, in multiples of 32; small targets use 70% of it. More is finer, but slower. A whole
       # number from 160 to 448 px.
       crop_size: 224
       # How the shape moves: only with the pose, along a steady velocity field, or along one that moves with it. One
@@ -190,7 +190,7 @@
       # What tells the object from its background. Auto is sam2 if `model` has its weights, and else learned. One of
       # auto, sam2, learned, mixture, gaussian.
       segmentation: "auto"
-      # The side of SAM 2's input, rounded to a multiple of 32. More gives finer masks and takes longer. A whole
+      # The side of SAM 2's input, in multiples of 32; small targets use 70% of it. More is finer, but slower. A whole
       # number from 160 to 448 px.
       crop_size: 224
       # 1 filters the curve's position; 2 also its normal velocity. One of 1, 2.
@@ -224,7 +224,7 @@
       # What tells the object from its background. Auto is sam2 if `model` has its weights, and else learned. One of
       # auto, sam2, learned, mixture, gaussian.
       segmentation: "auto"
-      # The side of SAM 2's input, rounded to a multiple of 32. More gives finer masks and takes longer. A whole
+      # The side of SAM 2's input, in multiples of 32; small targets use 70% of it. More is finer, but slower. A whole
       # number from 160 to 448 px.
       crop_size: 224
       # P: how many contours are kept. A whole number from 1 to 1000.
@@ -255,7 +255,7 @@
       # What tells the object from its background. Auto is sam2 if `model` has its weights, and else learned. One of
       # auto, sam2, learned, mixture, gaussian.
       segmentation: "auto"
-      # The side of SAM 2's input, rounded to a multiple of 32. More gives finer masks and takes longer. A whole
+      # The side of SAM 2's input, in multiples of 32; small targets use 70% of it. More is finer, but slower. A whole
       # number from 160 to 448 px.
       crop_size: 224
       # What the energy works on. One of log_odds, grey, colour.
@@ -339,7 +339,7 @@
       # What tells the object from its background. Auto is sam2 if `model` has its weights, and else learned. One of
       # auto, sam2, learned, mixture, gaussian.
       segmentation: "auto"
-      # The side of SAM 2's input, rounded to a multiple of 32. More gives finer masks and takes longer. A whole
+      # The side of SAM 2's input, in multiples of 32; small targets use 70% of it. More is finer, but slower. A whole
       # number from 160 to 448 px.
       crop_size: 224
       # The source of edge points; the paper's is the image. One of probability, image.

@@ -52,7 +52,7 @@ class SegmentingParameters(TrackerParameters):
     )
     crop_size: int = parameter(
         224,
-        "The side of SAM 2's input, rounded to a multiple of 32. More gives finer masks and takes longer.",
+        "The side of SAM 2's input, in multiples of 32; small targets use 70% of it. More is finer, but slower.",
         unit="px",
         limits=(160, 448),
     )

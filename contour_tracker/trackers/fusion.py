@@ -9,7 +9,7 @@ from contour_tracker.arrays import Vector
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame, View
-from contour_tracker.measurement.motion.carrying import carry
+from contour_tracker.measurement.motion.carrying import FLOW_FAILS, carry
 from contour_tracker.measurement.motion.localisation import search_window
 from contour_tracker.measurement.segmenters.base import Context, Segmenter
 from contour_tracker.measurement.sigma import learned_sigma, sam2_sigma
@@ -27,7 +27,7 @@ class _Patience(NamedTuple):
 
 
 # SAM 2 costs more, and recovers from a carried mask's errors, whereas the other segmenters would learn them.
-_WITH_SAM2, _WITHOUT_SAM2 = _Patience(0.25, 0.8), _Patience(0.07, 0.45)
+_WITH_SAM2, _WITHOUT_SAM2 = _Patience(0.25, FLOW_FAILS), _Patience(0.07, 0.45)
 
 
 @dataclass(frozen=True)

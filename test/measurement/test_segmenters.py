@@ -1,5 +1,6 @@
 """What every segmenter must do, and what SAM 2's does besides."""
 
+import cv2
 import numpy as np
 import pytest
 
@@ -13,6 +14,8 @@ from contour_tracker.measurement.crops import crop_around, from_crop, to_crop
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.segmenters import sam2_memory
 from contour_tracker.measurement.segmenters.base import Context
+from contour_tracker.measurement.segmenters.sam2 import Sam2Segmenter
+from contour_tracker.measurement.segmenters.sam2_focus import square_size
 from contour_tracker.models.model import open_model
 from contour_tracker.trackers.base import SegmentingParameters, new_segmenter
 
@@ -70,10 +73,60 @@ def test_sam2s_memory_is_bounded():
         def memorise(self, *_):
             return object()
 
+        def recall(self, image, keyframes, pointers, ages):
+            return keyframes, pointers
+
     memory = sam2_memory.Memory(Network(), ((object(), None),))
     for _ in range(500):
         memory = memory.with_view(None, None, None, is_good=True).joined([memory])
-    assert (len(memory.prompts) + len(memory.recent) + len(memory.old), len(memory.pointers)) == (5, 15)
+    keyframes, pointers = memory.recall(None)
+    assert (len(keyframes), len(pointers)) == (5, 3 + 15)
+
+
+def passes_of(segmenter, monkeypatch):
+    """The number of tiles that each later pass is shown."""
+    counts, encode = [], segmenter._network.encode
+
+    def counted(*arguments):
+        image = encode(*arguments)
+        counts.append(len(image.layout.tiles))
+        return image
+
+    monkeypatch.setattr(segmenter._network, "encode", counted)
+    return counts
+
+
+def pole(foot):
+    """A textured bar from the top left to `foot`, whose box is mostly background."""
+    mask = cv2.line(np.zeros((400, 400), np.uint8), (80, 80), foot, 1, 50) > 0
+    texture = cv2.resize(np.random.default_rng(0).integers(0, 60, (50, 50, 3), np.uint8), (400, 400))
+    return texture + np.where(mask[..., None], np.uint8([20, 40, 190]), np.uint8([120, 130, 90])), mask
+
+
+def test_sam2_is_shown_only_the_tiles_near_its_target(weights, monkeypatch):
+    image, mask = pole((320, 320))
+    segmenter = Sam2Segmenter(open_model(weights).sam2, Frame(image), region := Region.from_mask(mask), 15_000, 224)
+    counts = passes_of(segmenter, monkeypatch)
+    found = segmenter.observe(Frame(image), region, np.zeros(2)).region
+    assert len(counts) == 1
+    assert counts[0] < 49 / 2
+    assert jaccard(found.mask, region.on(found.window).mask) > 0.9
+
+
+def test_sam2_looks_again_at_all_tiles_when_the_target_runs_beyond_those_shown(weights, monkeypatch):
+    image, mask = pole((320, 320))
+    mask |= cv2.line(np.zeros((400, 400), np.uint8), (200, 200), (280, 120), 1, 130) > 0  # a branch
+    image[mask] = 20, 40, 190
+    segmenter = Sam2Segmenter(open_model(weights).sam2, Frame(image), region := Region.from_mask(mask), 15_000, 224)
+    counts = passes_of(segmenter, monkeypatch)
+    found = segmenter.observe(Frame(image), Region.from_mask(pole((320, 320))[1]), np.zeros(2)).region
+    assert counts[0] < counts[1] == 49
+    assert jaccard(found.mask, region.on(found.window).mask) > 0.9
+
+
+@pytest.mark.parametrize(("usual", "sizes"), [(160, [128, 160, 160]), (224, [160, 192, 224]), (448, [320, 384, 448])])
+def test_a_small_crop_is_scaled_to_a_smaller_square(usual, sizes):
+    assert [square_size(Box(0, 0, 64, length), usual) for length in (64, 160, 900)] == sizes
 
 
 @pytest.mark.parametrize("box", [Box(100, 80, 60, 30), Box(-20, 200, 50, 90), Box(5, 5, 1, 1), Box(0, 0, 320, 240)])

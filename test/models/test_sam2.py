@@ -47,6 +47,19 @@ def test_two_threads_give_the_same_masks_but_for_rounding(weights):
     assert jaccard(one.log_odds > 0, two.log_odds > 0) > 0.98
 
 
+def test_leaving_out_far_tiles_keeps_the_mask_and_marks_them_as_background(weights):
+    network, (x, y, width, height) = open_model(weights).sam2, Box.bounding(FIRST.labels == 1)
+    corners = [(x, y), (x + width, y + height)], [Label.TOP_LEFT, Label.BOTTOM_RIGHT]
+    tiles = (FIRST.labels == 1).reshape(5, 32, 5, 32).any(axis=(1, 3))
+    whole, listed, part = (
+        network.prompt(network.encode(FIRST.image, shown), *corners).log_odds[0]
+        for shown in (None, np.ones_like(tiles), tiles)
+    )
+    np.testing.assert_array_equal(listed, whole)
+    assert jaccard(part > 0, whole > 0) > 0.9
+    assert part[~tiles.repeat(8, axis=0).repeat(8, axis=1)].max() < -5
+
+
 def test_in_the_networks_order_each_window_and_each_block_of_four_is_one_run():
     rows, columns = np.divmod(_order(side=112, windows=2, halvings=3), 112)
     for side in 2, 4, 8, 56:

@@ -11,6 +11,8 @@ from contour_tracker.geometry.region import CERTAIN, Region
 from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.motion.flow import dense_flow
 
+FLOW_FAILS = 0.8  # with more unexplained change than this, flow no longer says where the target is
+
 _RIM, _SPREAD = 2, 9  # cells: in which the flow is partly the background's, and over which that within is averaged
 _OUTER = 0.003  # the weight of flow that is not from within
 _REACH = 2  # cells about the target that are watched with it, and across which contrast is taken

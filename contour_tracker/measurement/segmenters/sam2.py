@@ -14,11 +14,12 @@ from contour_tracker.geometry.region import CERTAIN, Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.crops import crop_around, cut, from_crop, is_cut_off, refined, to_crop
 from contour_tracker.measurement.frame import Frame, View
-from contour_tracker.measurement.motion.carrying import carry
+from contour_tracker.measurement.motion.carrying import FLOW_FAILS, carry
 from contour_tracker.measurement.motion.localisation import search_window
 from contour_tracker.measurement.segmenters.base import Context, Observation, Scores, Segmenter
+from contour_tracker.measurement.segmenters.sam2_focus import runs_beyond, square_size, tiles_near
 from contour_tracker.measurement.segmenters.sam2_memory import Memory
-from contour_tracker.models.sam2.layout import UNIT
+from contour_tracker.models.sam2.layout import TILE
 from contour_tracker.models.sam2.network import Encoding, Sam2
 from contour_tracker.models.weights import SAM2
 
@@ -51,10 +52,11 @@ class Sam2Segmenter(Segmenter):
     _is_missing: bool
 
     def __init__(self, network: Sam2, frame: Frame, region: Region, cells: int, crop_size: int) -> None:
-        self._network, self._cells, self._size = network, cells, UNIT * round(crop_size / UNIT)
+        self._network, self._cells, self._size = network, cells, TILE * round(crop_size / TILE)
         self.relocate(frame, region)
         crop = crop_around(region.box, _MARGIN, frame.shape)
-        image, log_odds = network.encode(cut(frame, crop, self._size)), to_crop(region, crop, self._size)
+        size = square_size(crop, self._size)
+        image, log_odds = network.encode(cut(frame, crop, size)), to_crop(region, crop, size)
         coarse = cv2.resize(log_odds.clip(-CERTAIN, CERTAIN), None, fx=1 / 4, fy=1 / 4, interpolation=cv2.INTER_AREA)
         self._memory = Memory.of_prompt(network, image, (log_odds > 0).astype(np.float32), coarse)
         self.scores = Scores(CERTAIN, _GOOD)
@@ -69,11 +71,12 @@ class Sam2Segmenter(Segmenter):
     def observe(self, frame: Frame, expected: Region, motion: Vector) -> Observation:
         self._memorise(neighbours=())
         last = expected.shifted(-motion)
-        foreseen = expected.shifted(self._context.jolt)
+        foreseen, is_trusted = expected.shifted(self._context.jolt), False
         if not self._is_missing:
-            carried = carry(self._view, last.on(self._view.window), frame, motion + self._context.jolt).region
-            foreseen = foreseen if carried.empty else carried
-        found = self._find(frame, foreseen)
+            carried = carry(self._view, last.on(self._view.window), frame, motion + self._context.jolt)
+            if not carried.region.empty:
+                foreseen, is_trusted = carried.region, carried.unexplained <= FLOW_FAILS
+        found = self._find(frame, foreseen, is_trusted)
 
         window = Window.around(found.crop, 2, self._cells)
         view, log_odds = frame.view(window), from_crop(found.log_odds, found.crop, window)
@@ -109,24 +112,28 @@ class Sam2Segmenter(Segmenter):
 
             self._memory = self._memory.joined([part for part in earlier._memory.parts() if agrees(part)])
 
-    def _find(self, frame: Frame, foreseen: Region) -> _Pass:
+    def _find(self, frame: Frame, foreseen: Region, is_trusted: bool) -> _Pass:
+        """Looks only near a foreseen mask that `is_trusted`, and looks again if the target proves to lie beyond."""
         box = foreseen.box
-        growth = np.maximum(self._extent - box[2:], 0)  # a hidden part may be on either side
-        whole = Box(*(box[:2] - growth), *(box[2:] + 2 * growth))
-        found = self._segment(
-            frame, crop_around(whole, _WIDE_MARGIN if self._is_missing else _MARGIN, frame.shape), foreseen
-        )
-        if found.scores.presence > 0 and is_cut_off(found.log_odds, found.crop, frame.shape):
-            window = Window.around(found.crop, 0, found.log_odds.size)
-            box = Region(window, from_crop(found.log_odds, found.crop, window)).box
+        room = np.maximum(self._extent - box[2:], 0)  # a hidden part may be on either side
+        whole = Box(*(box[:2] - room), *(box[2:] + 2 * room))
+        crop = crop_around(whole, _WIDE_MARGIN if self._is_missing else _MARGIN, frame.shape)
+        tiles = tiles_near(foreseen, room, crop, square_size(crop, self._size)) if is_trusted else None
+        found = self._segment(frame, crop, foreseen, tiles)
+        if found.scores.presence > 0 and is_cut_off(found.log_odds, crop, frame.shape):
+            window = Window.around(crop, 0, found.log_odds.size)
+            box = Region(window, from_crop(found.log_odds, crop, window)).box
             return self._segment(frame, crop_around(box, 1.5 * _MARGIN, frame.shape), foreseen)
+        if tiles is not None and (found.scores.presence <= 0 or runs_beyond(found.log_odds, tiles)):
+            return self._segment(frame, crop, foreseen)
         return found
 
-    def _segment(self, frame: Frame, crop: Box, foreseen: Region) -> _Pass:
+    def _segment(self, frame: Frame, crop: Box, foreseen: Region, tiles: Mask | None = None) -> _Pass:
+        size = square_size(crop, self._size)
         with self._network.timed():
-            image = self._network.encode(cut(frame, crop, self._size))
+            image = self._network.encode(cut(frame, crop, size), tiles)
             found = self._memory.recall(image)
-        expected = to_crop(foreseen, crop, self._size // 4) > 0
+        expected = to_crop(foreseen, crop, size // 4) > 0
         # Of the three readings, the one that the network likes and that goes on from the last mask. Dropping a part
         # counts twice, since the network likes parts, and its memory never gets one back.
         agreement = [mask_overlap(m, expected) + mask_overlap(m & expected, expected) for m in found.log_odds > 0]
@@ -135,15 +142,20 @@ class Sam2Segmenter(Segmenter):
         return _Pass(crop, image, found.log_odds[best], found.pointers[best], scores)
 
     def _memorise(self, neighbours: Sequence[Region]) -> None:
-        """Makes a keyframe of the pass that is to be learned, less the pixels that a neighbour has the better claim to.
+        seen, self._unlearned = self._unlearned, None
+        if seen:
+            probability = self._own_part(seen, neighbours)
+            self._memory = self._memory.with_view(seen.image, probability, seen.pointer, seen.scores.overlap > _GOOD)
+
+    def _own_part(self, seen: _Pass, neighbours: Sequence[Region]) -> Field:
+        """The probabilities to memorise: a pass's mask, less the pixels that a neighbour has the better claim to.
 
         That is the surer of the two, or the much smaller, since a part would else vanish into the whole that it is on.
         """
-        seen, self._unlearned = self._unlearned, None
-        if seen:
-            log_odds = cv2.resize(seen.log_odds, (self._size,) * 2)
-            probability = expit(_SHARPENING * log_odds)
-            for neighbour in (n for n in neighbours if n.box.intersection(seen.crop).area):
-                own, theirs = expit(log_odds), expit(to_crop(neighbour, seen.crop, self._size))
-                probability[(theirs > 0.5) & (theirs**2 * self._learned_size > own**2 * neighbour.size)] = 0
-            self._memory = self._memory.with_view(seen.image, probability, seen.pointer, seen.scores.overlap > _GOOD)
+        size = seen.image.layout.size
+        log_odds = cv2.resize(seen.log_odds, (size, size))
+        probability = expit(_SHARPENING * log_odds)
+        for neighbour in (n for n in neighbours if n.box.intersection(seen.crop).area):
+            own, theirs = expit(log_odds), expit(to_crop(neighbour, seen.crop, size))
+            probability[(theirs > 0.5) & (theirs**2 * self._learned_size > own**2 * neighbour.size)] = 0
+        return probability

@@ -1,7 +1,7 @@
 """The image encoder: Hiera, and the neck that joins its last two stages.
 
 Tokens are a list in the order of `Layout`, in which every attention window and every 2 x 2 block is one run. So
-windows and pooling need no transposes, and one graph serves every size of crop.
+windows and pooling need no transposes, and one graph serves every size of crop and any choice of its tiles.
 """
 
 from contour_tracker.models.layers import Layers, Linear
@@ -19,7 +19,7 @@ def encoder(net: Layers) -> bytes:
     pixels, order, positions = net.input("pixels"), net.input("order", "int64"), net.input("positions")
     windows = net.input("windows", "int64")
     x = net.convolution(pixels, f"{_AT}.backbone.patch_embed.projection", stride=4, padding=3)
-    x = net.sum(net.add("Gather", net.reshape(x, -1, 96), order), positions)
+    x = net.add("Gather", net.sum(net.reshape(x, -1, 96), positions), order)
     outputs = []
     for number, (heads, window) in enumerate(_BLOCKS):
         outputs.append(x := _block(net, x, f"{_AT}.backbone.blocks.{number}", heads, window, windows))

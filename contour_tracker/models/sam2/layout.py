@@ -1,47 +1,75 @@
 """The order of a crop's tokens, and the encodings of their positions."""
 
+import copy
+from typing import NamedTuple
+
 import cv2
 import numpy as np
 
-from contour_tracker.arrays import Array, Points
+from contour_tracker.arrays import Array, Mask, Points
 from contour_tracker.models.layers import Weights
 
-UNIT = 32  # pixels along the side of the coarsest token
+TILE = 32  # pixels along the side of the coarsest token, and of the first two stages' attention windows
 TRAINED_SIZE = 1024
-_WINDOW = 7  # units along the side of a large attention window
+_WINDOW = 7  # tiles along the side of a large attention window
+
+
+class Positions(NamedTuple):
+    """For the decoder, for the memory's queries and keyframes, and for the rotary encoding."""
+
+    decoder: Array
+    query: Array
+    memory: Array
+    cos: Array
+    sin: Array
 
 
 class Layout:
-    """A square crop whose side is a multiple of `UNIT`.
+    """The tiles of a square crop that the network is shown: at first all, and fewer after `only`.
 
     Positions are encoded as if the crop were the middle of an image of side `canvas`. The network then sees things at
     the scale that it knows. Stretching the encodings over the crop instead costs 0.04 of J.
 
     Attributes:
-        windows: How many large attention windows there are. A crop that they do not tile is one.
-        cells, tokens: For the 4-pixel cells and the 16-pixel tokens, their indices by rows, in the network's order.
-            That goes window by window, unit by unit, and within a unit quarter by quarter.
-        cell_rows, token_rows: The reverse: the network's indices, laid out as an image.
+        windows: How many large attention windows there are. A crop that they do not fill evenly is one.
+        tiles, tokens, cells: For the tiles, their 16-pixel tokens and their 4-pixel cells, the indices by rows, in the
+            network's order. That goes window by window, tile by tile, and within a tile quarter by quarter.
+        cell_positions: The encoder's encodings of all the crop's cells, by rows.
+        positions: The other encodings, each with a row for each of `tokens`.
     """
 
     def __init__(self, weights: Weights, size: int, canvas: int = TRAINED_SIZE) -> None:
         self.size, self._canvas, self._weights = size, canvas, weights
-        across = size // UNIT // _WINDOW if size % (UNIT * _WINDOW) == 0 else 1
+        across = size // TILE // _WINDOW if size % (TILE * _WINDOW) == 0 else 1
         self.windows = np.array([across**2], np.int64)
-        self.cells, self.tokens = _order(size // 4, across, 3), _order(size // 16, across, 1)
-        self.cell_rows, self.token_rows = (
-            order.argsort().reshape(size // step, -1) for order, step in ((self.cells, 4), (self.tokens, 16))
-        )
-        y, x = np.divmod(np.arange(len(self.tokens)), size // 16)
+        self.tiles, self.tokens, self.cells = (_order(size // TILE << n, across, n) for n in (0, 1, 3))
+        self.cell_positions = self._encoder_table().reshape(len(self.cells), -1)
 
-        self.encoder_positions = self._encoder_table().reshape(len(self.cells), -1)[self.cells]
-        self.decoder_positions = self.of_points(16 * np.column_stack([x, y])[self.tokens] + 8)
-        self.query_positions = 0.1 * self._sines(x, y, 256)[self.tokens]
-        self.memory_positions = self._sines(x, y, 64)
-        rates = 10_000 ** (-np.arange(64) / 64)
-        angles = np.hstack([np.outer(x, rates), np.outer(y, rates)]).astype(np.float32)
-        self.key_turns = {"cos": np.tile(np.cos(angles), 2), "sin": np.hstack([-np.sin(angles), np.sin(angles)])}
-        self.query_turns = {name: table[self.tokens] for name, table in self.key_turns.items()}
+        y, x = np.divmod(self.tokens, size // 16)
+        rates, middle = 10_000 ** (-np.arange(64) / 64), size // 32  # crops of two sizes agree in their middles
+        angles = np.hstack([np.outer(x - middle, rates), np.outer(y - middle, rates)]).astype(np.float32)
+        self.positions = Positions(
+            decoder=self.of_points(16 * np.column_stack([x, y]) + 8),
+            query=0.1 * self._sines(x, y, 256),
+            memory=self._sines(x, y, 64),
+            cos=np.tile(np.cos(angles), 2),
+            sin=np.hstack([-np.sin(angles), np.sin(angles)]),
+        )
+
+    def only(self, shown: Mask) -> "Layout":
+        """The layout of those tiles that are set in a square with an element for each. They are one large window."""
+        layout, kept = copy.copy(self), shown.ravel()[self.tiles]
+        layout.windows, layout.tiles = np.ones(1, np.int64), self.tiles[kept]
+        layout.tokens, layout.cells = self.tokens[kept.repeat(4)], self.cells[kept.repeat(64)]
+        layout.positions = Positions(*(table[kept.repeat(4)] for table in self.positions))
+        return layout
+
+    def as_image(self, values: Array, elsewhere: float) -> Array:
+        """Lays out values whose last axis goes over the `tokens`, or over the `cells`, as squares."""
+        order, step = (self.tokens, 16) if values.shape[-1] == len(self.tokens) else (self.cells, 4)
+        image = np.full((*values.shape[:-1], (self.size // step) ** 2), elsewhere, values.dtype)
+        image[..., order] = values
+        return image.reshape(*values.shape[:-1], self.size // step, -1)
 
     def of_points(self, points: Points) -> Array:
         """The decoder's encodings of points, in pixels from the crop's top-left corner."""
@@ -55,7 +83,7 @@ class Layout:
         )
         middle = slice((self._canvas - self.size) // 8, (self._canvas + self.size) // 8)
         planes = [cv2.resize(plane, (self._canvas // 4,) * 2, interpolation=cv2.INTER_CUBIC) for plane in table]
-        tiles = np.tile(tile, (self.size // UNIT,) * 2)
+        tiles = np.tile(tile, (self.size // TILE,) * 2)
         return (np.array([plane[middle, middle] for plane in planes]) + tiles).transpose(1, 2, 0)
 
     def _sines(self, x: Array, y: Array, channels: int) -> Array:
@@ -65,7 +93,7 @@ class Layout:
 
 
 def _order(side: int, windows: int, halvings: int) -> Array:
-    """The indices of a square grid, sorted by window, then by unit, and then by each halving of the unit."""
+    """The indices of a square grid, sorted by window, then by tile, and then by each halving of the tile."""
     parts = (windows, side // windows >> halvings, *[2] * halvings)
     axes = np.arange(2 * len(parts)).reshape(2, -1).T.ravel()
     return np.arange(side**2, dtype=np.int64).reshape(*parts, *parts).transpose(axes).ravel()

@@ -10,22 +10,31 @@ _SCALE = 1 / 16  # of a product of two vectors of 256
 
 
 def memory_encoder(net: Layers) -> bytes:
-    """From 1 x H x W x 256 tokens and their mask, from -10 to 10, to a keyframe's values and each layer's keys.
+    """From tokens and the whole crop's mask, from -10 to 10, to a keyframe's values and each layer's keys.
 
     The keys are projected and rotated here, once, and not on each frame that reads them.
     """
     tokens, x, positions, cos, sin = map(net.input, ("tokens", "mask", "positions", "cos", "sin"))
+    order, places = net.input("order", "int64"), net.input("places", "int64")
+
+    def listed(image: str) -> str:
+        return net.add("Gather", net.reshape(image, -1, 256), order)
+
+    def as_image(rows: str) -> str:
+        """The place -1, of a token that is not shown, gets zeros, as if it lay beyond the crop."""
+        return net.add("Gather", net.add("Concat", rows, np.zeros((1, 256), np.float32), axis=0), places)
+
     for i in range(4):
         at = f"memory_encoder.mask_downsampler.layers.{i}"
         x = net.gelu(net.norm(net.convolution(x, f"{at}.conv", stride=2, padding=1), f"{at}.layer_norm"))
-    x = net.dense(x, "memory_encoder.mask_downsampler.final_conv")
+    x = net.dense(listed(x), "memory_encoder.mask_downsampler.final_conv")
     x = net.sum(x, net.dense(tokens, "memory_encoder.feature_projection"))
     for i in range(2):
         at = f"memory_encoder.memory_fuser.layers.{i}"
-        y = net.norm(net.convolution(x, f"{at}.depthwise_conv", padding=3, group=256), f"{at}.layer_norm")
-        y = net.gelu(net.dense(y, f"{at}.pointwise_conv1"))
+        y = listed(net.convolution(as_image(x), f"{at}.depthwise_conv", padding=3, group=256))
+        y = net.gelu(net.dense(net.norm_for_dense(y, f"{at}.layer_norm"), f"{at}.pointwise_conv1"))
         x = net.sum(x, net.dense(y, net.linear(f"{at}.pointwise_conv2").scaled(net.weights[f"{at}.scale"])))
-    values = net.reshape(net.dense(x, "memory_encoder.projection"), -1, 64)
+    values = net.dense(x, "memory_encoder.projection")
     placed = net.sum(values, positions)
     keys = [_rotated(net, placed, f"{_layer(i)}.cross_attn_image.k_proj", cos, sin) for i in range(LAYERS)]
     return net.serialised(values, *keys)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contour_tracker.arrays import Array, Field, Image, Points
+from contour_tracker.arrays import Array, Field, Image, Mask, Points
 from contour_tracker.models.layers import Layers, Weights
 from contour_tracker.models.runtime import Parts, Session, normalised
 from contour_tracker.models.sam2.decoder import decoder, mask_embedder
@@ -30,6 +30,7 @@ _TABLES = (  # the weights that are used outside the graphs
     "temporal_positional_encoding_projection_layer.",
 )
 _USUAL_PASS = 0.05  # seconds, until one has been timed
+_UNSEEN = -10.0  # the log-odds of a cell that the network was not shown
 _POINTERS = 15  # the age by which the network measures those of pointers
 
 
@@ -110,11 +111,12 @@ class Sam2:
         graphs = {graph.__name__: graph(Layers(weights, exact)) for graph in _GRAPHS}
         return Parts(graphs, {name: array.copy() for name, array in weights.items() if name.startswith(_TABLES)})
 
-    def encode(self, bgr: Image) -> Encoding:
-        """Takes a square image whose side is a multiple of 32."""
+    def encode(self, bgr: Image, tiles: Mask | None = None) -> Encoding:
+        """Takes a square image whose side is a multiple of `TILE`. Only the `tiles` that are set cost any time."""
         size = len(bgr)
         layout = self._layouts.get(size) or self._layouts.setdefault(size, Layout(self._tables, size, self._canvas))
-        inputs = {"order": layout.cells, "positions": layout.encoder_positions, "windows": layout.windows}
+        layout = layout if tiles is None else layout.only(tiles)
+        inputs = {"order": layout.cells, "positions": layout.cell_positions, "windows": layout.windows}
         tokens, middle, fine = self._encoder(pixels=normalised(bgr)[None], **inputs)
         return Encoding(layout, tokens[0], middle, fine)
 
@@ -129,10 +131,11 @@ class Sam2:
         layout, pointers = image.layout, pointers.reshape(-1, 64)
         keys = {f"keys{i}": np.vstack(parts) for i, parts in enumerate(zip(*(k.keys for k in keyframes), strict=True))}
         (tokens,) = self._attention(
-            tokens=image.tokens + layout.query_positions,
+            tokens=image.tokens + layout.positions.query,
             values=np.vstack([*(keyframe.values for keyframe in keyframes), pointers]),
             pointers=pointers + self._dates(ages).repeat(4, axis=0),
-            **layout.query_turns,
+            cos=layout.positions.cos,
+            sin=layout.positions.sin,
             **keys,
         )
         return self._decode(image, tokens, np.zeros((0, 256), np.float32), None)
@@ -141,10 +144,13 @@ class Sam2:
         """Makes a keyframe of a crop, and of the probability that each of its pixels is on the object."""
         layout = image.layout
         values, *keys = self._memoriser(
-            tokens=image.tokens[layout.token_rows][None],
+            tokens=image.tokens,
             mask=(20 * probability - 10)[None, ..., None],
-            positions=layout.memory_positions + self._tables["memory_temporal_positional_encoding"][slot, 0],
-            **layout.key_turns,
+            positions=layout.positions.memory + self._tables["memory_temporal_positional_encoding"][slot, 0],
+            cos=layout.positions.cos,
+            sin=layout.positions.sin,
+            order=layout.tokens,
+            places=layout.as_image(np.arange(len(layout.tokens), dtype=np.int64), -1)[None],
         )
         return Keyframe(values, keys)
 
@@ -160,9 +166,9 @@ class Sam2:
             middle=image.middle,
             fine=image.fine,
             points=points[None],
-            positions=layout.decoder_positions,
+            positions=layout.positions.decoder,
         )
-        return Candidates(masks[:, layout.cell_rows], overlaps[0], presence.item(), pointers)
+        return Candidates(layout.as_image(masks, _UNSEEN), overlaps[0], presence.item(), pointers)
 
     def _dates(self, ages: Array) -> Array:
         angles = np.outer(ages / _POINTERS, 10_000 ** -(np.arange(128) // 2 / 64)).astype(np.float32)
