@@ -11,8 +11,8 @@
     # DINOv2's work for all targets together. Verifying one target counts 1, and a search 2 to 4. A number from 0.1
     # to 1000 queries/s.
     model_budget: 10.0
-    # The node's time for segmenting one frame, over all targets. Those in doubt go first. A number from 0.001 to 60
-    # s.
+    # The node's time for segmenting one frame, over all targets. Uncertain targets are segmented first. A number
+    # from 0.001 to 60 s.
     frame_budget: 0.08
     # How many cores share the targets and the networks. More take less time and more CPU. A whole number from 1 to
     # 64.
@@ -44,10 +44,11 @@
     detection_classes: ""
     # The least score of a detection that counts. A number from 0 to 100.
     detection_score: 0.5
-    # A target that a detector started goes when lost for this long; 0 is never. A number from 0 to 1000000 s.
+    # A target that a detector started is removed once it has been lost for this long; 0 is never. A number from 0
+    # to 1000000 s.
     detection_timeout: 5.0
-    # A target that was detected only once goes when this many lists have missed it; 0 is never. A whole number from
-    # 0 to 1000000.
+    # A target that was detected only once is removed when this many detection messages have missed it; 0 is never.
+    # A whole number from 0 to 1000000.
     detection_misses: 3
     # Names for numbered classes: a list in the order of their numbers, or such text as 0=person,41=cup.
     detection_names: ""
@@ -106,7 +107,7 @@
       # How strongly the prior favours the target's expected ellipse and area; 0 is the paper's uniform prior. A
       # number from 0 to 20 log-odds.
       position_prior: 2.0
-      # The most that one pixel of one frame may say; 0 sets no limit. A number from 0 to 100 log-odds.
+      # The most that a pixel can contribute on one frame; 0 sets no limit. A number from 0 to 100 log-odds.
       evidence_limit: 6.0
       # Q: variance that a log-likelihood gains per frame. More follows deformation sooner. A number from 0 to 100.
       process_noise: 0.3
@@ -142,7 +143,7 @@
       # How strongly the prior favours the target's expected ellipse and area; 0 is the paper's uniform prior. A
       # number from 0 to 20 log-odds.
       position_prior: 2.0
-      # The most that one pixel of one frame may say; 0 sets no limit. A number from 0 to 100 log-odds.
+      # The most that a pixel can contribute on one frame; 0 sets no limit. A number from 0 to 100 log-odds.
       evidence_limit: 6.0
 
     observer:
@@ -174,7 +175,7 @@
       velocity_gain: 0.5
       # Raise K11 where the flow fails to explain the image, as behind a fast limb.
       adaptive: true
-      # Bounds both shapes, or the surer would outvote the gain. A number from 0.5 to 6 log-odds.
+      # Caps the predicted and the measured shape, so that neither dominates. A number from 0.5 to 6 log-odds.
       evidence_limit: 3.0
 
     local_ekf:
@@ -266,7 +267,7 @@
       descend_first: false
       # How many curves are kept. A whole number from 1 to 1000.
       particles: 40
-      # -B2, and B1 - 1: the share of the last change that is repeated. A number from 0 to 1.
+      # The share of the last motion that is repeated; the paper's B1 - 1 and -B2. A number from 0 to 1.
       momentum: 0.7
       # B0 for the translation: its spread per frame. A number from 0 to 0.5 target sizes.
       translation_noise: 0.03
@@ -276,7 +277,7 @@
       descent_steps: 8
       # mu: the energy of the curve's length. More is smoother. A number from 0 to 20.
       length_weight: 0.5
-      # The share of the target's area that, misplaced, makes one unit of E. A number from 0.0001 to 10.
+      # The misplaced share of the target's area that adds 1 to the energy. A number from 0.0001 to 10.
       temperature: 0.01
 
     cascade_particle:
@@ -353,7 +354,7 @@
       reach: 0.15
       # Narrow the window and stiffen the template as the fit improves.
       narrowing: true
-      # Take the first centroids where a search finds the shape, if that fits better.
+      # Start the fit where a search finds the shape, if that fits better than the prediction.
       localise: true
       # Pull toward the affine template at full reach, where 1 is that of a fully seen edge; 0 frees the shape. A
       # number from 0 to 100.

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 
 from contour_tracker.arrays import Mask
-from contour_tracker.geometry.box import Box
+from contour_tracker.geometry.box import Box, box_overlap
 from contour_tracker.io.boxes import AWAY, Bounds
 from contour_tracker.supervision.estimate import State
 
@@ -16,15 +16,6 @@ KEEPING_MEANS = ("overlap", "right", "wrong", "lost_in_view", "frames_until_foun
 KEEPING_COUNTS = ("returns", "found_again")
 
 Row = dict[str, float]
-
-
-def box_overlap(first: Bounds | Box, second: Bounds | Box) -> float:
-    """Intersection over union; 1 if both boxes are empty."""
-    width = min(first.x + first.width, second.x + second.width) - max(first.x, second.x)
-    height = min(first.y + first.height, second.y + second.height) - max(first.y, second.y)
-    shared = max(width, 0) * max(height, 0)
-    union = first.width * first.height + second.width * second.height - shared
-    return shared / union if union else 1.0
 
 
 def against_box(mask: Mask, truth: Bounds | Box) -> Row:

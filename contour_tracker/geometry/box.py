@@ -1,5 +1,7 @@
 """Upright rectangles of whole pixels."""
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -52,3 +54,11 @@ class Box(NamedTuple):
 
     def relative_to(self, other: "Box") -> "Box":
         return self._replace(x=self.x - other.x, y=self.y - other.y)
+
+
+def box_overlap(first: Sequence[float], second: Sequence[float]) -> float:
+    """Intersection over union of two boxes, whose x, y, width and height need not be whole. 1 if both are empty."""
+    sides = (min(first[i] + first[i + 2], second[i] + second[i + 2]) - max(first[i], second[i]) for i in (0, 1))
+    shared = math.prod(max(side, 0) for side in sides)
+    union = math.prod(first[2:]) + math.prod(second[2:]) - shared
+    return shared / union if union else 1.0

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from contour_tracker.errors import InputError
-from contour_tracker.geometry.box import Box
+from contour_tracker.geometry.box import Box, box_overlap
 from contour_tracker.io.stamps import to_text
 from contour_tracker.supervision.estimate import State
 from contour_tracker.targets.detection_lists import Detection, ListReader, Sighting, Warn
@@ -151,7 +151,7 @@ class DetectionIntake:
 
         taken, others = [*(sighting.box for sighting in matched.values()), *boxes.values()], []
         for sighting in sightings:
-            if all(_overlap(sighting.box, box) < _SAME_BOX for box in taken):
+            if all(box_overlap(sighting.box, box) < _SAME_BOX for box in taken):
                 taken.append(sighting.box)
                 others.append(sighting)
         unseen = [name for name in trails if name not in matched]
@@ -215,7 +215,7 @@ class DetectionIntake:
         assert entry.trail
         if not entry.from_detector or entry.trail.nearest(moment.clock).state != State.TRACKING:
             return
-        record.disagreements = 0 if _overlap(sighting.box, box) >= _AGREEING else record.disagreements + 1
+        record.disagreements = 0 if box_overlap(sighting.box, box) >= _AGREEING else record.disagreements + 1
         rounds, rest = divmod(record.disagreements, _LASTING)
         if not rest and rounds.bit_count() == 1:  # ever more rarely, since this detector's boxes may just be loose
             self._prompt(sighting, moment, name, "corrected")
@@ -229,7 +229,7 @@ class DetectionIntake:
             }
             if tracked.pop(name, None) and (verb == "brought back" or new.trail.newest.state is not State.TRACKING):
                 return False
-            return all(_overlap(new.trail.newest.box, box) < _SAME_BOX for box in tracked.values())
+            return all(box_overlap(new.trail.newest.box, box) < _SAME_BOX for box in tracked.values())
 
         def done(outcome: "Future[str]") -> None:
             if outcome.cancelled():
@@ -275,7 +275,7 @@ def _pair(sightings: list[Sighting], names: list[str], score: Callable[[Sighting
 
 def _fit(sighting: Sighting, box: Box, category: str) -> float:
     """How well a detection fits a target that is followed, whose mask may hold only a part of its object."""
-    overlap, common = _overlap(sighting.box, box), sighting.box.intersection(box).area
+    overlap, common = box_overlap(sighting.box, box), sighting.box.intersection(box).area
     if _differ(category, sighting.category):
         return overlap * (overlap >= _SAME_BOX)
     is_part = common >= _WITHIN * min(box.area, sighting.box.area) and (overlap >= _PART or bool(category))
@@ -284,8 +284,3 @@ def _fit(sighting: Sighting, box: Box, category: str) -> float:
 
 def _differ(first: str, second: str) -> bool:
     return bool(first and second and first != second)
-
-
-def _overlap(first: Box, second: Box) -> float:
-    common = first.intersection(second).area
-    return common / (first.area + second.area - common)

@@ -60,7 +60,7 @@ class NodeParameters(ParameterSet):
     )
     frame_budget: float = parameter(
         0.08,
-        "The node's time for segmenting one frame, over all targets. Those in doubt go first.",
+        "The node's time for segmenting one frame, over all targets. Uncertain targets are segmented first.",
         unit="s",
         limits=(0.001, 60),
     )
@@ -106,10 +106,15 @@ class NodeParameters(ParameterSet):
     detection_classes: str = parameter("", "The classes of `detections` to follow: a list, or A,B. Empty is all.")
     detection_score: float = parameter(0.5, "The least score of a detection that counts.", limits=(0, 100))
     detection_timeout: float = parameter(
-        5.0, "A target that a detector started goes when lost for this long; 0 is never.", unit="s", limits=(0, 1e6)
+        5.0,
+        "A target that a detector started is removed once it has been lost for this long; 0 is never.",
+        unit="s",
+        limits=(0, 1e6),
     )
     detection_misses: int = parameter(
-        3, "A target that was detected only once goes when this many lists have missed it; 0 is never.", limits=(0, 1e6)
+        3,
+        "A target that was detected only once is removed when this many detection messages have missed it; 0 is never.",
+        limits=(0, 1e6),
     )
     detection_names: str = parameter(
         "", "Names for numbered classes: a list in the order of their numbers, or such text as 0=person,41=cup."

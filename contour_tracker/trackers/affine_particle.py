@@ -33,7 +33,9 @@ class AffineParameters(SegmentingParameters):
     localise: bool = parameter(True, "Add the shift that the segmentation finds to every translation.")
     descend_first: bool = parameter(False, "Descend on the last frame, before the affine map.")
     particles: int = parameter(40, "How many curves are kept.", limits=(1, 1000))
-    momentum: float = parameter(0.7, "-B2, and B1 - 1: the share of the last change that is repeated.", limits=(0, 1))
+    momentum: float = parameter(
+        0.7, "The share of the last motion that is repeated; the paper's B1 - 1 and -B2.", limits=(0, 1)
+    )
     translation_noise: float = parameter(
         0.03, "B0 for the translation: its spread per frame.", unit="target sizes", limits=(0, 0.5)
     )
@@ -41,7 +43,7 @@ class AffineParameters(SegmentingParameters):
     descent_steps: int = parameter(8, "Chan-Vese steps per frame. More follows faster deformation.", limits=(0, 100))
     length_weight: float = parameter(0.5, "mu: the energy of the curve's length. More is smoother.", limits=(0, 20))
     temperature: float = parameter(
-        0.01, "The share of the target's area that, misplaced, makes one unit of E.", limits=(1e-4, 10)
+        0.01, "The misplaced share of the target's area that adds 1 to the energy.", limits=(1e-4, 10)
     )
 
 

@@ -32,7 +32,7 @@ class BayesParameters(TrackerParameters):
         limits=(0, 20),
     )
     evidence_limit: float = parameter(
-        6.0, "The most that one pixel of one frame may say; 0 sets no limit.", unit="log-odds", limits=(0, 100)
+        6.0, "The most that a pixel can contribute on one frame; 0 sets no limit.", unit="log-odds", limits=(0, 100)
     )
 
 

@@ -20,7 +20,7 @@ from scipy.special import expit
 
 from contour_tracker import Box, create_tracker
 from contour_tracker.arrays import Array, Image
-from contour_tracker.evaluation.keeping import box_overlap
+from contour_tracker.geometry.box import box_overlap
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.sharing import overlap
 from contour_tracker.recognition import colour_memory

@@ -1,4 +1,4 @@
-"""The figures of docs/state.md: trials of loss, occlusion and recovery, and a still target."""
+"""Prints the outcome of trials of loss, occlusion and recovery, and of a still target."""
 
 import argparse
 import itertools

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from contour_tracker.arrays import Field, Points, Vector
-from contour_tracker.geometry.box import Box
+from contour_tracker.geometry.box import Box, box_overlap
 from contour_tracker.geometry.fields import connected_to, mask_overlap, sample
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
@@ -103,8 +103,7 @@ def _fills_its_box(log_odds: Field, crop: _Crop, prompt: _Prompt) -> float:
     """The overlap of the mask's box with the prompt's, plus its firmness."""
     (left, top), (right, bottom) = crop.place(prompt.corners, _SIDE).round().astype(int)
     own, given = Box.bounding(log_odds > 0), Box(left, top, right - left + 1, bottom - top + 1)
-    shared = own.intersection(given).area
-    return shared / (own.area + given.area - shared) + _firmness(log_odds)
+    return box_overlap(own, given) + _firmness(log_odds)
 
 
 def _firmness(log_odds: Field) -> float:

@@ -53,7 +53,9 @@ class CentroidParameters(SegmentingParameters):
         limits=(0.01, 1),
     )
     narrowing: bool = parameter(True, "Narrow the window and stiffen the template as the fit improves.")
-    localise: bool = parameter(True, "Take the first centroids where a search finds the shape, if that fits better.")
+    localise: bool = parameter(
+        True, "Start the fit where a search finds the shape, if that fits better than the prediction."
+    )
     stiffness: float = parameter(
         0.08,
         "Pull toward the affine template at full reach, where 1 is that of a fully seen edge; 0 frees the shape.",

@@ -38,7 +38,10 @@ class ObserverParameters(SegmentingParameters):
     velocity_gain: float = parameter(0.5, "K22: the measured velocity's weight.", limits=(0, 1))
     adaptive: bool = parameter(True, "Raise K11 where the flow fails to explain the image, as behind a fast limb.")
     evidence_limit: float = parameter(
-        3.0, "Bounds both shapes, or the surer would outvote the gain.", unit="log-odds", limits=(0.5, CERTAIN)
+        3.0,
+        "Caps the predicted and the measured shape, so that neither dominates.",
+        unit="log-odds",
+        limits=(0.5, CERTAIN),
     )
 
 
