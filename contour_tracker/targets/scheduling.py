@@ -8,7 +8,8 @@ from contour_tracker.targets.target import Target
 
 DEFAULT_BUDGET = 10.0
 
-_CROWDED, _ROOMY = 3, 2  # targets for each pass of a frame: above the first auto gives up SAM 2, until the second
+_PER_PASS, _ALWAYS = 2, 3  # targets that auto follows with SAM 2: for each pass that fits in a frame, and on any CPU
+_ROOMY = 0.75  # of that number, to which they must fall before auto returns to SAM 2
 _PAUSE = 4  # frames from one target's turn at scanning to the next one's, while any is deferred
 
 
@@ -36,13 +37,13 @@ class Scheduler:
         if self.frame_budget is None:
             return
         if self.model.sam2:
-            self._share_passes(targets, max(int(self.frame_budget / self.model.sam2.pass_seconds), 1))
+            self._share_passes(targets, self.frame_budget / self.model.sam2.pass_seconds)
         self._share_time([target for target in targets if target.segmenter != SAM2.name], seconds > self.frame_budget)
 
-    def _share_passes(self, targets: Sequence[Target], passes: int) -> None:
-        self._is_crowded = len(targets) > passes * (_ROOMY if self._is_crowded else _CROWDED)
+    def _share_passes(self, targets: Sequence[Target], passes: float) -> None:
+        self._is_crowded = len(targets) > max(_PER_PASS * passes, _ALWAYS) * (_ROOMY if self._is_crowded else 1)
         any(target.economise(self._is_crowded) for target in targets)  # one on each frame, since it takes a while
-        _admit([target for target in targets if target.segmenter == SAM2.name], passes)
+        _admit([target for target in targets if target.segmenter == SAM2.name], max(int(passes), 1))
 
     def _share_time(self, targets: Sequence[Target], is_late: bool) -> None:
         """The other segmenters' costs vary, so each late frame defers one more target, up to half of them."""

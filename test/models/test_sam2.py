@@ -1,6 +1,7 @@
 """SAM 2's graphs with the real weights. `python -m tools.bench.published_sam2` compares them with `transformers`."""
 
 from itertools import islice
+from types import SimpleNamespace
 
 import cv2
 import numpy as np
@@ -58,6 +59,19 @@ def test_leaving_out_far_tiles_keeps_the_mask_and_marks_them_as_background(weigh
     np.testing.assert_array_equal(listed, whole)
     assert jaccard(part > 0, whole > 0) > 0.9
     assert part[~tiles.repeat(8, axis=0).repeat(8, axis=1)].max() < -5
+
+
+def test_passes_that_run_side_by_side_share_their_time(weights, monkeypatch):
+    network, clock = Sam2(Sam2.build(read_weights(weights, SAM2))), [0.0]
+    monkeypatch.setattr("contour_tracker.models.sam2.network.time", SimpleNamespace(monotonic=lambda: clock[0]))
+    for _ in range(10):
+        with network.timed(), network.timed():
+            clock[0] += 0.2
+    assert network.pass_seconds == pytest.approx(0.1)
+    for _ in range(10):
+        with network.timed():
+            clock[0] += 0.2
+    assert network.pass_seconds == pytest.approx(0.2)
 
 
 def test_in_the_networks_order_each_window_and_each_block_of_four_is_one_run():

@@ -70,6 +70,10 @@ class Sam2Segmenter(Segmenter):
 
     def observe(self, frame: Frame, expected: Region, motion: Vector) -> Observation:
         self._memorise(neighbours=())
+        with self._network.timed():
+            return self._observe(frame, expected, motion)
+
+    def _observe(self, frame: Frame, expected: Region, motion: Vector) -> Observation:
         last = expected.shifted(-motion)
         foreseen, is_trusted = expected.shifted(self._context.jolt), False
         if not self._is_missing:
@@ -130,9 +134,8 @@ class Sam2Segmenter(Segmenter):
 
     def _segment(self, frame: Frame, crop: Box, foreseen: Region, tiles: Mask | None = None) -> _Pass:
         size = square_size(crop, self._size)
-        with self._network.timed():
-            image = self._network.encode(cut(frame, crop, size), tiles)
-            found = self._memory.recall(image)
+        image = self._network.encode(cut(frame, crop, size), tiles)
+        found = self._memory.recall(image)
         expected = to_crop(foreseen, crop, size // 4) > 0
         # Of the three readings, the one that the network likes and that goes on from the last mask. Dropping a part
         # counts twice, since the network likes parts, and its memory never gets one back.

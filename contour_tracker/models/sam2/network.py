@@ -29,7 +29,7 @@ _TABLES = (  # the weights that are used outside the graphs
     "memory_temporal_positional_encoding",
     "temporal_positional_encoding_projection_layer.",
 )
-_USUAL_PASS = 0.05  # seconds, until one has been timed
+_USUAL_PASS = 0.03  # seconds, until one has been timed
 _UNSEEN = -10.0  # the log-odds of a cell that the network was not shown
 _POINTERS = 15  # the age by which the network measures those of pointers
 
@@ -92,7 +92,8 @@ class Sam2:
             Session(parts.graphs[graph.__name__], threads) for graph in _GRAPHS
         )
         self._layouts: dict[int, Layout] = {}
-        self._durations = deque([_USUAL_PASS], maxlen=9)
+        self._durations = deque([_USUAL_PASS], maxlen=15)
+        self._running: list[float] = []  # when each pass that is under way began
 
     @property
     def pass_seconds(self) -> float:
@@ -101,10 +102,14 @@ class Sam2:
 
     @contextmanager
     def timed(self) -> Iterator[None]:
-        """What happens within is one pass."""
-        began = time.monotonic()
-        yield
-        self._durations.append(time.monotonic() - began)
+        """What happens within is one pass. Passes that run side by side share their time."""
+        self._running.append(began := time.monotonic())
+        at_start = len(self._running)
+        try:
+            yield
+            self._durations.append((time.monotonic() - began) / max(at_start, len(self._running)))
+        finally:
+            self._running.remove(began)
 
     @staticmethod
     def build(weights: Weights, exact: bool = False) -> Parts:
