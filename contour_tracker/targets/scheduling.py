@@ -37,7 +37,7 @@ class Scheduler:
         if self.frame_budget is None:
             return
         if self.model.sam2:
-            self._share_passes(targets, self.frame_budget / self.model.sam2.pass_seconds)
+            self._share_passes(targets, self.frame_budget / self.model.sam2.passes.seconds)
         self._share_time([target for target in targets if target.segmenter != SAM2.name], seconds > self.frame_budget)
 
     def _share_passes(self, targets: Sequence[Target], passes: float) -> None:

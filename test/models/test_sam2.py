@@ -1,7 +1,6 @@
 """SAM 2's graphs with the real weights. `python -m tools.bench.published_sam2` compares them with `transformers`."""
 
 from itertools import islice
-from types import SimpleNamespace
 
 import cv2
 import numpy as np
@@ -13,6 +12,7 @@ from contour_tracker.geometry.box import Box
 from contour_tracker.models.model import open_model
 from contour_tracker.models.sam2.layout import _order
 from contour_tracker.models.sam2.network import Label, Sam2, Slot
+from contour_tracker.models.sam2.timing import PassTimer
 from contour_tracker.models.weights import SAM2, read_weights
 
 SIZE = 160
@@ -61,17 +61,17 @@ def test_leaving_out_far_tiles_keeps_the_mask_and_marks_them_as_background(weigh
     assert part[~tiles.repeat(8, axis=0).repeat(8, axis=1)].max() < -5
 
 
-def test_passes_that_run_side_by_side_share_their_time(weights, monkeypatch):
-    network, clock = Sam2(Sam2.build(read_weights(weights, SAM2))), [0.0]
-    monkeypatch.setattr("contour_tracker.models.sam2.network.time", SimpleNamespace(monotonic=lambda: clock[0]))
+def test_passes_that_run_side_by_side_share_their_time():
+    clock = [0.0]
+    timer = PassTimer(lambda: clock[0])
     for _ in range(10):
-        with network.timed(), network.timed():
+        with timer.timed(), timer.timed():
             clock[0] += 0.2
-    assert network.pass_seconds == pytest.approx(0.1)
+    assert timer.seconds == pytest.approx(0.1)
     for _ in range(10):
-        with network.timed():
+        with timer.timed():
             clock[0] += 0.2
-    assert network.pass_seconds == pytest.approx(0.2)
+    assert timer.seconds == pytest.approx(0.2)
 
 
 def test_in_the_networks_order_each_window_and_each_block_of_four_is_one_run():

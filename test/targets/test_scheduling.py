@@ -30,7 +30,7 @@ class Waiting:
 
 
 def live(frame_budget):
-    scheduler = Scheduler(Model(sam2=SimpleNamespace(pass_seconds=0.05)))
+    scheduler = Scheduler(Model(sam2=SimpleNamespace(passes=SimpleNamespace(seconds=0.05))))
     scheduler.frame_budget = frame_budget
     return scheduler
 

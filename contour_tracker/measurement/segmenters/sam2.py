@@ -70,7 +70,7 @@ class Sam2Segmenter(Segmenter):
 
     def observe(self, frame: Frame, expected: Region, motion: Vector) -> Observation:
         self._memorise(neighbours=())
-        with self._network.timed():
+        with self._network.passes.timed():
             return self._observe(frame, expected, motion)
 
     def _observe(self, frame: Frame, expected: Region, motion: Vector) -> Observation:

@@ -1,10 +1,6 @@
 """Runs SAM 2's parts on square crops. It keeps nothing of any target, and several threads may call at once."""
 
-import statistics
-import time
-from collections import deque
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -17,6 +13,7 @@ from contour_tracker.models.sam2.decoder import decoder, mask_embedder
 from contour_tracker.models.sam2.encoder import encoder
 from contour_tracker.models.sam2.layout import TRAINED_SIZE, Layout
 from contour_tracker.models.sam2.memory import memory_attention, memory_encoder
+from contour_tracker.models.sam2.timing import PassTimer
 
 _GRAPHS = encoder, memory_attention, decoder, mask_embedder, memory_encoder
 _TABLES = (  # the weights that are used outside the graphs
@@ -29,7 +26,6 @@ _TABLES = (  # the weights that are used outside the graphs
     "memory_temporal_positional_encoding",
     "temporal_positional_encoding_projection_layer.",
 )
-_USUAL_PASS = 0.03  # seconds, until one has been timed
 _UNSEEN = -10.0  # the log-odds of a cell that the network was not shown
 _POINTERS = 15  # the age by which the network measures those of pointers
 
@@ -92,24 +88,7 @@ class Sam2:
             Session(parts.graphs[graph.__name__], threads) for graph in _GRAPHS
         )
         self._layouts: dict[int, Layout] = {}
-        self._durations = deque([_USUAL_PASS], maxlen=15)
-        self._running: list[float] = []  # when each pass that is under way began
-
-    @property
-    def pass_seconds(self) -> float:
-        """How long a pass has taken of late, on this machine and under its present load."""
-        return statistics.median(self._durations.copy())
-
-    @contextmanager
-    def timed(self) -> Iterator[None]:
-        """What happens within is one pass. Passes that run side by side share their time."""
-        self._running.append(began := time.monotonic())
-        at_start = len(self._running)
-        try:
-            yield
-            self._durations.append((time.monotonic() - began) / max(at_start, len(self._running)))
-        finally:
-            self._running.remove(began)
+        self.passes = PassTimer()
 
     @staticmethod
     def build(weights: Weights, exact: bool = False) -> Parts:
