@@ -10,6 +10,7 @@ from typing import Any
 import cv2
 
 from contour_tracker import InputError, tracker_names
+from contour_tracker.arrays import Image, Mask
 from contour_tracker.errors import unknown
 from contour_tracker.evaluation.box_clips import box_sequences
 from contour_tracker.evaluation.truth import STARTS
@@ -19,6 +20,7 @@ from tools.bench.clicks import bench_clicks
 from tools.bench.command import bench_command
 from tools.bench.contenders import PEERS, Entry
 from tools.bench.davis import DAVIS, bench_davis, load_sequence, sequence_names
+from tools.bench.idle import bench_idle
 from tools.bench.long import AWAY, LONG, bench_long
 from tools.bench.papers import bench_papers
 from tools.bench.plan import Plan
@@ -27,7 +29,7 @@ from tools.bench.several import SEVERAL, bench_several
 from tools.bench.speed import bench_speed
 from tools.bench.table import DOCS, fill
 
-DAVIS_PARTS = "davis", "speed", "clicks", "papers", "resolution", "command"
+DAVIS_PARTS = "davis", "speed", "clicks", "papers", "resolution", "idle", "command"
 PARTS = *DAVIS_PARTS, "long", "away", "several", "latency", "live"
 
 _DEFAULT, _NO_MODEL = Entry(DEFAULT_TRACKER), Entry(DEFAULT_TRACKER, parameters={"model": "none"})
@@ -133,18 +135,24 @@ def tables(arguments: argparse.Namespace) -> Iterator[tuple[str, str]]:
     if "speed" in parts and "CSRT" in arguments.peers:
         yield "speed", bench_speed(root, short, plan, arguments.publish)
     if "resolution" in parts:
-        clips = [load_sequence(root, name) for name in short[1::5] or short]
-        bench_resolution([Entry(tracker), _NO_MODEL], [(images, truths[0]) for images, truths in clips])
+        yield "resolution", bench_resolution([Entry(tracker), _NO_MODEL], _some_clips(root, short))
+    if "idle" in parts and "CSRT" in arguments.peers:
+        yield "idle", bench_idle([Entry(tracker), _NO_MODEL], _some_clips(root, short))
     if "command" in parts:
         yield "command", bench_command(tracker, root, short, "CSRT" in arguments.peers, plan.frames)
     if "latency" in parts:  # imported late, so that the other parts need no ROS
         from tools.bench.latency import bench_latency
 
-        bench_latency(tracker)
+        yield "latency", bench_latency(tracker)
     if "live" in parts:
         from tools.bench.live import bench_live
 
         yield "live", bench_live(tracker, plan.frames)
+
+
+def _some_clips(root: Path, names: list[str]) -> list[tuple[list[Image], Mask]]:
+    """Every fifth sequence, with its first mask."""
+    return [(images, truths[0]) for images, truths in (load_sequence(root, name) for name in names[1::5] or names)]
 
 
 def main() -> None:

@@ -21,14 +21,14 @@ FILLING, FRAMES = 160, 320  # in its first five seconds, the node's buffer of re
 _PAUSE = 0.01  # seconds of rest before each measurement, as between a camera's frames
 
 
-def bench_latency(tracker: str) -> None:
+def bench_latency(tracker: str) -> str:
     rows = []
     for shape in SHAPES:
         echo, own, node = 1000 * _measure(tracker, shape)
         added = node - echo - own
         figures = [*(np.median(times[FILLING:]) for times in (echo, own, node, added)), np.median(added[:FILLING])]
         rows.append([f"{shape[1]} x {shape[0]}", *(f"{ms:.2f}" for ms in figures)])
-    print_table(
+    return print_table(
         ["median ms", "echo node", f"{tracker} alone", "tracker node", "the node adds", "in its first 5 s"], rows
     )
 

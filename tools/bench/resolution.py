@@ -13,7 +13,7 @@ SIZES = {"480p": (854, 480), "1080p": (1920, 1080), "4K": (3840, 2160)}
 FRAMES = 30
 
 
-def bench_resolution(entries: Sequence[Entry], clips: Sequence[tuple[Sequence[Image], Mask]]) -> None:
+def bench_resolution(entries: Sequence[Entry], clips: Sequence[tuple[Sequence[Image], Mask]]) -> str:
     seconds = np.zeros((len(entries), len(SIZES)))
     for images, mask in clips:
         for column, size in enumerate(SIZES.values()):
@@ -25,4 +25,4 @@ def bench_resolution(entries: Sequence[Entry], clips: Sequence[tuple[Sequence[Im
         [entry.title, *(f"{1000 * s / len(clips):.1f}" for s in times), f"{times[-1] / times[0]:.2f}"]
         for entry, times in zip(entries, seconds, strict=True)
     ]
-    print_table(["tracker", *(f"{name}, ms" for name in SIZES), "4K over 480p"], rows)
+    return print_table(["tracker", *(f"{name}, ms" for name in SIZES), "4K over 480p"], rows)

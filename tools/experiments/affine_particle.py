@@ -15,7 +15,7 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "as published": {},
     "no descent": {"descent_steps": 0},
     "one noiseless particle": NO_SAMPLING,
-    "our order of steps": {"descend_first": False},
+    "`descend_first=false`": {"descend_first": False},
 }
 
 

@@ -47,7 +47,7 @@ def results() -> Results:
         title: [
             float(np.mean([overlap("cascade_particle", c, **own | n) for c in clutter])) for n in ({}, ONE_PARTICLE)
         ]
-        for title, own in {"as published": published("cascade_particle"), "with our aids": {}}.items()
+        for title, own in {"as published": published("cascade_particle"), "with our additions": {}}.items()
     }
     return {
         "cascade_ablations": Plot("pixels a frame", "J", SPEEDS, lines),

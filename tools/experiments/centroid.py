@@ -75,7 +75,10 @@ def results() -> Results:
     }
     held = {
         title: [float(np.mean([whole_overlap(clip, **values) for clip in clips])) for clips in scenes]
-        for title, values in {"as published": PUBLISHED, "with our aids, on the same edges": {"edges": "image"}}.items()
+        for title, values in {
+            "as published": PUBLISHED,
+            "with our additions, on the same edges": {"edges": "image"},
+        }.items()
     }
     return {
         "sliding": Table("sliding, pixels", [f"`{name}`" for name in WEIGHTINGS], slid, 1),
