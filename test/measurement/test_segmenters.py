@@ -113,6 +113,16 @@ def test_sam2_is_shown_only_the_tiles_near_its_target(weights, monkeypatch):
     assert jaccard(found.mask, region.on(found.window).mask) > 0.9
 
 
+def test_sam2_saves_nothing_on_a_crop_that_shows_a_neighbour(request, monkeypatch):
+    segmenter = started("sam2", request)
+    counts = passes_of(segmenter, monkeypatch)
+    for gap in 500, 5:
+        segmenter.expect(Context(neighbours=[REGION.shifted(np.array([REGION.box.width + gap, 0]))]))
+        segmenter.observe(Frame(FIRST.image), REGION, np.zeros(2))
+    assert counts[0] <= (128 // 32) ** 2
+    assert counts[1:] == [(160 // 32) ** 2]
+
+
 def test_sam2_looks_again_at_all_tiles_when_the_target_runs_beyond_those_shown(weights, monkeypatch):
     image, mask = pole((320, 320))
     mask |= cv2.line(np.zeros((400, 400), np.uint8), (200, 200), (280, 120), 1, 130) > 0  # a branch

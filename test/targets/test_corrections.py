@@ -52,7 +52,7 @@ def test_a_further_click_on_one_image_encodes_no_prompt_crop_again_and_keeps_the
     monkeypatch.setattr(network, "encode", lambda image: sizes.append(len(image)) or encode(image))
     mask = tracker.correct(Clicks([], [(160, 80)])).mask
     assert mask[80, [90, 145, 160]].tolist() == [True, True, False]
-    assert sizes == [128]  # the small crop for the memory, and no prompt crop of 448
+    assert sizes == [160]
 
 
 def test_a_correction_finds_a_lost_object_again():

@@ -55,8 +55,7 @@ class Sam2Segmenter(Segmenter):
         self._network, self._cells, self._size = network, cells, TILE * round(crop_size / TILE)
         self.relocate(frame, region)
         crop = crop_around(region.box, _MARGIN, frame.shape)
-        size = square_size(crop, self._size)
-        image, log_odds = network.encode(cut(frame, crop, size)), to_crop(region, crop, size)
+        image, log_odds = network.encode(cut(frame, crop, self._size)), to_crop(region, crop, self._size)
         coarse = cv2.resize(log_odds.clip(-CERTAIN, CERTAIN), None, fx=1 / 4, fy=1 / 4, interpolation=cv2.INTER_AREA)
         self._memory = Memory.of_prompt(network, image, (log_odds > 0).astype(np.float32), coarse)
         self.scores = Scores(CERTAIN, _GOOD)
@@ -122,7 +121,8 @@ class Sam2Segmenter(Segmenter):
         room = np.maximum(self._extent - box[2:], 0)  # a hidden part may be on either side
         whole = Box(*(box[:2] - room), *(box[2:] + 2 * room))
         crop = crop_around(whole, _WIDE_MARGIN if self._is_missing else _MARGIN, frame.shape)
-        tiles = tiles_near(foreseen, room, crop, square_size(crop, self._size)) if is_trusted else None
+        is_narrow = is_trusted and not self._shows_neighbour(crop)
+        tiles = tiles_near(foreseen, room, crop, square_size(crop, self._size)) if is_narrow else None
         found = self._segment(frame, crop, foreseen, tiles)
         if found.scores.presence > 0 and is_cut_off(found.log_odds, crop, frame.shape):
             window = Window.around(crop, 0, found.log_odds.size)
@@ -132,8 +132,12 @@ class Sam2Segmenter(Segmenter):
             return self._segment(frame, crop, foreseen)
         return found
 
+    def _shows_neighbour(self, crop: Box) -> bool:
+        """If so, nothing is saved on the crop, since telling two targets apart takes all its context and detail."""
+        return any(neighbour.box.intersection(crop).area for neighbour in self._context.neighbours)
+
     def _segment(self, frame: Frame, crop: Box, foreseen: Region, tiles: Mask | None = None) -> _Pass:
-        size = square_size(crop, self._size)
+        size = self._size if self._shows_neighbour(crop) else square_size(crop, self._size)
         image = self._network.encode(cut(frame, crop, size), tiles)
         found = self._memory.recall(image)
         expected = to_crop(foreseen, crop, size // 4) > 0
