@@ -63,6 +63,8 @@ def _row(tracker: str) -> list[Entry | None]:
 
 def _measurement(tracker: str, values: dict[str, Any]) -> tuple[str, dict[str, Any]] | None:
     """The tracker and parameters that report what this one measures, unfiltered."""
+    if tracker == DEFAULT_TRACKER:  # it has no filter
+        return None
     if tracker == "pixelwise":
         return "bayes", {key: value for key, value in values.items() if key in method_class("bayes").Parameters.specs()}
     own = vars(method_class(tracker).Parameters(**values))
