@@ -10,7 +10,7 @@ from contour_tracker.models.onnx_graph import Attribute, Graph, Value, integers
 
 Weights = Mapping[str, Array]
 
-_LARGEST_LEVEL = 63  # with more, AVX2's sums of two products can overflow
+_LARGEST_LEVEL = 127
 _FEWEST_QUANTISED = 96 * 96  # weights: a smaller layer is as quick in floats
 
 
@@ -34,6 +34,16 @@ class Normalised(NamedTuple):
     rows: str
     gain: Array
     bias: Array
+
+
+def quantised(matrix: Array) -> tuple[Array, Array]:
+    """A matrix with an even number of rows as signed bytes, and the step between the levels of each column.
+
+    AVX2 adds the products of each pair of rows in 16 bits, which could overflow. So a pair's sum must fit a byte too.
+    """
+    largest = np.abs(np.vstack([matrix, matrix[::2] + matrix[1::2]])).max(axis=0)
+    steps = largest / _LARGEST_LEVEL + np.float32(1e-20)
+    return np.rint(matrix / steps).astype(np.int8), steps
 
 
 class Layers(Graph):
@@ -61,8 +71,7 @@ class Layers(Graph):
         if x not in self._quantised:  # layers that read the same value share its bytes
             self._quantised[x] = self.add_several(3, "DynamicQuantizeLinear", x)
         x, step, zero = self._quantised[x]
-        steps = np.abs(matrix).max(axis=0) / _LARGEST_LEVEL + np.float32(1e-20)
-        levels = np.rint(matrix / steps).astype(np.int8)
+        levels, steps = quantised(matrix)
         return self.add("com.microsoft.MatMulIntegerToFloat", x, levels, step, steps, zero, "", bias)
 
     def convolution(self, x: str, name: str, stride: int = 1, padding: int = 0, **options: Attribute) -> str:
