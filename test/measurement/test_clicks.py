@@ -60,7 +60,7 @@ def test_clicks_are_honoured_where_the_image_shows_nothing():
 
 def test_each_click_on_the_deepest_error_improves_real_masks(davis):
     overlaps = []
-    for folder in sorted((davis / "JPEGImages").iterdir())[::4]:
+    for folder in sorted((davis / "JPEGImages").iterdir()):  # all, since rounding can tip any one of them
         image = cv2.imread(str(folder / "00000.jpg"))
         truth = cv2.imread(str(davis / "Annotations" / folder.name / "00000.png"), cv2.IMREAD_GRAYSCALE) > 127
         mask, clicks = np.zeros_like(truth), ([], [])
