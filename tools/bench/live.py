@@ -35,6 +35,7 @@ from tools.rig import TICK, Rig
 
 RATE, SECONDS, HALF = 30, 40, (480, 320)
 RESTART, DELAY = 2 * RATE, RATE // 2  # frames
+START_UPS = 3  # the quickest counts, since DDS now and then takes seconds to discover a node that is ready
 
 TILE, CROP_SIZES = (240, 160), (160, 320, 448)
 NODE = str(Path(get_package_prefix("contour_tracker"), "lib", "contour_tracker", "tracker_node"))
@@ -63,11 +64,15 @@ def bench_live(tracker: str, frames: int | None) -> str:
     first = print_table(["targets", "settings", "cores and `threads`", *figures], paces)
     for model in models.values():
         parameters = {"tracker": tracker, "model": model, "threads": len(cores)}
-        with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, _with_empty_cache(Path(cache))):
-            cold, cached = (start_up(parameters, clip) for _ in range(2))
+        cold, cached = np.min([_cold_and_cached(parameters, clip) for _ in range(START_UPS)], axis=0)
         figures = restarts(parameters, clip, frames) | {"start-up: cold, cached, s": f"{cold:.1f}, {cached:.1f}"}
         starts.append([f"model={model}", *figures.values()])
     return f"{first}\n\n{print_table(['two targets', *figures], starts)}"
+
+
+def _cold_and_cached(parameters: dict[str, Any], clip: Footage) -> list[float]:
+    with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, _with_empty_cache(Path(cache))):
+        return [start_up(parameters, clip) for _ in range(2)]
 
 
 def _with_empty_cache(cache: Path) -> dict[str, str]:
