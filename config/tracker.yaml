@@ -38,6 +38,9 @@
     target_size: 0.0
     # The frame of `~/pose`, `/tf`, `~/detections_3d` and `~/markers`; empty is the image's.
     target_frame: ""
+    # What the 3D pose describes: the visible `surface`, or a frame that is fixed to a `rigid` object. One of
+    # surface, rigid.
+    pose_model: "surface"
     # The id of the target that `~/pose` follows; empty is the oldest.
     pose_target: ""
     # The classes of `detections` to follow: a list, or A,B. Empty is all.

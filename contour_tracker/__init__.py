@@ -18,12 +18,12 @@ if TYPE_CHECKING:
     from contour_tracker.errors import InputError
     from contour_tracker.geometry.box import Box
     from contour_tracker.geometry.contours import Contour
-    from contour_tracker.supervision.estimate import Estimate, State
-    from contour_tracker.targets.prompts import Clicks, Point, Polygon
-    from contour_tracker.targets.tracker import Tracker, create_tracker
     from contour_tracker.trackers import tracker_names
+    from contour_tracker.trackers.estimate import Estimate, State
     from contour_tracker.trackers.geometric_averaging import GeometricAveragingFilter
     from contour_tracker.trackers.pose import Pose
+    from contour_tracker.tracking.prompts import Clicks, Point, Polygon
+    from contour_tracker.tracking.tracker import Tracker, create_tracker
 
 __all__ = [
     "Box",
@@ -43,17 +43,17 @@ __all__ = [
 
 _HOMES = {
     "Box": "geometry.box",
-    "Clicks": "targets.prompts",
+    "Clicks": "tracking.prompts",
     "Contour": "geometry.contours",
-    "Estimate": "supervision.estimate",
+    "Estimate": "trackers.estimate",
     "GeometricAveragingFilter": "trackers.geometric_averaging",
     "InputError": "errors",
-    "Point": "targets.prompts",
-    "Polygon": "targets.prompts",
+    "Point": "tracking.prompts",
+    "Polygon": "tracking.prompts",
     "Pose": "trackers.pose",
-    "State": "supervision.estimate",
-    "Tracker": "targets.tracker",
-    "create_tracker": "targets.tracker",
+    "State": "trackers.estimate",
+    "Tracker": "tracking.tracker",
+    "create_tracker": "tracking.tracker",
     "tracker_names": "trackers",
 }
 

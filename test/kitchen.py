@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 import pytest
 
-from contour_tracker.targets.prompts import whole_box
+from contour_tracker.tracking.prompts import whole_box
 
 FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data" / "rgbd" / "kitchen"
 RATE = 15

@@ -6,11 +6,11 @@ import numpy as np
 from discs import discs
 
 from contour_tracker import State
-from contour_tracker.targets.detection_lists import Detection
-from contour_tracker.targets.detections import DetectionIntake
-from contour_tracker.targets.entry import Start
-from contour_tracker.targets.live_set import LiveTargetSet
-from contour_tracker.targets.settings import Settings
+from contour_tracker.tracking.detection_lists import Detection
+from contour_tracker.tracking.detections import DetectionIntake
+from contour_tracker.tracking.entry import Start
+from contour_tracker.tracking.live_set import LiveTrackSet
+from contour_tracker.tracking.settings import Settings
 
 TICK = 33_333_333
 PARAMETERS = Settings().with_values({"fusion.window_cells": 2000}).parameters("fusion")
@@ -21,7 +21,7 @@ class Stream:
 
     def __init__(self, **parameters):
         self._woken, self.stamp, self.told, self.warned = threading.Semaphore(0), 10**12, [], []
-        self.targets = LiveTargetSet("fusion", PARAMETERS, self._woken.release)
+        self.targets = LiveTrackSet("fusion", PARAMETERS, self._woken.release)
         self.targets.history.seconds, self.targets.history.megabytes = 5, 100
         node = Settings().with_values(parameters).node
         self.intake = DetectionIntake(self.targets, node, self.told.append, lambda text, _: self.warned.append(text))

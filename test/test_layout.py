@@ -13,10 +13,9 @@ MAY_IMPORT = {
     "measurement": {"geometry", "models"},
     "trackers": {"geometry", "models", "measurement"},
     "recognition": {"geometry", "models", "measurement"},
-    "supervision": {"geometry", "models", "measurement", "recognition", "trackers"},
-    "spatial": {"geometry", "measurement", "trackers", "supervision"},
+    "spatial": {"geometry", "measurement", "trackers"},
 }
-MAY_IMPORT["targets"] = {*MAY_IMPORT}
+MAY_IMPORT["tracking"] = {*MAY_IMPORT}
 MAY_IMPORT["evaluation"] = {*MAY_IMPORT}
 MAY_IMPORT["cli"] = MAY_IMPORT["ros"] = {*MAY_IMPORT}
 ROS = ("rclpy", "cv_bridge", "ament_index_python", "launch", "launch_ros")

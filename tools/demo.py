@@ -20,8 +20,8 @@ from contour_tracker.io.stamps import from_time
 from contour_tracker.io.video import VideoWriter
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.models.model import Model
-from contour_tracker.targets.prompts import first_region, parse_box
-from contour_tracker.targets.settings import Settings, initial_prompts
+from contour_tracker.tracking.prompts import first_region, parse_box
+from contour_tracker.tracking.settings import Settings, initial_prompts
 from tools.harness import Harness
 
 VIDEO = Path(__file__).resolve().parents[1] / ".workspace" / "demo" / "overlay.webm"

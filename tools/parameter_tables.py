@@ -9,8 +9,8 @@ from pathlib import Path
 
 from contour_tracker.parameters import Spec
 from contour_tracker.ros.player_parameters import PlayerParameters
-from contour_tracker.targets.settings import NodeParameters
 from contour_tracker.trackers import DEFAULT_TRACKER, method_class, tracker_names
+from contour_tracker.tracking.settings import NodeParameters
 
 ROOT = Path(__file__).resolve().parents[1]
 _TABLE = re.compile(r"^<!-- parameters: (\w+) -->.*?<!-- /parameters -->", re.DOTALL | re.MULTILINE)

@@ -8,15 +8,15 @@ import numpy as np
 from contour_tracker import Box
 from contour_tracker.evaluation.clips import SceneClip
 from contour_tracker.evaluation.scenes import Scene
-from contour_tracker.targets.target_set import TargetSet
 from contour_tracker.trackers import DEFAULT_TRACKER, method_class
+from contour_tracker.tracking.track_set import TrackSet
 
 PICTURE = Path(__file__).resolve().parents[1] / "docs" / "tracking.jpg"
 MOMENTS = {"infrared": 60, "clutter": 40, "crossing": 56}
 
 
 def overlay_at(scene: str, number: int) -> np.ndarray:
-    targets = TargetSet(DEFAULT_TRACKER, method_class(DEFAULT_TRACKER).Parameters())
+    targets = TrackSet(DEFAULT_TRACKER, method_class(DEFAULT_TRACKER).Parameters())
     for shot, truth in SceneClip(Scene(scene)):
         if shot.number == 0 and truth is not None:
             targets.substitute([], [(Box.bounding(truth == label), int(label)) for label in np.unique(truth)[1:]])

@@ -13,8 +13,8 @@ from contour_tracker.evaluation.clips import SceneClip
 from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.geometry.box import Box
-from contour_tracker.targets.target_set import TargetSet
 from contour_tracker.trackers import DEFAULT_TRACKER, method_class
+from contour_tracker.tracking.track_set import TrackSet
 
 SCENE = Scene("clutter")
 
@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    targets = TargetSet(arguments.tracker, method_class(arguments.tracker).Parameters())
+    targets = TrackSet(arguments.tracker, method_class(arguments.tracker).Parameters())
     path = arguments.out or Path(tempfile.mkdtemp(prefix="contour_tracker_demo_"))
     overlaps = []
     with track_folder(path, arguments.overwrite).writing() as folder, TrackOutput(folder, with_bag=False) as output:

@@ -24,9 +24,9 @@ from contour_tracker.evaluation.truth import STARTS, check_start
 from contour_tracker.evaluation.workers import in_processes
 from contour_tracker.io.results import UNFINISHED, OutputFolder
 from contour_tracker.models.model import open_model
-from contour_tracker.targets.settings import Settings
 from contour_tracker.threads import use_one_thread
 from contour_tracker.trackers import tracker_names
+from contour_tracker.tracking.settings import Settings
 
 Job = Callable[[], Run]
 

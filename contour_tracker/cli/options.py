@@ -8,9 +8,9 @@ from typing import Any
 
 from contour_tracker.errors import InputError, unknown
 from contour_tracker.io.parameter_files import read_parameter_file
-from contour_tracker.targets.settings import NodeParameters, Settings
 from contour_tracker.trackers import method_class
 from contour_tracker.trackers.registry import is_own_model
+from contour_tracker.tracking.settings import NodeParameters, Settings
 
 _SHARED = ("model", "model_budget", "threads")  # the node's parameters that every command can use
 

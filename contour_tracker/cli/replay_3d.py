@@ -20,8 +20,8 @@ from contour_tracker.spatial.camera import Camera
 from contour_tracker.spatial.checks import calibration_doubt, frame_doubt
 from contour_tracker.spatial.registration import DepthImage, aligned_depth
 from contour_tracker.spatial.scene import Boxes, Located, Placed, Poses
-from contour_tracker.targets.settings import NodeParameters
-from contour_tracker.targets.snapshot import Snapshot
+from contour_tracker.tracking.settings import NodeParameters
+from contour_tracker.tracking.snapshot import Snapshot
 
 _NO_DEPTH = "the bag has no depth images: record some, or set target_depth or target_size"
 

@@ -13,9 +13,9 @@ from contour_tracker.cli.prompt_files import Item
 from contour_tracker.errors import InputError
 from contour_tracker.geometry.box import Box
 from contour_tracker.io.recordings import Recording, Shot, Video
-from contour_tracker.targets.prompts import Clicks, Point, Polygon, Prompt
-from contour_tracker.targets.snapshot import Snapshot
-from contour_tracker.targets.target_set import MAX_TARGETS, TargetSet
+from contour_tracker.tracking.prompts import Clicks, Point, Polygon, Prompt
+from contour_tracker.tracking.snapshot import Snapshot
+from contour_tracker.tracking.track_set import MAX_TARGETS, TrackSet
 
 logger = logging.getLogger(__name__)
 
@@ -60,7 +60,7 @@ class Schedule:
             except InputError as error:
                 raise item.refusal(error) from None
 
-    def step(self, targets: TargetSet, shot: Shot) -> Snapshot:
+    def step(self, targets: TrackSet, shot: Shot) -> Snapshot:
         """Follows the targets into a frame, and then gives them that frame's prompts.
 
         A prompt that fails is an error on the run's first frame. Later it is only listed among the snapshot's problems,

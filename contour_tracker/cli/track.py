@@ -24,11 +24,11 @@ from contour_tracker.io.bags.requirement import require_rosbags
 from contour_tracker.io.pyav import has_pyav
 from contour_tracker.io.recordings import BagTopic, ImageFiles, Recording, Shot, Video
 from contour_tracker.models.model import open_model
-from contour_tracker.targets.prompts import parse_box, parse_point
-from contour_tracker.targets.settings import NodeParameters, Settings, initial_prompts
-from contour_tracker.targets.snapshot import Snapshot
-from contour_tracker.targets.target_set import TargetSet
 from contour_tracker.trackers import tracker_names
+from contour_tracker.tracking.prompts import parse_box, parse_point
+from contour_tracker.tracking.settings import NodeParameters, Settings, initial_prompts
+from contour_tracker.tracking.snapshot import Snapshot
+from contour_tracker.tracking.track_set import TrackSet
 
 T = TypeVar("T")
 
@@ -90,7 +90,7 @@ def run(arguments: argparse.Namespace) -> None:
     picked = [] if items else pick_objects(shot, model)
     schedule = schedule or Schedule(picked, first, last)
     schedule.check(recording, shot)
-    targets = TargetSet(tracker, settings.parameters(tracker), model)
+    targets = TrackSet(tracker, settings.parameters(tracker), model)
     targets.scheduler.budget, targets.threads = settings.node.model_budget, settings.node.threads
     start = shot, schedule.step(targets, shot)  # before any file is made, since a prompt may yet fail
     _warn_of_unused(arguments, settings, recording)

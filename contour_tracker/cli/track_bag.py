@@ -9,8 +9,8 @@ from contour_tracker.io.bags.messages import TRANSFORMS
 from contour_tracker.io.bags.writer import BagWriter, header_fields
 from contour_tracker.io.recordings import Shot
 from contour_tracker.spatial.scene import Placed
-from contour_tracker.targets import messages
-from contour_tracker.targets.snapshot import Fields, Snapshot
+from contour_tracker.tracking import messages
+from contour_tracker.tracking.snapshot import Fields, Snapshot
 
 _NODE = "contour_tracker"
 

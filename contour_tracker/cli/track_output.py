@@ -20,7 +20,7 @@ from contour_tracker.io.stamps import to_text
 from contour_tracker.io.video import VideoWriter
 from contour_tracker.spatial.box import Box3d
 from contour_tracker.spatial.pose import SpatialPose
-from contour_tracker.targets.snapshot import POSE_FIELDS, Snapshot, Tracked, pose_fields
+from contour_tracker.tracking.snapshot import POSE_FIELDS, Snapshot, Tracked, pose_fields
 
 OVERLAY, TABLE, PROMPTS = "overlay.webm", "tracks.csv", "prompts.yaml"
 EXPORTS = {"coco": "coco.json", "mot": "mot.txt"}

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contour_tracker.arrays import Mask
 from contour_tracker.geometry.box import Box, box_overlap
 from contour_tracker.io.boxes import AWAY, Bounds
-from contour_tracker.supervision.estimate import State
+from contour_tracker.trackers.estimate import State
 
 RIGHT_FROM = 0.25  # the least overlap of a frame that is right
 WRONG_BELOW = 0.1  # TRACKING with less overlap is wrong

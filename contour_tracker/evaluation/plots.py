@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from contour_tracker.arrays import Array
 from contour_tracker.evaluation.scoring import Run, Summary
-from contour_tracker.supervision.estimate import State
+from contour_tracker.trackers.estimate import State
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#882255", "#999933")
 STATE_COLOURS = {State.TRACKING: "#8fd19e", State.OCCLUDED: "#f2b134", State.LOST: "#b3261e"}

@@ -12,7 +12,7 @@ from typing import Any
 from contour_tracker.evaluation.scoring import Run, summarise
 from contour_tracker.io.files import write_whole
 from contour_tracker.io.results import CsvWriter, as_text
-from contour_tracker.targets.settings import Settings
+from contour_tracker.tracking.settings import Settings
 
 FORMAT_VERSION = 1  # of results.json. New keys may come under the same version; a changed meaning raises it.
 

@@ -22,7 +22,7 @@ from contour_tracker.io.files import image_files
 from contour_tracker.io.masks import Numbering, read_labels
 from contour_tracker.io.overlay import Drawing, draw_overlay, label_colour
 from contour_tracker.io.recordings import Shot
-from contour_tracker.supervision.estimate import State
+from contour_tracker.trackers.estimate import State
 
 _LEVELS = ("", "Annotations", "480p", "Annotations/480p")  # what tools put between their folder and the sequences
 

@@ -19,9 +19,9 @@ from contour_tracker.evaluation.truth import MASK_MEANS, Truth, labelled_frames,
 from contour_tracker.geometry.region import Region
 from contour_tracker.io.overlay import draw_outline
 from contour_tracker.models.model import open_model
-from contour_tracker.supervision.estimate import State
-from contour_tracker.targets.settings import Settings
-from contour_tracker.targets.target_set import TargetSet
+from contour_tracker.trackers.estimate import State
+from contour_tracker.tracking.settings import Settings
+from contour_tracker.tracking.track_set import TrackSet
 
 TRACKED_FROM = 0.1  # the least J at which a tracker counts as still on its object
 WORST_FRAMES = 6
@@ -94,7 +94,7 @@ def score(clip: Clip | BoxClip, tracker: str, settings: Settings, start: str) ->
     """Starts each object on the first frame whose truth has it, and scores the later frames that have truth."""
     model = open_model(settings.node.model, threads=settings.node.threads)
     run = Run(tracker, clip.name, model.name, clip.measure)
-    targets, started = TargetSet(tracker, settings.parameters(tracker), model), set[int]()
+    targets, started = TrackSet(tracker, settings.parameters(tracker), model), set[int]()
     targets.scheduler.budget, targets.threads = settings.node.model_budget, settings.node.threads
     for (shot, truth), is_scored in labelled_frames(clip):
         new = {label: truth.mask(label) for label in sorted(truth.present() - started)} if truth else {}

@@ -18,7 +18,7 @@ from contour_tracker.evaluation.overlap import boundary_f, jaccard
 from contour_tracker.geometry.box import Box
 from contour_tracker.io.boxes import AWAY, Bounds
 from contour_tracker.io.recordings import Shot
-from contour_tracker.targets.prompts import Point, Prompt, whole_box
+from contour_tracker.tracking.prompts import Point, Prompt, whole_box
 
 STARTS = ("mask", "box", "point")
 MASK_MEANS = ("J", "F", "misclassified", *DISTANCES)

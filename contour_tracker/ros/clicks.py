@@ -15,22 +15,22 @@ from contour_tracker.ros.log import Log
 from contour_tracker.ros.prompting import Prompting
 from contour_tracker.ros.subscriptions import BEST_EFFORT, Inboxes, each
 from contour_tracker.ros.topics import base_topic, transport_topic
-from contour_tracker.targets import prompts
-from contour_tracker.targets.clicking import correction_at, start_at
-from contour_tracker.targets.entry import Start
-from contour_tracker.targets.history import Moment
-from contour_tracker.targets.live_set import LiveTargetSet
+from contour_tracker.tracking import prompts
+from contour_tracker.tracking.clicking import correction_at, start_at
+from contour_tracker.tracking.entry import Start
+from contour_tracker.tracking.frames import Moment
+from contour_tracker.tracking.live_set import LiveTrackSet
 
 _CORNER_PATIENCE = 10.0  # seconds; after that a lone corner is taken to have been an accident
 _MOST_WAITING = 20  # clicks
 
-Meaning = Callable[[LiveTargetSet, prompts.Point, Moment | None], Start]
+Meaning = Callable[[LiveTrackSet, prompts.Point, Moment | None], Start]
 
 
 class ClickInput:
     """What a click means depends on the masks, so each waits until the one before it has had its effect."""
 
-    def __init__(self, node: Node, inboxes: Inboxes, log: Log, targets: LiveTargetSet, prompting: Prompting) -> None:
+    def __init__(self, node: Node, inboxes: Inboxes, log: Log, targets: LiveTrackSet, prompting: Prompting) -> None:
         self._log, self._targets, self._prompting = log, targets, prompting
         self._corner: tuple[Point, float] | None = None
         self._waiting: deque[Callable[[], Start]] = deque(maxlen=_MOST_WAITING)

@@ -20,8 +20,8 @@ from contour_tracker.io.packets import COMPRESSED_VIDEO, FFMPEG_PACKET
 from contour_tracker.io.raw import decode_raw
 from contour_tracker.ros.topics import transport_of
 from contour_tracker.srv import AddTarget
-from contour_tracker.targets.prompts import Polygon, Prompt
-from contour_tracker.targets.snapshot import Fields
+from contour_tracker.tracking.prompts import Polygon, Prompt
+from contour_tracker.tracking.snapshot import Fields
 
 IMAGE_TYPES = {  # by transport
     "raw": "sensor_msgs/msg/Image",

@@ -23,8 +23,8 @@ from contour_tracker.spatial.camera import Camera
 from contour_tracker.spatial.checks import calibration_doubt
 from contour_tracker.spatial.registration import DepthImage, aligned_depth
 from contour_tracker.spatial.scene import Located, Poses
-from contour_tracker.targets.settings import NodeParameters
-from contour_tracker.targets.snapshot import Snapshot
+from contour_tracker.tracking.settings import NodeParameters
+from contour_tracker.tracking.snapshot import Snapshot
 
 _DEPTH_FRAMES = 8  # kept for images that come later than their depth
 

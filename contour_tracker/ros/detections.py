@@ -14,10 +14,10 @@ from contour_tracker.ros.conversion import filled, message_type
 from contour_tracker.ros.log import Log
 from contour_tracker.ros.subscriptions import Inbox, Inboxes, each
 from contour_tracker.spatial.scene import Located
-from contour_tracker.targets.detection_lists import Detection
-from contour_tracker.targets.detections import DetectionIntake
-from contour_tracker.targets.messages import detections_2d
-from contour_tracker.targets.snapshot import Snapshot
+from contour_tracker.tracking.detection_lists import Detection
+from contour_tracker.tracking.detections import DetectionIntake
+from contour_tracker.tracking.messages import detections_2d
+from contour_tracker.tracking.snapshot import Snapshot
 
 _VISION, _YOLO = "vision_msgs/msg/Detection2DArray", "yolo_msgs/msg/DetectionArray"
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from contour_tracker.supervision.estimate import State
+from contour_tracker.trackers.estimate import State
 
 _STALE = 2.0  # seconds without a frame
 

@@ -9,8 +9,8 @@ from contour_tracker.errors import InputError
 from contour_tracker.io.parameter_files import read_parameter_file
 from contour_tracker.parameters import Spec
 from contour_tracker.ros.topics import info_topic
-from contour_tracker.targets.prompts import parse_box, parse_point
-from contour_tracker.targets.settings import NodeParameters, Settings
+from contour_tracker.tracking.prompts import parse_box, parse_point
+from contour_tracker.tracking.settings import NodeParameters, Settings
 
 _INHERITED = {  # these are also taken from a parent launch file that does not pass them on
     "image": "The image topic. Default: image.",

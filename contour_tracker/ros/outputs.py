@@ -16,8 +16,8 @@ from contour_tracker.msg import TrackedObjectArray
 from contour_tracker.ros.conversion import filled, image_message, jpeg_message, message_type
 from contour_tracker.spatial.pose import SpatialPose
 from contour_tracker.spatial.scene import Located, Placed
-from contour_tracker.targets import messages
-from contour_tracker.targets.snapshot import Snapshot
+from contour_tracker.tracking import messages
+from contour_tracker.tracking.snapshot import Snapshot
 
 _JPEG_QUALITY = 80
 

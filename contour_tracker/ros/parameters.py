@@ -9,7 +9,7 @@ from rclpy.parameter import Parameter
 
 from contour_tracker.errors import InputError
 from contour_tracker.parameters import Spec
-from contour_tracker.targets.settings import is_ros_own
+from contour_tracker.tracking.settings import is_ros_own
 
 
 def declare(node: Node, specs: Mapping[str, Spec], read_only: bool = False) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from contour_tracker.ros import parameters
 from contour_tracker.ros.conversion import filled, image_message, image_type, jpeg_message
 from contour_tracker.ros.player_parameters import PlayerParameters
 from contour_tracker.ros.topics import transport_of, transport_topic
-from contour_tracker.targets.history import DEFAULT_DT
+from contour_tracker.tracking.frames import DEFAULT_DT
 
 _POLL = 0.05  # seconds
 _SETTLE = 0.3  # seconds for a subscriber that we have found to find us, and to read the last frame

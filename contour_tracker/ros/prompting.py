@@ -13,15 +13,15 @@ from contour_tracker.io.stamps import from_time
 from contour_tracker.ros.conversion import requested_prompt
 from contour_tracker.ros.log import Log
 from contour_tracker.srv import AddTarget, CorrectTarget, RemoveTarget
-from contour_tracker.targets.entry import Start
-from contour_tracker.targets.live_set import LiveTargetSet
-from contour_tracker.targets.prompts import Clicks
+from contour_tracker.tracking.entry import Start
+from contour_tracker.tracking.live_set import LiveTrackSet
+from contour_tracker.tracking.prompts import Clicks
 
 
 class Prompting:
     """A service answers once its target has caught up. The executor goes on with the images meanwhile."""
 
-    def __init__(self, node: Node, log: Log, targets: LiveTargetSet) -> None:
+    def __init__(self, node: Node, log: Log, targets: LiveTrackSet) -> None:
         self._node, self._log, self._targets = node, log, targets
         in_order = MutuallyExclusiveCallbackGroup()  # requests wait for each other, and images wait for none
         node.create_service(AddTarget, "~/add_target", self._add, callback_group=in_order)

@@ -24,10 +24,10 @@ from contour_tracker.ros.services import answer_impossible_transitions
 from contour_tracker.ros.subscriptions import Inboxes
 from contour_tracker.ros.transforms import Transforms
 from contour_tracker.ros.world import World
-from contour_tracker.targets.detections import DetectionIntake
-from contour_tracker.targets.live_set import LiveTargetSet
-from contour_tracker.targets.settings import NodeParameters, Settings
-from contour_tracker.targets.snapshot import Snapshot
+from contour_tracker.tracking.detections import DetectionIntake
+from contour_tracker.tracking.live_set import LiveTrackSet
+from contour_tracker.tracking.settings import NodeParameters, Settings
+from contour_tracker.tracking.snapshot import Snapshot
 
 _MATCH_PERIOD, _REPORT_PERIOD = 0.2, 1.0  # seconds
 _SILENCE = 3.0  # seconds without an image, after which the node says why that may be
@@ -41,7 +41,7 @@ class TrackerNode(LifecycleNode):
         self.log = log = Log(self)
         defaults = NodeParameters()
         wake = self.create_guard_condition(self._collect).trigger
-        self._targets = targets = LiveTargetSet(defaults.tracker, Settings().parameters(defaults.tracker), wake)
+        self._targets = targets = LiveTrackSet(defaults.tracker, Settings().parameters(defaults.tracker), wake)
         self._configuration = Configuration(self, log, targets, self._configure)
         self._inboxes = inboxes = Inboxes(self)
         self._outputs, self._diagnostics = Outputs(self), Diagnostics(self)

@@ -21,8 +21,8 @@ from contour_tracker.spatial.camera import Camera
 from contour_tracker.spatial.checks import frame_doubt
 from contour_tracker.spatial.scene import Boxes, Located, Placed
 from contour_tracker.spatial.world import Whereabouts
-from contour_tracker.supervision.estimate import State
-from contour_tracker.targets.snapshot import Snapshot
+from contour_tracker.trackers.estimate import State
+from contour_tracker.tracking.snapshot import Snapshot
 
 _PATIENCE, _RETRY = 1.0, 0.01  # seconds that a frame's poses wait for TF, and between tries
 

@@ -8,7 +8,7 @@ from contour_tracker.measurement.papers.noise import MEDIAN_TO_SIGMA
 from contour_tracker.spatial.camera import Camera
 from contour_tracker.spatial.depth import metres
 from contour_tracker.spatial.registration import scaled_box
-from contour_tracker.supervision.estimate import Estimate, State
+from contour_tracker.trackers.estimate import Estimate, State
 
 _EDGE, _THINNEST_EDGE = 0.25, 3.0  # the edge's width: a share of the mask's greatest inner radius, or so many pixels
 _STEEPEST = 2.0  # a surface recedes by at most this, for each step across the view

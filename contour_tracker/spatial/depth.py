@@ -9,7 +9,7 @@ from contour_tracker.errors import InputError
 from contour_tracker.geometry.fields import signed_distance
 from contour_tracker.measurement.papers.noise import MEDIAN_TO_SIGMA
 from contour_tracker.spatial.camera import Camera, same_proportions
-from contour_tracker.supervision.estimate import Estimate
+from contour_tracker.trackers.estimate import Estimate
 
 _FARTHEST = 1e6  # metres
 _CELLS = 600  # about so many of the mask's pixels are sampled

@@ -11,7 +11,7 @@ from contour_tracker.geometry.transforms import moved
 from contour_tracker.spatial.axes import OPEN, tilted
 from contour_tracker.spatial.camera import Camera
 from contour_tracker.spatial.depth import Sounding, sound
-from contour_tracker.supervision.estimate import Estimate, State
+from contour_tracker.trackers.estimate import Estimate, State
 from contour_tracker.trackers.pose import Pose
 
 _GUESS_ERROR = 0.1  # of a depth that comes from `target_depth` or `target_size`

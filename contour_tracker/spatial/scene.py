@@ -18,7 +18,7 @@ from contour_tracker.spatial.cloud import some_points
 from contour_tracker.spatial.gathering import Gathering
 from contour_tracker.spatial.pose import Locator, SpatialPose
 from contour_tracker.spatial.view import View
-from contour_tracker.supervision.estimate import Estimate
+from contour_tracker.trackers.estimate import Estimate
 
 _FEWEST_POINTS = 10  # for a view
 

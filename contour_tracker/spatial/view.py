@@ -11,7 +11,7 @@ from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.transforms import moved
 from contour_tracker.spatial.camera import Camera
 from contour_tracker.spatial.depth import metres, under
-from contour_tracker.supervision.estimate import Estimate
+from contour_tracker.trackers.estimate import Estimate
 
 TOLERANCE = 0.01  # of the distance: how far a still surface may seem to move, by errors of depth
 

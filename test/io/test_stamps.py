@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from contour_tracker.io.stamps import SECOND, FrameClock
-from contour_tracker.targets.history import History
+from contour_tracker.tracking.frames import History
 
 PERIOD = SECOND // 30
 TRUE = 1_700_000_000 * SECOND + PERIOD * np.arange(90)

@@ -2,7 +2,7 @@ import pytest
 
 from contour_tracker import InputError
 from contour_tracker.ros.launching import ARGUMENTS, claim_arguments, describe_nodes
-from contour_tracker.targets.settings import NodeParameters
+from contour_tracker.tracking.settings import NodeParameters
 
 
 def test_with_no_arguments_the_node_keeps_its_own_defaults():

@@ -23,7 +23,7 @@ from contour_tracker.io.files import image_files, read_image
 from contour_tracker.io.masks import read_labels
 from contour_tracker.io.raw import decode_raw
 from contour_tracker.io.stamps import from_time
-from contour_tracker.targets.settings import all_specs
+from contour_tracker.tracking.settings import all_specs
 
 ROOT = Path(__file__).parents[2]
 SCENE = list(islice(Scene("crossing", frames=60, shape=(180, 240)), 13))

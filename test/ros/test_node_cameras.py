@@ -202,7 +202,7 @@ def test_a_lost_target_is_admitted_and_the_rates_are_reported(tracking):
 def test_outputs_that_nobody_reads_are_never_built(start):
     # A node in which drawing fails: that must show only once somebody subscribes.
     script = (
-        "import sys; from contour_tracker.ros import run; from contour_tracker.targets.snapshot import Snapshot;"
+        "import sys; from contour_tracker.ros import run; from contour_tracker.tracking.snapshot import Snapshot;"
         "Snapshot.overlay = Snapshot.labels = None; sys.exit(run('tracker_node'))"
     )
     rig = start(TRACKING, executable=[sys.executable, "-c", script])

@@ -91,7 +91,7 @@ def test_the_node_answers_while_a_target_starts_or_a_model_loads(start, tmp_path
     gate = tmp_path / "gate"
     script = (  # a node in which no target can start and no model can load while that file is there
         "import os, sys, time; from contour_tracker.ros import run; from contour_tracker.models import model\n"
-        "from contour_tracker.targets.target import Target\n"
+        "from contour_tracker.tracking.target import Target\n"
         "def gated(work):\n"
         "    def slowly(*arguments, **options):\n"
         f"        while os.path.exists({str(gate)!r}): time.sleep(0.01)\n"

@@ -11,7 +11,7 @@ from contour_tracker import InputError, State, create_tracker, tracker_names
 from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.geometry.fields import coverage
-from contour_tracker.targets.snapshot import POSE_FIELDS
+from contour_tracker.tracking.snapshot import POSE_FIELDS
 
 SCENE = list(Scene("crossing", shape=(180, 240)))[:12]
 every_tracker = pytest.mark.parametrize("name", tracker_names())

@@ -14,8 +14,8 @@ from contour_tracker.arrays import Image, Mask
 from contour_tracker.errors import unknown
 from contour_tracker.evaluation.box_clips import box_sequences
 from contour_tracker.evaluation.truth import STARTS
-from contour_tracker.targets.settings import NodeParameters
 from contour_tracker.trackers import DEFAULT_TRACKER, method_class
+from contour_tracker.tracking.settings import NodeParameters
 from tools.bench.clicks import bench_clicks
 from tools.bench.command import bench_command
 from tools.bench.contenders import PEERS, Entry

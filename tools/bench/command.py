@@ -33,8 +33,8 @@ import json, re, sys, time
 from contour_tracker.threads import use_one_thread
 use_one_thread()
 from contour_tracker.cli import main
-from contour_tracker.targets.target_set import TargetSet
-update, marks, own = TargetSet.update, [], []
+from contour_tracker.tracking.track_set import TrackSet
+update, marks, own = TrackSet.update, [], []
 def timed(*arguments):
     marks.append((time.monotonic(), time.process_time()))
     began = time.thread_time()
@@ -42,7 +42,7 @@ def timed(*arguments):
     [(target.estimate.probability, target.estimate.contours) for target in snapshot.targets]
     own.append(time.thread_time() - began)
     return snapshot
-TargetSet.update = timed
+TrackSet.update = timed
 if status := main(sys.argv[1:]):
     sys.exit(status)
 (wall, cpu), frames = marks[1], len(marks) - 1

@@ -10,8 +10,8 @@ from contour_tracker.io.files import image_files, read_image
 from contour_tracker.io.masks import read_labels
 from contour_tracker.io.stamps import SECOND
 from contour_tracker.models.model import open_model
-from contour_tracker.targets.target_set import TargetSet
 from contour_tracker.trackers import DEFAULT_TRACKER, method_class
+from contour_tracker.tracking.track_set import TrackSet
 from tools.bench.davis import DAVIS, sequence_names
 from tools.bench.plan import Plan
 from tools.bench.table import print_table
@@ -30,7 +30,7 @@ def bench_several(root: Path, plan: Plan) -> str:
 def _overlaps(root: Path, model: str, frames: int | None, name: str) -> list[float]:
     """Each object's mean J, less the first and the last frame."""
     images, truths = (image_files(root / folder / name)[:frames][:-1] for folder in ("JPEGImages", "Annotations"))
-    targets = TargetSet(DEFAULT_TRACKER, method_class(DEFAULT_TRACKER).Parameters(), open_model(model))
+    targets = TrackSet(DEFAULT_TRACKER, method_class(DEFAULT_TRACKER).Parameters(), open_model(model))
     targets.update(read_image(images[0]), SECOND)
     first = read_labels(truths[0])
     labels = [int(label) for label in np.unique(first) if label]

@@ -17,7 +17,7 @@ from contour_tracker.spatial.box import Box3d
 from contour_tracker.spatial.camera import Camera
 from contour_tracker.spatial.pose import SpatialPose
 from contour_tracker.spatial.scene import Boxes, Poses
-from contour_tracker.targets.prompts import whole_box
+from contour_tracker.tracking.prompts import whole_box
 from tools.bench.table import print_table
 from tools.experiments.solids import Solid, boxes_of, errors, looking_at, render
 

@@ -25,9 +25,9 @@ from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.sharing import overlap
 from contour_tracker.recognition import colour_memory
 from contour_tracker.recognition.base import Match
-from contour_tracker.supervision.decision import SURE
-from contour_tracker.supervision.follower import Follower
-from contour_tracker.targets.prompts import whole_box
+from contour_tracker.tracking.decision import SURE
+from contour_tracker.tracking.pipeline import Pipeline
+from contour_tracker.tracking.prompts import whole_box
 from tools.bench.davis import DAVIS, load_sequence, sequence_names
 from tools.bench.table import print_table
 
@@ -76,7 +76,7 @@ def collect(run: Run) -> list[dict[str, Any]]:
     image, first = next(frames)
     assert first is not None
     tracker.start(image, bounds(first) if run.way == "box" else first)
-    score, search, met = Follower.score, colour_memory.ColourMemory.search, list[tuple[str, Match]]()
+    score, search, met = Pipeline.score, colour_memory.ColourMemory.search, list[tuple[str, Match]]()
 
     def scored(*arguments: Any) -> Any:
         met.append(("followed", (sighting := score(*arguments)).colours))  # type: ignore[arg-type]
@@ -87,7 +87,7 @@ def collect(run: Run) -> list[dict[str, Any]]:
         met.extend(("found", match) for match in matches)
         return matches
 
-    with patch.object(Follower, "score", scored), patch.object(colour_memory.ColourMemory, "search", searched):
+    with patch.object(Pipeline, "score", scored), patch.object(colour_memory.ColourMemory, "search", searched):
         for image, truth in frames:
             met.clear()
             tracker.update(image)

@@ -15,9 +15,9 @@ from contour_tracker.geometry.region import CERTAIN, Region
 from contour_tracker.io.parameter_files import read_parameter_file
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.models.model import Model
-from contour_tracker.targets.settings import Settings
 from contour_tracker.trackers import method_class
 from contour_tracker.trackers.base import Belief
+from contour_tracker.tracking.settings import Settings
 
 PAPERS = Path(__file__).resolve().parents[2] / "config" / "papers.yaml"
 SEEDS = range(3)

@@ -147,9 +147,9 @@ def play(tracker: str, shots: Sequence[Shot], way: str = "colour", model: str | 
     """One estimate for each shot, in one of `WAYS`."""
     if way == "grey" and shots[0].image.ndim == 3:
         shots = [shot._replace(image=cv2.cvtColor(shot.image, cv2.COLOR_BGR2GRAY)) for shot in shots]
-    follower, (first, *rest) = create_tracker(tracker, model=model), shots
+    pipeline, (first, *rest) = create_tracker(tracker, model=model), shots
     prompt = Box.bounding(first.truth) if way == "box" else first.truth
-    return [follower.start(first.image, prompt), *(follower.update(shot.image) for shot in rest)]
+    return [pipeline.start(first.image, prompt), *(pipeline.update(shot.image) for shot in rest)]
 
 
 def is_lost_in_time(shots: Sequence[Shot], estimates: Sequence[Estimate]) -> bool:

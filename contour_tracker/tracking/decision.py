@@ -1,0 +1,56 @@
+"""The one decision about a target: from its state and the evidence on a frame, to its new state and what to do."""
+
+import math
+from typing import NamedTuple
+
+from contour_tracker.trackers.estimate import State
+
+SURE = 3.0  # the log-odds of presence from which a region is learned
+GLIMPSE, HIDDEN, MOST = 0.1, 0.4, 0.6  # shares of the target's usual area
+
+
+class Evidence(NamedTuple):
+    """What is known about the region that the tracker has followed onto a frame. The defaults say that there is none.
+
+    Attributes:
+        presence: The log-odds that it is on the target, by SAM 2 or else by colour.
+        visible: The share of the target's usual area that it shows.
+        unbroken: Whether it has been followed without a gap from a region that was held.
+        identity: The log-odds that it is the target, by the recogniser and by where the target is expected.
+        familiarity: The recogniser's log-odds that it consists of the target's parts.
+        gone: Whether the target cannot just be hidden: the scene has cut, it has left, or it has long been unseen.
+    """
+
+    presence: float = -math.inf
+    visible: float = 0.0
+    unbroken: bool = False
+    identity: float = -math.inf
+    familiarity: float = math.inf
+    gone: bool = False
+
+
+class Decision(NamedTuple):
+    """What follows from the evidence.
+
+    Attributes:
+        state: The target's new state.
+        held: Whether the region is published as the target.
+        learn: Whether the tracker learns from it.
+        sure: Whether the recogniser does so too. Unless it is sure, the image is searched for a better region.
+    """
+
+    state: State
+    held: bool = False
+    learn: bool = False
+    sure: bool = False
+
+
+def decide(state: State, e: Evidence) -> Decision:
+    vetoed = e.presence + 2 * e.familiarity < 0  # a view that has merely changed leaves presence high
+    held = e.presence > 0 and not vetoed and (e.unbroken or e.identity > 0)
+    if held and e.visible > HIDDEN:
+        learn = e.presence > SURE
+        return Decision(State.TRACKING, held, learn, sure=learn and e.visible > MOST)
+    if held and e.visible > GLIMPSE and state is not State.LOST:
+        return Decision(State.OCCLUDED, held)
+    return Decision(State.LOST if e.gone or state is State.LOST else State.OCCLUDED)

@@ -1,0 +1,86 @@
+"""Where a target is and how it moves, also while it is being covered, is hidden, or has just been found elsewhere."""
+
+import math
+
+import numpy as np
+
+from contour_tracker.arrays import Shape, Vector
+from contour_tracker.geometry.course import Course
+from contour_tracker.geometry.region import Region
+from contour_tracker.geometry.sharing import share_on
+from contour_tracker.trackers.pose import PoseFilter
+from contour_tracker.tracking.extent import Extent
+
+_RECENT = 1.0  # seconds for which the course of the whole target outweighs the centroid of a part
+_WHOLE = 0.8  # the share of its usual area from which a target is seen whole
+_RECEDED = 1.3  # a course whose size is this many times the usual one is that of a target which has since receded
+_ON_COURSE = 0.9  # the share of a part that must lie where the whole is expected
+_FORGET, _FORGET_HIDDEN = 2.0, 6.0  # seconds in which a missing part is forgotten: while tracked, and while occluded
+_AHEAD = 0.15  # seconds, to tell whether a target was heading out of the image
+_BORDER = 0.3  # target sizes from the image's edge within which it is on its way out
+
+
+class Motion:
+    """A pose filter, and the target's course when it was last seen whole: a cover moves its centroid, and not it.
+
+    Attributes:
+        last: What was last seen of the target.
+        unseen: For how many seconds nothing of it has been seen.
+    """
+
+    def __init__(self, region: Region) -> None:
+        self.filter, self.course = PoseFilter(region.ellipse), Course(region, np.zeros(2))
+        self.extent, self.last, self.unseen = Extent(region), region, 0.0
+        self._dt, self._frames_since_jump = 1.0, math.inf
+
+    def predict(self, dt: float, jolt: Vector) -> None:
+        """`jolt` is how far a change in the camera's motion has moved the target off its course."""
+        self.filter.place(self.filter.position, self.filter.velocity + jolt / dt)
+        self.filter.predict(dt)
+        self.course, self._dt = self.course.later(dt, jolt), dt
+        self._frames_since_jump += 1
+
+    def update(self, region: Region, visible: float) -> None:
+        """Takes in the tracked target."""
+        course, velocity = self.course, self.filter.velocity
+        self.filter.update(region.ellipse)
+        self.last = region
+        shrunk = region.size < 0.99 * course.region.size and course.region.size < _RECEDED * self.extent.size
+        if shrunk and share_on(region, course.region) > _ON_COURSE:  # it may have begun to be covered
+            self.course = Course(course.region, course.velocity)
+        elif visible > _WHOLE or course.age > _RECENT:
+            self.course = Course(region, velocity)  # this frame's may already feel the cover
+        self.extent.follow(region, self._dt / _FORGET)
+
+    def glimpse(self, part: Region) -> None:
+        """Takes in a small part. If that is all for long, it becomes the whole, or an end-on view would stay hidden."""
+        self.last = part
+        self.filter.confine(part.centre, self.extent.size)
+        self.extent.follow(part, self._dt / _FORGET_HIDDEN, may_recede=False)
+
+    def resume_course(self) -> None:
+        """Puts a target that has just been hidden back on the course of its whole."""
+        if self.course.age < _RECENT:
+            self.filter.place(self.course.region.centre, self.course.velocity)
+
+    def jump(self, region: Region, was_tracked: bool, was_lost: bool) -> None:
+        """Moves to where the target has been found again. One jump is the method's error, and two running are speed."""
+        if was_tracked and self._frames_since_jump == 1:
+            self.filter.place(region.centre, (region.centre - self.last.centre) / self._dt)
+        elif was_lost or not self.filter.expects(region.ellipse):
+            self.filter.restart(region.ellipse)
+        elif was_tracked:
+            self.filter.place(region.centre)
+        if was_lost:
+            self.extent = Extent(region)
+        self._frames_since_jump = 0
+
+    def stop(self) -> None:
+        self.filter.x[3:] = 0
+        self.course = Course(self.course.region, np.zeros(2), self.course.age)
+
+    def was_leaving(self, shape: Shape) -> bool:
+        """Whether what was last seen of the target lay along the image's border, or has run into it since."""
+        points = self.last.centre, self.course.region.centre + _AHEAD * self.course.velocity
+        margin = min(np.min([point, np.array(shape[::-1]) - point]) for point in points)
+        return bool(margin < _BORDER * self.extent.size)

@@ -1,0 +1,220 @@
+"""What a detector's lists do to the targets."""
+
+import numpy as np
+import pytest
+from discs import BLUE, GREEN, RED, box_at
+from stream import TICK, Stream, at
+
+from contour_tracker import Box, InputError, State
+from contour_tracker.tracking import live_set, track_set
+from contour_tracker.tracking.detection_lists import Detection, ListReader
+from contour_tracker.tracking.settings import Settings
+from contour_tracker.tracking.target import Target
+from contour_tracker.tracking.trail import box_of
+
+CUP = box_at(30, 40), "cup"
+
+
+def read(*detections, shape=(480, 640), **parameters):
+    warned = []
+    reader = ListReader(Settings().with_values(parameters).node, lambda text, _: warned.append(text))
+    return [reader.read([Detection(*detection) for detection in detections], shape) for _ in range(2)][1], warned
+
+
+def test_detections_are_filtered_by_class_and_score_and_one_object_makes_one_target():
+    stream = Stream(detection_classes="cup,mug")
+    stream.show((RED, 30, 40), (GREEN, 100, 40), (BLUE, 170, 40))
+    cup, wider = box_at(30, 40), box_at(30, 40).grown(2)
+    stream.detect((wider, "mug", 0.6), (cup, "cup", 0.9), (box_at(100, 40), "cup", 0.4), (box_at(170, 40), "cat", 0.9))
+    assert (stream.intake.categories(), stream.warned) == ({"target_1": "cup"}, [])
+    assert at(stream.show((RED, 30, 40))["target_1"], 30, 40)
+
+
+@pytest.mark.parametrize(
+    "names", [["person", "", "teddy bear"], "0=person, 2 = teddy bear", "['person','','teddy bear']"]
+)
+def test_numbered_classes_get_names_and_are_filtered_by_either(names):
+    detections = [(CUP[0], number) for number in "0123"]
+    sightings, _ = read(*detections, detection_names=names, detection_classes=["teddy bear", "0", "1"])
+    assert [sighting.category for sighting in sightings] == ["person", "1", "teddy bear"]
+
+
+@pytest.mark.parametrize(
+    ("size", "fit", "sides"),
+    [
+        ([320, 320], "stretch", (80, 80, 40, 40)),
+        ("320x320", "pad", (80, 100, 40, 30)),
+        ("240,240", "crop", (40, 60, 40, 30)),
+        ([1.0, 1.0], "stretch", (0.25, 0.25, 0.125, 0.125)),
+    ],
+)
+def test_boxes_in_a_networks_pixels_are_put_on_the_image(size, fit, sides):
+    (sighting,), _ = read((sides,), detection_size=size, detection_fit=fit)
+    assert sighting.box == (160, 120, 80, 60)
+
+
+@pytest.mark.parametrize("size", ["640", "0,480", [640, 480, 3], "wide,high", "-1,5"])
+def test_a_bad_size_is_refused(size):
+    with pytest.raises(InputError, match="detection_size: cannot read"):
+        read(detection_size=size)
+
+
+@pytest.mark.parametrize(
+    ("detection", "parameters", "words", "times"),
+    [
+        ((CUP[0], "41"), {"detection_classes": "cup"}, ["detection_classes is cup", "'41'", "detection_names"], 1),
+        ((*CUP, 0.3), {}, ["detection_score is 0.5", "0.30"], 1),
+        (((0.1, 0.1, 0.2, 0.2),), {}, ["fractions", "detection_size"], 2),
+        (((700, 10, 20, 20),), {}, ["outside the 640 x 480", "detection_size"], 2),
+    ],
+)
+def test_a_detection_that_has_no_effect_is_explained(detection, parameters, words, times):
+    sightings, warned = read(detection, **parameters)
+    assert (sightings, len(warned)) == ([], times)
+    assert all(word in warned[0] for word in words)
+
+
+def test_late_detections_of_a_fast_object_confirm_it_also_while_it_starts(stream, gate):
+    gate.clear()
+    for number, x in enumerate(range(30, 200, 8)):
+        seen = stream.show((RED, x, 40))
+        if number >= 5:
+            stream.intake.take(stream.stamp - 5 * TICK, [Detection(box_at(x - 40, 40), "cup")])
+        if number == 9:
+            gate.set()
+            stream.settle()
+    assert not stream.intake.busy
+    assert (stream.told, stream.warned) == (["started target_1 from a detection of cup"], [])
+    assert at(seen["target_1"], x, 40)
+
+
+@pytest.mark.parametrize(("misses", "left"), [(3, ["target_1"]), (0, ["target_1", "target_2"])])
+def test_a_target_that_was_detected_once_goes_when_lists_miss_it_and_a_confirmed_one_stays(misses, left):
+    stream, things = Stream(detection_misses=misses), [(RED, 30, 40), (GREEN, 150, 60)]
+    stream.show(*things)
+    stream.detect(CUP, (box_at(150, 60), "person"))
+    assert len(stream.show(*things, times=5)) == 2  # silence is no miss
+    stream.detect(CUP)
+    stream.detect()
+    assert len(stream.show(*things)) == 2
+    for _ in range(4):
+        stream.detect((box_at(150, 60), "person", 0.1))
+        assert list(stream.show(*things)) == left
+
+
+def test_detections_that_keep_disagreeing_correct_a_target_and_one_odd_box_does_not(stream):
+    things, half, whole = [(RED, 60, 40), (BLUE, 60, 66)], box_at(60, 40), Box(46, 26, 29, 55)
+    stream.show(*things)
+    stream.detect((half, "person"))
+    for box in (whole, half, whole, whole):
+        stream.show(*things)
+        stream.detect((box, "person"))
+    assert box_of(stream.show(*things)["target_1"]).height < 35
+    stream.detect((whole, "person"))
+    ((name, estimate),) = stream.show(*things).items()
+    assert (name, box_of(estimate).height) == ("target_1", pytest.approx(55, abs=3))
+    assert stream.told[1:] == ["corrected target_1 from a detection of person"]
+
+
+def test_boxes_that_are_always_loose_correct_a_target_ever_more_rarely(stream, monkeypatch):
+    stream.show((RED, 30, 40))
+    stream.detect(CUP)
+    corrected = Target.corrected
+    monkeypatch.setattr(Target, "corrected", lambda target, frame, _, before: corrected(target, frame, CUP[0], before))
+    for _ in range(23):
+        stream.detect((CUP[0].grown(5), "cup"))
+    assert sum("corrected" in text for text in stream.told) == 3
+
+
+def test_a_users_target_takes_the_class_is_not_corrected_and_never_goes(stream):
+    stream.targets.add(box_at(60, 60), "mine")
+    stream.show((RED, 60, 60))
+    for _ in range(3):
+        stream.detect((Box(10, 5, 200, 110), "table", 0.1))
+    for _ in range(3):
+        stream.detect((box_at(60, 60).grown(9), "cup"))
+    assert (stream.told, stream.intake.categories()) == ([], {"mine": "cup"})
+    stream.detect((Box(10, 5, 200, 110), "table"))
+    assert stream.intake.categories() == {"mine": "cup", "target_1": "table"}
+    stream.targets.remove("target_1")
+    assert stream.show(times=40)["mine"].state == State.LOST
+
+
+def test_a_detections_id_becomes_the_targets_if_it_is_free(stream):
+    places = [(30, 40), (90, 40), (150, 40), (210, 40)]
+    stream.show(*((RED, *place) for place in places))
+    stream.detect(*((box_at(*place), "", 1, name) for place, name in zip(places, ("7", "7", "a\n", ""), strict=True)))
+    assert list(stream.targets.states()) == ["7", "target_1", "target_2", "target_3"]
+
+
+def test_a_user_neither_waits_for_a_detectors_starts_nor_is_crowded_out(stream, gate, monkeypatch):
+    for module in (track_set, live_set):
+        monkeypatch.setattr(module, "MAX_TARGETS", 3)
+    things = [(RED, 30, 40), (GREEN, 90, 40), (BLUE, 150, 40), (RED, 210, 80), (GREEN, 100, 90)]
+    stream.show(*things)
+    gate.only_detector = True
+    gate.clear()
+    stream.intake.take(0, [Detection(box_at(*thing[1:])) for thing in things[:3]])
+    stream.wait(stream.request(box_at(210, 80), "mine").done)
+    assert list(stream.show(*things)) == ["mine"]
+    gate.set()
+    stream.settle()
+    assert list(stream.show(*things)) == ["mine", "target_1", "target_2"]
+    stream.wait(stream.request(box_at(100, 90), "also mine").done)
+    assert "removed the detector's target_2" in stream.targets.snapshot().problems[0]
+    assert list(stream.show(*things)) == ["mine", "target_1", "also mine"]
+
+
+def lose(stream, monkeypatch):
+    """Has a detector start a red cup, which is then lost and which no search of its own finds."""
+    stream.show((RED, 30, 40))
+    stream.detect(CUP)
+    lost = stream.show(times=12)["target_1"]
+    assert lost.state == State.LOST
+    target, update = stream.targets.entries["target_1"].target, Target.update
+    monkeypatch.setattr(Target, "update", lambda own, *a, **k: lost if own is target else update(own, *a, **k))
+
+
+@pytest.mark.parametrize(
+    ("colour", "category", "place", "expected", "returns"),
+    [
+        (RED, "cup", (190, 80), None, True),
+        (RED, "cup", (190, 80), (30, 40), True),  # its place is in view and empty, so it has been moved
+        (RED, "cup", (190, 80), (-400, 40), False),  # its place is out of view, so this is a twin
+        (GREEN, "cup", (30, 40), None, False),
+        (RED, "cat", (30, 40), None, False),
+    ],
+)
+def test_a_detection_brings_back_a_lost_target_only_if_it_is_the_same(
+    stream, monkeypatch, colour, category, place, expected, returns
+):
+    lose(stream, monkeypatch)
+    stream.show((colour, *place), places=expected and {"target_1": np.array(expected)})
+    stream.detect((box_at(*place), category))
+    seen = stream.show((colour, *place))
+    assert list(seen) == (["target_1"] if returns else ["target_1", "target_2"])
+    assert at(list(seen.values())[-1], *place)
+    assert stream.targets.snapshot().targets[0].label == 1
+
+
+def test_a_detectors_target_expires_also_after_it_has_been_brought_back(stream, monkeypatch):
+    lose(stream, monkeypatch)
+    stream.show((RED, 190, 80))
+    stream.detect((box_at(190, 80), "cup"))
+    assert list(stream.show(times=28)) == ["target_1"]
+    assert stream.show(times=20) == {}
+
+
+def test_a_detection_waits_for_its_frame_and_bad_stamps_are_explained(stream):
+    stream.show()
+    stream.detect(CUP, stamp=stream.stamp + 2 * TICK)
+    stream.show()
+    stream.show((RED, 30, 40))
+    stream.settle()
+    assert at(stream.show((RED, 30, 40))["target_1"], 30, 40)
+    stream.targets.history.note_stamp(skipped := stream.stamp - TICK // 3)
+    for stamp in (5, 2 * stream.stamp, *[skipped] * 3, *[stream.stamp - TICK // 2] * 3):
+        stream.detect(CUP if stamp == skipped else (CUP[0].grown(5), "cup"), stamp=stamp)
+    causes = ("older than the buffer", "the newest image's is", "are no image's")
+    assert all(cause in warning for cause, warning in zip(causes, stream.warned, strict=True))
+    assert stream.told == ["started target_1 from a detection of cup"]
