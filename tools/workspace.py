@@ -62,6 +62,14 @@ STAND_INS = {
     "foxglove_msgs": {
         "CompressedVideo": "builtin_interfaces/Time timestamp; string frame_id; uint8[] data; string format"
     },
+    "object_recognition_msgs": {"ObjectType": "string key; string db"},
+    "moveit_msgs": {
+        "CollisionObject": "byte ADD=0; byte REMOVE=1; byte APPEND=2; byte MOVE=3; std_msgs/Header header; "
+        "geometry_msgs/Pose pose; string id; object_recognition_msgs/ObjectType type; "
+        "shape_msgs/SolidPrimitive[] primitives; geometry_msgs/Pose[] primitive_poses; shape_msgs/Mesh[] meshes; "
+        "geometry_msgs/Pose[] mesh_poses; shape_msgs/Plane[] planes; geometry_msgs/Pose[] plane_poses; "
+        "string[] subframe_names; geometry_msgs/Pose[] subframe_poses; byte operation"
+    },
 }
 _JAZZY_STAND_INS = ("tf2_msgs", "vision_msgs")  # the ones that its short pass uses
 
@@ -71,7 +79,7 @@ _COMPILED_AS_ONE = ("rosidl_typesupport_c", "rosidl_typesupport_fastrtps_c", "ro
 _MANIFEST = """<package format="3">
   <name>{package}</name><version>0.0.0</version><description>The messages that contour_tracker uses</description>
   <maintainer email="maintainers@example.org">The contour_tracker maintainers</maintainer>
-  <license>Apache-2.0</license><depend>geometry_msgs</depend>
+  <license>Apache-2.0</license>{depends}
   <member_of_group>rosidl_interface_packages</member_of_group>
   <export><build_type>ament_cmake</build_type></export>
 </package>
@@ -81,8 +89,10 @@ project({package})
 set(CMAKE_BUILD_TYPE None)  # optimising would only slow the build
 find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
-find_package(geometry_msgs REQUIRED)
-rosidl_generate_interfaces({package} {files} DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
+foreach(dependency {dependencies})
+  find_package(${{dependency}} REQUIRED)
+endforeach()
+rosidl_generate_interfaces({package} {files} DEPENDENCIES {dependencies})
 ament_package()
 """
 
@@ -189,8 +199,9 @@ def stage_stand_ins() -> None:
     for package in _JAZZY_STAND_INS if JAZZY else STAND_INS:
         messages = STAND_INS[package]
         files = {f"msg/{name}.msg": fields.replace("; ", "\n") + "\n" for name, fields in messages.items()}
-        files["CMakeLists.txt"] = _CMAKE.format(package=package, files=" ".join(files))
-        files["package.xml"] = _MANIFEST.format(package=package)
+        used = sorted({"builtin_interfaces", *re.findall(r"(\w+)/", " ".join(messages.values()))})
+        files["CMakeLists.txt"] = _CMAKE.format(package=package, files=" ".join(files), dependencies=" ".join(used))
+        files["package.xml"] = _MANIFEST.format(package=package, depends="".join(f"<depend>{p}</depend>" for p in used))
         for name, text in files.items():
             path = WORKSPACE / "src" / package / name
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -10,6 +10,7 @@ UPSTREAM = {  # by rosidl, from the packages' own definitions; a hash covers the
     "tf2_msgs/TFMessage": "e369d0f05a23ae52508854b66f6aa0437f3449d652e8cbf22d5abe85d020f087",
     "ffmpeg_image_transport_msgs/FFMPEGPacket": "648d84e0d33cbf76daf54b094d8f06154b8a24800a19c14371754df799fbaf79",
     "foxglove_msgs/CompressedVideo": "32039eafc3770e589c86c4dabff9c392ce9955ebffd43f5f60763011d43d8d1d",
+    "moveit_msgs/CollisionObject": "74b0acd6d56be032bf4f764b2c2633f50588b5fb2bd71e97206c59052747cf7e",
 }
 
 
