@@ -18,6 +18,8 @@ PROGRAM = "contour-tracker"
 VERSION = "0.1.0"  # package.xml's, which a pip install does not have. A test holds the two together.
 BAD_INPUT, INTERRUPTED = 2, 130
 
+_QUOTED = 1000  # characters
+
 logger = logging.getLogger(__name__)
 
 
@@ -95,7 +97,10 @@ def _sigterm_as_ctrl_c() -> Iterator[None]:
 
 
 def _refuse(message: str) -> int:
-    print(f"{PROGRAM}: error: {' '.join(message.splitlines())}", file=sys.stderr)
+    line = " ".join(message.splitlines())
+    if len(line) > 2 * _QUOTED:  # it quotes a long value; the cause is at its start, and the remedy at its end
+        line = f"{line[:_QUOTED]} ... {line[-_QUOTED:]}"
+    print(f"{PROGRAM}: error: {line}", file=sys.stderr)
     return BAD_INPUT
 
 

@@ -17,7 +17,7 @@ from contour_tracker.errors import InputError, unknown
 from contour_tracker.geometry.box import Box
 from contour_tracker.io.files import write_whole
 from contour_tracker.io.masks import read_labels
-from contour_tracker.io.yaml_files import parsing, read_text
+from contour_tracker.io.yaml_files import read_nodes
 from contour_tracker.tracking.prompts import Clicks, Point, Polygon, Prompt, checked, parse_box, parse_point
 from contour_tracker.tracking.track_set import MAX_ID_LENGTH
 
@@ -70,13 +70,7 @@ class Item:
 
 def read_prompts(path: Path) -> list[Item]:
     """A file's items, in its own order. Anything that is wrong with one of them alone is refused, with its place."""
-    text, bad_line = read_text(path, "prompts file")
-    if bad_line:
-        raise InputError(f"{path}, line {bad_line} is not UTF-8: save the file as UTF-8")
-    if text.lstrip().startswith(("[", "{")):
-        text = text.replace("\t", " ")  # JSON may be indented by tabs, which YAML forbids
-    with parsing(path, "docs/command-line.md"):
-        root = yaml.compose(text, yaml.BaseLoader)  # nodes know their lines, and keep an id such as 007 or no as text
+    root = read_nodes(path, "prompts file")  # nodes keep an id such as 007 or no as text
     if not (isinstance(root, yaml.SequenceNode) and root.value):
         raise InputError(f"{path} is not a list of prompts: write one item for each, such as `{_EXAMPLE}`")
     items = []
@@ -199,8 +193,7 @@ def _name(node: yaml.Node, key: str) -> str:
 def _text(node: yaml.Node, key: str) -> str:
     if not isinstance(node, yaml.ScalarNode):
         raise InputError(f"{key} must be a single value: remove the brackets, or put it in quotes")
-    # JSON writes a character beyond 16 bits as two halves, which YAML leaves apart.
-    return str(node.value).encode("utf-16", "surrogatepass").decode("utf-16", "replace").strip()
+    return str(node.value).strip()
 
 
 def _read_mask(path: Path, name: str) -> Mask:

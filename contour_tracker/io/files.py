@@ -8,7 +8,6 @@ from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 
 import cv2
-import yaml
 
 from contour_tracker.arrays import Array, Labels
 from contour_tracker.errors import InputError
@@ -16,6 +15,7 @@ from contour_tracker.io.compressed import decode_file_bytes
 from contour_tracker.io.content import sniff
 from contour_tracker.io.label_png import encode_labels
 from contour_tracker.io.ordering import frame_order, name_pattern, natural_key
+from contour_tracker.io.yaml_files import read_data
 
 TIFF_SUFFIXES = {".tif", ".tiff"}
 IMAGE_SUFFIXES = {
@@ -65,10 +65,10 @@ def bag_files(path: Path) -> list[Path]:
 def missing_parts(folder: Path) -> list[str]:
     """The storage files that a bag's metadata.yaml lists, but that the folder does not hold in any form."""
     try:
-        about = yaml.load((folder / "metadata.yaml").read_bytes(), yaml.BaseLoader)["rosbag2_bagfile_information"]
+        about = read_data(folder / "metadata.yaml", "bag's description")["rosbag2_bagfile_information"]
         paths = [*(about.get("relative_file_paths") or ()), *(file["path"] for file in about.get("files") or ())]
         listed = {_COPY_MARKS.sub("", name): name for path in paths if (name := PureWindowsPath(path).name)}
-    except (OSError, yaml.YAMLError, RecursionError, LookupError, TypeError, AttributeError):
+    except (InputError, LookupError, TypeError, AttributeError):
         return []  # the parts can be read without this file
     present = {_COPY_MARKS.sub("", file.name) for file in bag_files(folder)}
     if present and present.isdisjoint(listed) and len(present) >= len(listed):

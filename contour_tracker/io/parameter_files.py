@@ -5,13 +5,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from contour_tracker.errors import InputError
-from contour_tracker.io.yaml_files import parsing, read_text
+from contour_tracker.io.yaml_files import read_data
 
 _NODE_NAME = "contour_tracker"
 _SECTION = "ros__parameters"
+_LONGEST_NAME = 500  # characters; every name under a key repeats that key
 
 logger = logging.getLogger(__name__)
 
@@ -22,11 +21,15 @@ def read_parameter_file(path: Path) -> dict[str, Any]:
     Sections for all nodes (`/**`) and ours, in any namespace, apply in the file's order, as in rclpy. A file with just
     one node's section is taken to be ours under another name.
     """
-    text, bad_line = read_text(path, "parameter file")
-    if bad_line:  # in a legacy code page, only comments and paths are not ASCII
-        logger.warning("%s, line %d is not UTF-8, so ROS will refuse the file: save it as UTF-8", path, bad_line)
-    with parsing(path, "config/tracker.yaml"):
-        sections = list(_sections(yaml.load(text, _TextLoader), ""))
+
+    def warn(line: int) -> None:  # in a legacy code page, only comments and paths are not ASCII
+        logger.warning("%s, line %d is not UTF-8, so ROS will refuse the file: save it as UTF-8", path, line)
+
+    tree = read_data(path, "parameter file", warn)
+    try:
+        sections = list(_sections(tree, ""))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     ours = {name for name, _ in sections if name.endswith(f"/{_NODE_NAME}")}
     if len(ours) > 1:
         raise InputError(f"{path} has sections for {', '.join(sorted(ours))}: keep one of them")
@@ -42,24 +45,23 @@ def read_parameter_file(path: Path) -> dict[str, Any]:
     return parameters
 
 
-class _TextLoader(yaml.BaseLoader):
-    """Leaves every value as text, but tells a blank from empty quotes."""
-
-    def construct_scalar(self, node: Any) -> Any:
-        return node.value if node.value or node.style else None
-
-
 def _sections(tree: Any, name: str) -> Iterator[tuple[str, dict[str, Any]]]:
     for key, branch in tree.items() if isinstance(tree, dict) else ():
         if key == _SECTION:
             yield name, dict(_flattened(branch, "")) if isinstance(branch, dict) else {}
         else:
-            yield from _sections(branch, f"{name}/{str(key).strip('/')}")
+            yield from _sections(branch, _checked(f"{name}/{str(key).strip('/')}"))
 
 
 def _flattened(tree: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
     for key, value in tree.items():
         if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{key}.")
+            yield from _flattened(value, _checked(f"{prefix}{key}."))
         else:
             yield f"{prefix}{key}", value
+
+
+def _checked(name: str) -> str:
+    if len(name) > _LONGEST_NAME:
+        raise InputError(f"the name {name[:40]!r}... is longer than {_LONGEST_NAME} characters: shorten it")
+    return name
