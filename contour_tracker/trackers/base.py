@@ -1,6 +1,5 @@
 """What every tracking method is: predict, measure, update."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,13 +7,15 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from contour_tracker.arrays import Array, Field
+from contour_tracker.arrays import Array, Field, Vector
 from contour_tracker.errors import InputError
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.contours import Contour
 from contour_tracker.geometry.fields import sample
+from contour_tracker.geometry.outlines import squared_distances
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.motion.propagation import Propagated
 from contour_tracker.measurement.segmenters.base import Context, Segmenter
 from contour_tracker.measurement.segmenters.learned import Learned
 from contour_tracker.measurement.segmenters.mixtures import Mixtures
@@ -39,6 +40,9 @@ class TrackerParameters(ParameterSet):
     seed: int = parameter(0, "Seeds all randomness: the same input gives the same output.", limits=(0, 2**31 - 1))
     recover: bool = parameter(True, "Search the whole image for a target that is lost; false leaves it lost.")
     supervise: bool = parameter(True, "False runs the method alone, with no search, trimming or relocation.")
+    max_carried: int = parameter(
+        8, "The most frames in a row on which the mask is only propagated; 0 segments every frame.", limits=(0, 100)
+    )
 
 
 @dataclass(frozen=True)
@@ -101,7 +105,7 @@ class Belief:
         sigma: The boundary's standard deviation in image pixels, as a field over the region's window.
         curves: The method's own contours, with their own sigma, if it has better ones than the region's iso-lines.
         pose_covariance: 3 x 3, of x, y and theta, if the method has its own.
-        age: How many frames ago the target was last segmented. On those since, its mask was only carried.
+        age: How many frames ago the target was last segmented. On those since, its mask was only propagated.
     """
 
     region: Region
@@ -118,6 +122,21 @@ class Belief:
             return contours
         return [replace(c, sigma=sample(self.sigma, window.from_image(c.points))) for c in contours]
 
+    def propagated(self, moved: Propagated, variance: float = 0.0) -> "Belief":
+        """This belief where the flow has taken it, with a `variance` in square pixels added to that of its boundary."""
+        if self.sigma is not None:
+            return Belief(moved.region, np.sqrt(moved.warp(self.sigma, self.region.window) ** 2 + np.float32(variance)))
+        if not (known := [curve for curve in self.curves or () if curve.sigma is not None]):
+            return Belief(moved.region)
+        points, sigma = np.vstack([c.points for c in known]), np.hstack([c.sigma for c in known])  # type: ignore[misc]
+        sigma = np.sqrt(sigma**2 + variance)
+        curves = [
+            replace(c, sigma=sigma[squared_distances(moved.origin_of(c.points), points).argmin(axis=1)])
+            for c in moved.region.contours()
+        ]
+        covariance = None if self.pose_covariance is None else self.pose_covariance + np.diag([variance, variance, 0])
+        return Belief(moved.region, curves=curves, pose_covariance=covariance)
+
 
 P = TypeVar("P", bound=TrackerParameters)
 
@@ -125,8 +144,9 @@ P = TypeVar("P", bound=TrackerParameters)
 class Method(ABC, Generic[P]):
     """Follows one target from frame to frame.
 
-    A method does not judge its own result. The supervisor does: it calls `learn` after an update that it trusts,
-    and `relocate` when it has found the target elsewhere.
+    The pipeline calls `update` on keyframes, and `predict` on the frames between. A method does not judge its own
+    result. The track does: it calls `learn` after an update that it accepts, and `relocate` when it has found the
+    target elsewhere.
 
     Attributes:
         segmenter: What measures for it, once it has started, unless it has a measurement of its own.
@@ -135,6 +155,7 @@ class Method(ABC, Generic[P]):
     Parameters: ClassVar[type[TrackerParameters]]
 
     segmenter: Segmenter | None = None
+    urgency_source: Any
 
     def __init__(self, parameters: P, model: Model | None = None) -> None:
         self.parameters, self.model = parameters, model or Model()
@@ -146,7 +167,14 @@ class Method(ABC, Generic[P]):
 
     @abstractmethod
     def update(self, frame: Frame, dt: float) -> Belief:
-        """Predicts over `dt` seconds, measures and corrects. It may be called again after it has found nothing."""
+        """Predicts over the `dt` seconds since the last update, measures and corrects.
+
+        It may be called again after it has found nothing.
+        """
+
+    def predict(self, last: Belief, moved: Propagated, dt: float) -> Belief:
+        """The belief `dt` seconds after the `last` update, whose region the flow has `moved`. It changes no state."""
+        return last.propagated(moved)
 
     @abstractmethod
     def learn(self) -> None:
@@ -163,5 +191,8 @@ class Method(ABC, Generic[P]):
 
     @property
     def urgency(self) -> float:
-        """How much it needs to segment the next frame: from 1 on, it will unless it is told not to."""
-        return math.inf
+        """Replaced by `Pipeline.urgency`, which the pipeline puts here until its callers have moved."""
+        return self.urgency_source()
+
+    def set_velocity(self, velocity: Vector) -> None:
+        """After a start, takes the velocity that the target is known to have, in pixels per second."""

@@ -1,4 +1,4 @@
-"""A tracking method, together with whatever scores its regions: SAM 2 itself, or else colour."""
+"""What follows one target from frame to frame: a method, propagation, and the scoring of their regions."""
 
 import math
 from typing import Any, NamedTuple
@@ -6,16 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from contour_tracker.arrays import Vector
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.segmenters.base import Context, Scores
 from contour_tracker.recognition.base import Match
 from contour_tracker.recognition.colour_memory import OVERLAP, PRESENCE, ColourMemory
 from contour_tracker.trackers.base import Belief, Method
+from contour_tracker.tracking.propagation import Propagator
 
 _MATCHES = 0.6, 0.9  # a template's match on anything, and on its own pattern
 _RETRAIN_EVERY, _IN_HASTE = 6, 30  # sure segmentations: usually, and when frames are short of time
-_AGEING = 0.98  # the share of the expected overlap that each carried frame leaves
+_AGEING = 0.98  # the share of the expected overlap that each propagated frame leaves
 
 
 class Measured(NamedTuple):
@@ -39,18 +41,36 @@ class Measured(NamedTuple):
 
 
 class Pipeline:
-    """A carried mask keeps the scores of the region that it was carried from."""
+    """Regions are scored by SAM 2 itself, or else by colour. A propagated one takes the scores of its keyframe."""
 
     def __init__(self, method: Method[Any], colours: ColourMemory | None) -> None:
         """The method has been started. It needs `colours` unless its segmenter scores its own regions."""
         self.method, self.colours, self._updates, self._period = method, colours, 0, _RETRAIN_EVERY
         self._scored: Measured | None = None
+        self._propagator: Propagator | None = None
+        method.urgency_source = lambda: self.urgency
+
+    def begin(self, frame: Frame, region: Region, velocity: Vector | None = None) -> None:
+        """Takes the frame and region on which the method was started, and the track's velocity in pixels per second.
+
+        Without this call, the first frame is segmented whatever the budget.
+        """
+        self._propagator = Propagator(self.method, frame, region, velocity)
+
+    @property
+    def urgency(self) -> float:
+        """How much the next frame needs to be segmented. From 1 on it will be, if the budget allows."""
+        return self._propagator.urgency if self._propagator else 1.0
 
     def follow(self, frame: Frame, dt: float, context: Context) -> Measured:
-        self.method.expect(context)
         if not context.may_segment:
             self._period = _IN_HASTE
-        belief = self.method.update(frame, dt)
+        if self._propagator:
+            belief = self._propagator.follow(frame, dt, context)
+        else:
+            self.method.expect(context)
+            if not (belief := self.method.update(frame, dt)).region.empty:
+                self.begin(frame, belief.region)
         if belief.region.empty:
             return Measured(belief)
         if not (belief.age and self._scored):
@@ -59,6 +79,8 @@ class Pipeline:
         return self._scored._replace(belief=belief, scores=Scores(presence, overlap * _AGEING**belief.age))
 
     def score(self, frame: Frame, belief: Belief) -> Measured:
+        if not self._propagator:
+            self.begin(frame, belief.region)
         segmenter = self.method.segmenter
         if segmenter and segmenter.scores:
             return Measured(belief, segmenter.scores)
@@ -70,15 +92,19 @@ class Pipeline:
         scores = Scores(appraisal.log_odds(PRESENCE), float(expit(appraisal.log_odds(OVERLAP))))
         return Measured(belief, scores, own_share, match)
 
-    def learn(self, frame: Frame, sighting: Measured, sure: bool) -> None:
+    def learn(self, frame: Frame, measured: Measured, sure: bool) -> None:
+        """Learns from the last result of `follow`, unless that was only propagated."""
+        if measured.belief.age:
+            return
         self.method.learn()
-        if sure and self.colours and sighting.colours and not sighting.belief.age:
-            self.colours.remember(sighting.colours)
+        if sure and self.colours and measured.colours:
+            self.colours.remember(measured.colours)
             self._updates += 1
             if self.method.model.dinov2 and self._updates >= self._period:
                 self._updates, self._period = 0, _RETRAIN_EVERY
-                self.colours.search(frame, sighting.region)  # DINOv2 does the searches, from which colour would learn
+                self.colours.search(frame, measured.region)  # DINOv2 does the searches, from which colour would learn
 
     def relocate(self, frame: Frame, region: Region) -> None:
         self.method.relocate(frame, region)
+        self.begin(frame, region)
         self._scored = None

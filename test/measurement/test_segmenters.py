@@ -35,10 +35,10 @@ def moved(motion):
 
 
 @pytest.mark.parametrize("segmentation", ["sam2", "learned", "mixture", "gaussian"])
-@pytest.mark.parametrize(("predicted", "jolt"), [((0, 0), (0, 0)), ((6, -8), (0, 0)), ((0, 0), (70, 0))])
-def test_an_observation_makes_up_for_what_the_prediction_missed(segmentation, predicted, jolt, request):
-    segmenter, predicted, motion = started(segmentation, request), np.array(predicted, float), MOTION + jolt
-    segmenter.expect(Context(jolt=np.array(jolt, float)))
+@pytest.mark.parametrize(("predicted", "camera_shift"), [((0, 0), (0, 0)), ((6, -8), (0, 0)), ((0, 0), (70, 0))])
+def test_an_observation_makes_up_for_what_the_prediction_missed(segmentation, predicted, camera_shift, request):
+    segmenter, predicted, motion = started(segmentation, request), np.array(predicted, float), MOTION + camera_shift
+    segmenter.expect(Context(camera_shift=np.array(camera_shift, float)))
     seen = segmenter.observe(moved(motion), REGION.shifted(predicted), predicted)
     truth = REGION.shifted(motion).on(seen.view.window).mask
     np.testing.assert_allclose(predicted + seen.shift, motion, atol=1)

@@ -45,12 +45,11 @@ class Learned(Segmenter):
         self._cues, self._smoothing = Cues(frame, region, cells, rng, box), smoothing
         self._keep(region, region.log_odds.clip(-1, 1))
 
-    def observe(self, frame: Frame, expected: Region, motion: Vector) -> Observation:
+    def _measure(self, frame: Frame, last: Region, guess: Vector) -> Observation:
         # The usual shape is measured too: a part that is hidden now may come out on an occluder's far side.
-        last = expected.shifted(-motion)
         usual = transfer(self._usual.log_odds, self._usual.window.shifted(last.centre - self._centre), last.window, -1)
         whole = Region(last.window, np.maximum(last.log_odds, usual))
-        evidence = self._cues.measure(frame, last, motion + self._context.jolt, whole.box)
+        evidence = self._cues.measure(frame, last, guess, whole.box)
         view, window, self.match = evidence.view, evidence.view.window, self._cues.template.match
         size = max(self._cues.size / window.step, 1.0)  # in cells
 
@@ -72,7 +71,7 @@ class Learned(Segmenter):
         if not region.empty:
             self._keep(region, usual + _SHAPE_RATE * (region.log_odds.clip(-1, 1) - usual))
         before = View(window, evidence.before.pixels, evidence.before.valid)
-        return Observation(view, evidence.motion - motion, posterior, region, before, evidence.carried, evidence.flow)
+        return Observation(view, evidence.motion, posterior, region, before, evidence.carried, evidence.flow)
 
     def learn(self, region: Region) -> None:
         self._cues.learn(region)

@@ -29,18 +29,18 @@ class Mixtures(Segmenter):
             self._view, mask, rng, components=COMPONENTS[name], colour=frame.is_colour, rate=0.05
         )
 
-    def observe(self, frame: Frame, expected: Region, motion: Vector) -> Observation:
-        jolted = expected.shifted(self._context.jolt)
-        window = search_window(jolted, self._cells)
+    def _measure(self, frame: Frame, last: Region, guess: Vector) -> Observation:
+        expected = last.shifted(guess)
+        window = search_window(expected, self._cells)
         view = frame.view(window)
         log_odds = self._mixtures.log_odds(view).clip(-CERTAIN, CERTAIN)
-        shift = self._context.jolt + window.step * align(jolted.on(window).mask, log_odds * view.valid)
-        aligned = expected.shifted(shift).on(window)
+        travel = guess + window.step * align(expected.on(window).mask, log_odds * view.valid)
+        aligned = last.shifted(travel).on(window)
         log_odds += distance_prior(aligned, _FAR)
         region = select_target(cv2.GaussianBlur(log_odds, (0, 0), 1.0), aligned, view.valid)
-        before = self._view.on(window.shifted(-motion - shift))
+        before = self._view.on(window.shifted(-travel))
         self._view = view
-        return Observation(view, shift, log_odds, region, View(window, before.pixels, before.valid), aligned)
+        return Observation(view, travel, log_odds, region, View(window, before.pixels, before.valid), aligned)
 
     def learn(self, region: Region) -> None:
         self._mixtures.learn(self._view, region.on(self._view.window).mask)

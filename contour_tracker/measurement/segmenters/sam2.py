@@ -14,8 +14,8 @@ from contour_tracker.geometry.region import CERTAIN, Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.crops import crop_around, cut, from_crop, is_cut_off, refined, to_crop
 from contour_tracker.measurement.frame import Frame, View
-from contour_tracker.measurement.motion.carrying import FLOW_FAILS, carry
 from contour_tracker.measurement.motion.localisation import search_window
+from contour_tracker.measurement.motion.propagation import FLOW_FAILS, propagate
 from contour_tracker.measurement.segmenters.base import Context, Observation, Scores, Segmenter
 from contour_tracker.measurement.segmenters.sam2_focus import runs_beyond, square_size, tiles_near
 from contour_tracker.measurement.segmenters.sam2_memory import Memory
@@ -67,18 +67,17 @@ class Sam2Segmenter(Segmenter):
             self._extent = _SHRINKING * self._extent
         self._memorise(context.neighbours)
 
-    def observe(self, frame: Frame, expected: Region, motion: Vector) -> Observation:
+    def _measure(self, frame: Frame, last: Region, guess: Vector) -> Observation:
         self._memorise(neighbours=())
         with self._network.passes.timed():
-            return self._observe(frame, expected, motion)
+            return self._observe(frame, last, guess)
 
-    def _observe(self, frame: Frame, expected: Region, motion: Vector) -> Observation:
-        last = expected.shifted(-motion)
-        foreseen, is_trusted = expected.shifted(self._context.jolt), False
+    def _observe(self, frame: Frame, last: Region, guess: Vector) -> Observation:
+        foreseen, is_trusted = last.shifted(guess), False
         if not self._is_missing:
-            carried = carry(self._view, last.on(self._view.window), frame, motion + self._context.jolt)
-            if not carried.region.empty:
-                foreseen, is_trusted = carried.region, carried.unexplained <= FLOW_FAILS
+            moved = propagate(self._view, last.on(self._view.window), frame, guess)
+            if not moved.region.empty:
+                foreseen, is_trusted = moved.region, moved.unexplained <= FLOW_FAILS
         found = self._find(frame, foreseen, is_trusted)
 
         window = Window.around(found.crop, 2, self._cells)
@@ -88,13 +87,13 @@ class Sam2Segmenter(Segmenter):
             region = region.within(~region.mask)
         was_missing, self._is_missing = self._is_missing, region.empty
         self._last, self.scores = found, found.scores
-        shift = (region if was_missing and not region.empty else foreseen).centre - expected.centre
-        before = self._view.on(window.shifted(-motion - shift))
+        travel = (region if was_missing and not region.empty else foreseen).centre - last.centre
+        before = self._view.on(window.shifted(-travel))
         self._view = view
         if not region.empty:
             self._extent = np.maximum(self._extent, region.box[2:])
         return Observation(
-            view, shift, log_odds, region, View(window, before.pixels, before.valid), foreseen.on(window)
+            view, travel, log_odds, region, View(window, before.pixels, before.valid), foreseen.on(window)
         )
 
     def learn(self, region: Region) -> None:

@@ -1,13 +1,15 @@
-"""Carries a mask along optical flow from the frame that it was measured on, which costs far less than measuring."""
+"""Propagates a mask along optical flow from the frame that it was measured on, which costs far less than measuring."""
 
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from contour_tracker.arrays import Field, Mask, Vector
+from contour_tracker.arrays import Field, Mask, Points, Vector
 from contour_tracker.geometry.box import Box
+from contour_tracker.geometry.fields import sample
 from contour_tracker.geometry.region import CERTAIN, Region
+from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.motion.flow import dense_flow
 
@@ -20,21 +22,36 @@ _DOUBTFUL = 0.2  # from this much unexplained change on, the flow may have follo
 _COARSE = 2  # cells to each of those in which the picture is then sought
 
 
-class Carried(NamedTuple):
-    """A region on a later frame, and the change about it that flow leaves unexplained, as a share of the contrast."""
+class Propagated(NamedTuple):
+    """A keyframe's region on a later frame.
+
+    Attributes:
+        region: Where the flow has taken it.
+        unexplained: The change about it that the flow does not explain, as a share of the contrast there.
+        origins: H x W x 2: for each cell of the region's window, the image position of its point on the keyframe.
+    """
 
     region: Region
     unexplained: float
+    origins: Field
+
+    def origin_of(self, points: Points) -> Points:
+        """Where some image points were on the keyframe."""
+        return sample(self.origins, self.region.window.from_image(points))
+
+    def warp(self, field: Field, window: Window) -> Field:
+        """Moves a field that lies over a window of the keyframe as the region has moved."""
+        return sample(field, window.from_image(self.origins))
 
 
-def carry(before: View, region: Region, frame: Frame, travel: Vector) -> Carried:
-    """Carries a region that lies over a view onto a later frame, by which it has moved about so far."""
+def propagate(before: View, region: Region, frame: Frame, travel: Vector) -> Propagated:
+    """Moves a region that lies over a view onto a later frame, by which it has moved about so far."""
     view = frame.view(before.window.shifted(travel))
-    carried = _along_flow(before, region, view)
-    if carried.unexplained < _DOUBTFUL or (miss := _miss(before, region, view)) is None:
-        return carried
+    moved = _along_flow(before, region, view)
+    if moved.unexplained < _DOUBTFUL or (miss := _miss(before, region, view)) is None:
+        return moved
     again = _along_flow(before, region, frame.view(view.window.shifted(miss)))
-    return again if again.unexplained < carried.unexplained else carried
+    return again if again.unexplained < moved.unexplained else moved
 
 
 def _miss(before: View, region: Region, view: View) -> Vector | None:
@@ -50,7 +67,7 @@ def _miss(before: View, region: Region, view: View) -> Vector | None:
     return _COARSE * view.window.step * cells if np.abs(cells).max() > 1 else None
 
 
-def _along_flow(before: View, region: Region, view: View) -> Carried:
+def _along_flow(before: View, region: Region, view: View) -> Propagated:
     flow, grid = dense_flow(view.grey, before.grey), view.window.grid()
     source = grid + _own_flow(flow, region.mask)
     log_odds = cv2.remap(region.log_odds, source, None, cv2.INTER_LINEAR, borderValue=-CERTAIN)
@@ -60,7 +77,7 @@ def _along_flow(before: View, region: Region, view: View) -> Carried:
     expected = cv2.remap(before.grey, grid + flow, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     steps = cv2.absdiff(view.grey[_REACH:, _REACH:], view.grey[:-_REACH, :-_REACH])
     change, contrast = cv2.mean(cv2.absdiff(expected, view.grey), watched)[0], cv2.mean(steps, watched[1:-1, 1:-1])[0]
-    return Carried(region, (change + 1e-3) / (contrast + 1e-3))
+    return Propagated(region, (change + 1e-3) / (contrast + 1e-3), before.window.to_image(source).astype(np.float32))
 
 
 def _own_flow(flow: Field, mask: Mask) -> Field:
