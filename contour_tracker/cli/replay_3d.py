@@ -2,143 +2,133 @@
 
 import logging
 import re
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from contour_tracker.arrays import Array
+from contour_tracker.arrays import Array, Vector
 from contour_tracker.errors import InputError, unknown
-from contour_tracker.geometry.transforms import frame_name
+from contour_tracker.geometry.transform_tree import Link
 from contour_tracker.io.bags.depth import InStep, find_depth, find_info, infos
 from contour_tracker.io.bags.images import ImageTopic
 from contour_tracker.io.bags.messages import CAMERA_INFO
 from contour_tracker.io.bags.transforms import BagTransforms
 from contour_tracker.io.recordings import BagTopic, Shot
 from contour_tracker.io.stamps import SECOND, from_time
-from contour_tracker.spatial.camera import Camera
-from contour_tracker.spatial.checks import calibration_doubt, frame_doubt
-from contour_tracker.spatial.registration import DepthImage, aligned_depth
-from contour_tracker.spatial.scene import Boxes, Located, Placed, Poses
+from contour_tracker.spatial.localiser import Localiser
+from contour_tracker.spatial.registration import DepthImage
+from contour_tracker.spatial.sensors import Calibration, ImageHeader
 from contour_tracker.tracking.settings import NodeParameters
 from contour_tracker.tracking.snapshot import Snapshot
 
-_NO_DEPTH = "the bag has no depth images: record some, or set target_depth or target_size"
+_NO_DEPTH = "the bag has no depth images: record some"
+_NO_DISTANCE = f"{_NO_DEPTH}, or set target_depth or target_size"
 
 logger = logging.getLogger(__name__)
 
 
 class Replay3d:
-    """Topics that are not named are found. What stands in the way of a pose is warned of once, and stops nothing.
+    """Runs the localiser on a bag. What stands in the way of a pose is warned of once, and stops nothing.
 
     Attributes:
         note: For a bag with no depth at all, which deserves no warning, why it gives no 3D pose. Else empty.
     """
 
     def __init__(self, images: BagTopic, parameters: NodeParameters, depth: str | None, info: str | None) -> None:
-        self._bag, self._parameters, self._topic = images.bag, parameters, images.topic
+        self._sensors = sensors = BagSensors(images, depth, info)
+        self._localiser = Localiser(sensors, self._warn)
+        self._localiser.configure(parameters)
         self._said: set[str] = set()
-        self._frame, self._clock = frame_name(parameters.target_frame.strip()), 0.0
-        self._poses, self._boxes = Poses(), Boxes(has_fixed_frame=bool(self._frame))
-        self._poses.known_depth, self._poses.known_size = parameters.target_depth, parameters.target_size
-        self._depth_topic = self._bag.choose_topic(depth) if depth else self._found_depth()
-        wanted = self._depth_topic or parameters.target_depth or parameters.target_size
-        info = self._named_info(info) if info else find_info(self._bag, self._topic) if wanted else None
-        self.note = "" if wanted or self._said else _NO_DEPTH
-        if self.note and (self._frame or info):
-            self._say("no 3D pose", _NO_DEPTH)
-        if wanted and not info:
-            self._say("no 3D pose", f"the bag has no CameraInfo for {self._topic}: name one with --info-topic")
-        self._has_info = bool(wanted and info)
-        self._infos = self._read_infos(info if wanted else None)
-        depth = self._depth_topic if info else None
-        frames = ImageTopic(self._bag, depth, quiet=True) if depth else ()
-        self._depths = InStep((frame for frame in frames if frame.stamp_ns), lambda frame: frame.stamp_ns)
-        self._depth_infos = self._read_infos(depth and find_info(self._bag, depth))
+        self._number = 0
+        is_explained = parameters.pose_model == "rigid" or parameters.target_depth or parameters.target_size
+        self.note = _NO_DISTANCE if sensors.why_no_depth == _NO_DEPTH and not is_explained else ""
+        if self.note and (self._localiser.target_frame or info):
+            logger.warning("no 3D pose: %s", self.note)
+
+    def places(self, shot: Shot) -> dict[str, Vector]:
+        """By id, the pixels of the next frame at which the still objects should appear."""
+        self._number = shot.number
+        return self._localiser.places(_header(shot), shot.image.shape[:2])
 
     def place(self, shot: Shot, snapshot: Snapshot, dt: float) -> Snapshot:
         """The snapshot with its targets' 3D poses and boxes. Call it for each frame in turn."""
-        self._clock += dt
-        if (camera := self._camera(shot)) is None:
-            return snapshot
+        self._number = shot.number
+        located = self._localiser.locate(_header(shot), snapshot.image, snapshot.targets, dt)
+        placed = self._localiser.place(located) if located.frame else None
+        if placed and self._localiser.target_frame:
+            placed = placed._replace(links=self._sensors.links(placed.frame_id, shot.frame_id, shot.stamp_ns))
+        return snapshot.in_space(located, placed)
+
+    def _warn(self, text: str, kind: str) -> None:
+        if kind not in self._said:
+            self._said.add(kind)
+            logger.warning("%s (first on frame %d)", text, self._number)
+
+
+class BagSensors:
+    """The localiser's `Sensors` in a bag. Topics that are not named are found. Frames must be asked about in order."""
+
+    def __init__(self, images: BagTopic, depth: str | None, info: str | None) -> None:
+        self._bag, self._topic = images.bag, images.topic
+        self.depth_source = self._bag.choose_topic(depth) if depth else ""
         try:
-            depth = self._depth(shot, snapshot, camera)
+            self.depth_source = self.depth_source or find_depth(self._bag, self._topic) or ""
+            self.why_no_depth = "" if self.depth_source else _NO_DEPTH
         except InputError as error:
-            self._say(f"not using the depth on {self._depth_topic}", f"{error} (first on frame {shot.number})")
-            depth = None
-        transform = self._transform(shot)
-        located = self._poses.locate(snapshot.estimates(), dt, camera, depth, transform)
-        for name, problem in located.problems.items():
-            self._say(f"not using the depth for {name}", f"{problem} (first on frame {shot.number})")
-        return snapshot.in_space(
-            located, None if transform is None else self._placed(shot, snapshot, located, transform)
-        )
+            self.why_no_depth = "the bag's is of no use"
+            logger.warning("not using the bag's depth: %s", error)
+        self._named_info = info and self._choose_info(info)
 
-    def _placed(self, shot: Shot, snapshot: Snapshot, located: Located, transform: Array) -> Placed:
-        if located.poses and (doubt := frame_doubt(shot.frame_id, self._frame, transform)):
-            self._say("check the camera", doubt)
-        self._boxes.add(snapshot.estimates(), self._clock, located, transform)
-        links = self._transforms.tree.links(self._frame, shot.frame_id, shot.stamp_ns) if self._frame else []
-        return Placed(located, self._frame or shot.frame_id, transform, self._boxes.newest(), links)
+    def calibration(self, header: ImageHeader) -> Calibration:
+        if not self._info_topic:
+            raise InputError(f"the bag has no CameraInfo for {self._topic}: name one with --info-topic")
+        if (info := self._infos.nearest(header.stamp_ns)) is None:
+            raise InputError("no CameraInfo in the bag can be read: copy or record it again")
+        return Calibration(info, self._info_topic, _is_rectified(self._topic))
 
-    def _camera(self, shot: Shot) -> Camera | None:
-        if (info := self._infos.nearest(shot.stamp_ns)) is None:
-            if self._has_info:
-                self._say("no 3D pose", "no CameraInfo in the bag can be read: copy or record it again")
-            return None
-        geometry, shape = self._parameters.image_geometry, shot.image.shape[:2]
-        try:
-            camera = Camera.from_info(
-                info, shape, _is_rectified(self._topic) if geometry == "auto" else geometry == "rectified"
-            )
-        except InputError as error:
-            self._say("no 3D pose", str(error))
-            return None
-        if doubt := calibration_doubt(info, shape):
-            self._say("check the calibration", doubt)
-        return camera
-
-    def _transform(self, shot: Shot) -> Array | None:
-        """From the image's frame into the target frame."""
-        try:
-            return self._transforms.lookup(self._frame, shot.frame_id, shot.stamp_ns) if self._frame else np.eye(4)
-        except InputError as error:
-            remedy = "record /tf and /tf_static, and check the frame's name"
-            self._say(
-                f"no 3D box in the target_frame {self._frame}", f"{error} (first on frame {shot.number}): {remedy}"
-            )
-            return None
-
-    def _depth(self, shot: Shot, snapshot: Snapshot, camera: Camera) -> Array | None:
-        if (frame := self._depths.nearest(shot.stamp_ns)) is None:
-            if self._depth_topic:
-                raise InputError("none of its messages can be read: copy or record the bag again")
-            return None
-        if (gap := abs(frame.stamp_ns - shot.stamp_ns) / SECOND) > self._parameters.depth_tolerance:
-            raise InputError(f"the nearest is {gap:.3f} s from the image: check the camera, or raise depth_tolerance")
+    def depth(self, header: ImageHeader) -> tuple[DepthImage, float]:
+        if (frame := self._depths.nearest(header.stamp_ns)) is None:
+            raise InputError("none of its messages can be read: copy or record the bag again")
         info = self._depth_infos.nearest(frame.stamp_ns)
-        image = DepthImage(frame.pixels(), frame.frame_id, info, _is_rectified(self._depth_topic or ""))
-        shape, boxes, lookup = shot.image.shape[:2], snapshot.surroundings(), partial(self._lookup, shot.stamp_ns)
-        depth, doubt = aligned_depth(image, shape, boxes, camera, shot.frame_id, lookup)
-        if doubt:
-            self._say(f"the depth on {self._depth_topic} is in doubt", doubt)
-        return depth
+        image = DepthImage(frame.pixels(), frame.frame_id, info, _is_rectified(self.depth_source))
+        return image, abs(frame.stamp_ns - header.stamp_ns) / SECOND
 
-    def _lookup(self, stamp_ns: int, target: str, source: str) -> Array:
-        return self._transforms.lookup(target, source, stamp_ns)
+    def lookup(self, target: str, source: str, stamp_ns: int) -> Array:
+        if not stamp_ns:  # the latest that has been read
+            return self._transforms.tree.lookup(target, source)
+        try:
+            return self._transforms.lookup(target, source, stamp_ns)
+        except InputError as error:
+            raise InputError(f"{error}: record /tf and /tf_static, and check the frame's name") from None
+
+    def links(self, target: str, source: str, stamp_ns: int) -> list[Link]:
+        """Those that the last look-up at this stamp went through, or none if it failed."""
+        try:
+            return self._transforms.tree.links(target, source, stamp_ns)
+        except InputError:
+            return []
+
+    @cached_property
+    def _info_topic(self) -> str | None:
+        return self._named_info or find_info(self._bag, self._topic)
+
+    @cached_property
+    def _infos(self) -> InStep[Any]:
+        return self._read_infos(self._info_topic)
+
+    @cached_property
+    def _depths(self) -> InStep[Any]:
+        frames = ImageTopic(self._bag, self.depth_source, quiet=True)
+        return InStep((frame for frame in frames if frame.stamp_ns), lambda frame: frame.stamp_ns)
+
+    @cached_property
+    def _depth_infos(self) -> InStep[Any]:
+        return self._read_infos(find_info(self._bag, self.depth_source))
 
     @cached_property
     def _transforms(self) -> BagTransforms:
         return BagTransforms(self._bag)
 
-    def _found_depth(self) -> str | None:
-        try:
-            return find_depth(self._bag, self._topic)
-        except InputError as error:
-            self._say("not using the bag's depth", str(error))
-            return None
-
-    def _named_info(self, wanted: str) -> str:
+    def _choose_info(self, wanted: str) -> str:
         topics = {topic.strip("/"): topic for topic in sorted(self._bag.topics_of(CAMERA_INFO))}
         if not topics:
             raise InputError(f"the bag {self._bag.path} has no CameraInfo: leave out --info-topic")
@@ -149,10 +139,9 @@ class Replay3d:
     def _read_infos(self, topic: str | None) -> InStep[Any]:
         return InStep(infos(self._bag, topic) if topic else (), lambda info: from_time(info.header.stamp))
 
-    def _say(self, problem: str, cause: str) -> None:
-        if problem not in self._said:
-            self._said.add(problem)
-            logger.warning("%s: %s", problem, cause)
+
+def _header(shot: Shot) -> ImageHeader:
+    return ImageHeader(shot.frame_id, shot.stamp_ns, shot.stamp_ns)
 
 
 def _is_rectified(topic: str) -> bool:

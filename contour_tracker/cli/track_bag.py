@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from contour_tracker.io.bags.messages import TRANSFORMS
 from contour_tracker.io.bags.writer import BagWriter, header_fields
 from contour_tracker.io.recordings import Shot
-from contour_tracker.spatial.scene import Placed
+from contour_tracker.spatial.localiser import Placed
 from contour_tracker.tracking import messages
 from contour_tracker.tracking.snapshot import Fields, Snapshot
 
@@ -38,17 +38,19 @@ class TrackBag:
 
     def _in_space(self, shot: Shot, snapshot: Snapshot, placed: Placed) -> dict[tuple[str, str], Fields | None]:
         """/tf also gets the links from the camera to the target frame, so that a viewer can place the points."""
-        optical, header = (header_fields(shot.stamp_ns, frame) for frame in (shot.frame_id, placed.frame))
-        links = messages.target_links(header, placed, _NODE) if placed.frame else []
+        optical, header = (header_fields(shot.stamp_ns, frame) for frame in (shot.frame_id, placed.frame_id))
+        links = messages.target_links(header, placed, _NODE) if placed.frame_id else []
         for parent, child, transform in placed.links:
             quaternion = Rotation.from_matrix(transform[:3, :3]).as_quat()
             links.append(messages.link(header_fields(shot.stamp_ns, parent), child, transform[:3, 3], quaternion))
         pose = messages.followed_pose(header, snapshot, placed, self._pose_target)
+        models = messages.models(header, snapshot, placed)
         boxes = messages.detections_3d(header, snapshot, placed, self._classes)
         return {
             ("/tf", TRANSFORMS): {"transforms": links} if links else None,
             (f"/{_NODE}/pose", "geometry_msgs/msg/PoseStamped"): pose,
             (f"/{_NODE}/detections_3d", "vision_msgs/msg/Detection3DArray"): boxes,
             (f"/{_NODE}/markers", "visualization_msgs/msg/MarkerArray"): messages.markers(header, snapshot, placed),
-            (f"/{_NODE}/points", "sensor_msgs/msg/PointCloud2"): messages.cloud(optical, snapshot, placed.located),
+            (f"/{_NODE}/points", "sensor_msgs/msg/PointCloud2"): messages.cloud(optical, snapshot),
+            (f"/{_NODE}/models", "sensor_msgs/msg/PointCloud2"): models if models["width"] else None,
         }

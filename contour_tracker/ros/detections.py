@@ -1,23 +1,19 @@
-"""Detections in and out. A box's centre is its left edge plus half its width, as detectors give it."""
+"""The detections that come in. A box's centre is its left edge plus half its width, as detectors give it."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 from rclpy.node import Node
-from std_msgs.msg import Header
 
 from contour_tracker.errors import InputError
 from contour_tracker.io.stamps import from_time
-from contour_tracker.ros.conversion import filled, message_type
+from contour_tracker.ros.conversion import message_type
 from contour_tracker.ros.log import Log
 from contour_tracker.ros.subscriptions import Inbox, Inboxes, each
-from contour_tracker.spatial.scene import Located
 from contour_tracker.tracking.detection_lists import Detection
 from contour_tracker.tracking.detections import DetectionIntake
-from contour_tracker.tracking.messages import detections_2d
-from contour_tracker.tracking.snapshot import Snapshot
 
 _VISION, _YOLO = "vision_msgs/msg/Detection2DArray", "yolo_msgs/msg/DetectionArray"
 
@@ -63,16 +59,13 @@ class DetectionInput:
 
 
 class DetectionOutput:
-    """Publishes `~/detections`. Raises `InputError` if vision_msgs is missing."""
+    """`Outputs` publishes the detections. This goes once the node has moved to `Localising`."""
 
     def __init__(self, node: Node) -> None:
-        self._array = message_type(_VISION)
-        self._publisher = node.create_publisher(self._array, "~/detections", 10)
+        message_type(_VISION)
 
-    def publish(self, header: Header, snapshot: Snapshot, located: Located, classes: Mapping[str, str]) -> None:
-        if self._publisher.get_subscription_count():
-            fields = detections_2d(header, snapshot.in_space(located, None), classes)
-            self._publisher.publish(filled(self._array(), fields))
+    def publish(self, *_: Any) -> None:
+        pass
 
 
 def _read_vision(detection: Any) -> Detection:

@@ -63,6 +63,7 @@ class Gathering:
         shift, covariance = pose.position - self._position, box.covariance.copy()
         covariance[:3, :3] += pose.covariance[:3, :3]
         if self._lone or np.linalg.norm(shift) > box.size.max() / 2:
+            covariance[:3, :3] += np.outer(shift, shift) / 4  # it may not have moved at all
             return replace(box, centre=box.centre + shift, covariance=covariance)
         covariance[:3, :3] += np.outer(shift, shift)
         return replace(box, covariance=covariance)

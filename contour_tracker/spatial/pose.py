@@ -23,13 +23,13 @@ _SLOWEST, _SUDDEN = 1.0, np.radians(20)  # seconds that a vague axis takes to fo
 
 @dataclass(frozen=True, eq=False)
 class SpatialPose:
-    """Where a target's visible surface is.
+    """Where a target's visible surface is, or the frame that is fixed to a rigid object.
 
     Attributes:
         position: (x, y, z) of its centre.
-        rotation: 3 x 3. Its columns are the long axis, the short axis, and the normal that points away from the camera.
+        rotation: 3 x 3. A surface's columns are its long axis, its short axis, and its normal, away from the camera.
         covariance: 6 x 6, of the position and of rotations about the optical frame's axes.
-        extent: Its lengths along the long and short axes.
+        extent: Its two greatest lengths, the longer first.
     """
 
     position: Array
@@ -41,6 +41,11 @@ class SpatialPose:
     def orientation(self) -> Array:
         """The quaternion (x, y, z, w)."""
         return Rotation.from_matrix(self.rotation).as_quat()
+
+    @property
+    def matrix(self) -> Array:
+        """4 x 4, from the target's frame into the one that the pose is in."""
+        return np.vstack([np.column_stack([self.rotation, self.position]), (0, 0, 0, 1)])
 
     def transformed(self, transform: Array) -> "SpatialPose":
         """The pose in another frame, given the 4 x 4 transform into that frame."""

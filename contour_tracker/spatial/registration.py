@@ -27,6 +27,7 @@ class DepthImage(NamedTuple):
     frame_id: str
     info: Any = None
     rectified: bool = False
+    why_no_info: str = ""
 
 
 def aligned_depth(
@@ -51,7 +52,8 @@ def aligned_depth(
             return register(depth.pixels, own, transform, camera, shape, boxes), doubt
     check_depth(depth.pixels, shape)
     if elsewhere:
-        doubt = doubt or f"it is in the frame {source} and the image in {target}, so poses may be wrong: {remedy}"
+        frames = f"it is in the frame {source} and the image in {target}"
+        doubt = doubt or f"{', '.join(filter(None, [frames, depth.why_no_info]))}, so poses may be wrong: {remedy}"
     return depth.pixels, doubt
 
 

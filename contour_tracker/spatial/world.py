@@ -1,10 +1,11 @@
-"""Where a still object is in a fixed frame, so that a moving camera knows where to look for it."""
+"""Where a still object is in a fixed frame, so that it stays there while it is hidden and is sought there."""
 
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
-from contour_tracker.arrays import Vector
+from contour_tracker.arrays import Array, Vector
 from contour_tracker.spatial.pose import SpatialPose
 
 _SPAN, _SHORTEST_SPAN = 2.0, 0.4  # seconds of sightings that are judged: at most, and at least
@@ -14,25 +15,35 @@ _SLIP = 0.4  # of its length, likewise: its visible part changes with the view
 
 
 class Whereabouts:
-    """One target's last sightings. Medians, since the very last are of an object that is half out of view."""
+    """One target's last sightings. It takes medians, since the very last may be of an object that is half covered.
+
+    Attributes:
+        place: Its usual position. None if it was moving, or has been seen too briefly to tell.
+        resting: Its pose of late. None if it was seen to move.
+    """
 
     def __init__(self) -> None:
+        self.place: Vector | None = None
+        self.resting: SpatialPose | None = None
         self._sightings: deque[list[float]] = deque()
 
-    def add(self, clock: float, position: Vector, seen: SpatialPose) -> None:
-        """Notes a position in the fixed frame, and the pose in the camera's frame that it came from."""
-        leeway = _STILL * np.linalg.norm(seen.position) + _SLIP * seen.extent[0]
-        self._sightings.append([clock, leeway, *position])
+    def add(self, clock: float, pose: SpatialPose, eye: Vector, is_exact: bool = False) -> None:
+        """Notes a pose and the camera's position, both in the fixed frame. A cover does not shift an exact pose."""
+        leeway = _STILL * np.linalg.norm(pose.position - eye) + _SLIP * pose.extent[0]
+        self._sightings.append([clock, leeway, *pose.position])
         while clock - self._sightings[0][0] > _SPAN:
             self._sightings.popleft()
-
-    @property
-    def place(self) -> Vector | None:
-        """None if it was moving, or has been seen too briefly to tell."""
-        if len(self._sightings) < 3 or self._sightings[-1][0] - self._sightings[0][0] < _SHORTEST_SPAN:
-            return None
         sightings = np.array(self._sightings)
         clocks, leeways, positions = sightings[:, 0], sightings[:, 1], sightings[:, 2:]
-        first, last = (np.median(positions[np.abs(clocks - end) <= _LATELY], axis=0) for end in clocks[[0, -1]])
-        usual = np.median(positions, axis=0)
-        return usual if np.linalg.norm([last - first, last - usual], axis=1).max() <= np.median(leeways) else None
+        span = clocks[-1] - clocks[0]
+        first, last = (_median(positions[np.abs(clocks - end) <= min(_LATELY, span / 4)]) for end in clocks[[0, -1]])
+        usual = _median(positions)
+        is_still = np.linalg.norm([last - first, last - usual], axis=1).max() <= _median(leeways)
+        self.place = usual if is_still and len(clocks) >= 3 and span >= _SHORTEST_SPAN else None
+        self.resting = replace(pose, position=pose.position if is_exact else last) if is_still else None
+
+
+def _median(values: Array) -> Array:
+    """Along the first dimension. `np.median` takes several times as long on so few."""
+    ordered = np.sort(values, axis=0)
+    return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2

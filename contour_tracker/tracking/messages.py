@@ -11,15 +11,16 @@ from contour_tracker.geometry.transforms import moved
 from contour_tracker.io.overlay import label_colour
 from contour_tracker.spatial.box import THINNEST, Box3d
 from contour_tracker.spatial.cloud import surface_points
-from contour_tracker.spatial.pose import SpatialPose
-from contour_tracker.spatial.scene import Located, Placed
+from contour_tracker.spatial.localiser import Located, Placed
 from contour_tracker.trackers.estimate import State
 from contour_tracker.tracking.snapshot import Fields, Snapshot, Tracked, pose_fields
 from contour_tracker.tracking.trail import box_of
 
 Header = Any  # a std_msgs/Header, or its fields
 
-_CUBE, _SPHERE, _LINE_STRIP, _TEXT, _DELETE_ALL = 1, 2, 4, 9, 3  # visualization_msgs/Marker's types, and an action
+_CUBE, _SPHERE, _LINE_STRIP, _LINE_LIST, _TEXT = 1, 2, 4, 5, 9  # visualization_msgs/Marker's types
+_DELETE_ALL = 3  # its action
+_BOX = 1  # shape_msgs/SolidPrimitive's type
 _OUTLINE_POINTS = 64  # rclpy is slow at lists of points
 _LIFETIME = {"sec": 2}  # so that markers go when the camera or the node does
 _POINT = np.dtype([("xyz", "<f4", 3), ("label", "<u4")])  # PCL's PointXYZL
@@ -29,14 +30,13 @@ _UINT32, _FLOAT32 = 6, 7  # sensor_msgs/PointField's types
 def followed_pose(header: Header, snapshot: Snapshot, placed: Placed, pose_target: str) -> Fields | None:
     """A PoseStamped of the named target, or else of the oldest. A robot that follows it is never handed another."""
     name = pose_target.strip() or next((target.id for target in snapshot.targets), "")
-    pose = placed.located.poses.get(name)
-    return {"header": header, "pose": pose_fields(pose.transformed(placed.transform))} if pose else None
+    pose = placed.poses.get(name)
+    return {"header": header, "pose": pose_fields(pose)} if pose else None
 
 
 def target_links(header: Header, placed: Placed, prefix: str) -> list[Fields]:
     """A TransformStamped for each target that has a pose."""
-    poses = {name: pose.transformed(placed.transform) for name, pose in placed.located.poses.items()}
-    return [link(header, f"{prefix}/{name}", pose.position, pose.orientation) for name, pose in poses.items()]
+    return [link(header, f"{prefix}/{name}", pose.position, pose.orientation) for name, pose in placed.poses.items()]
 
 
 def link(header: Header, child: str, translation: Array, quaternion: Array) -> Fields:
@@ -69,30 +69,54 @@ def detections_3d(header: Header, snapshot: Snapshot, placed: Placed, classes: M
     return {"header": header, "detections": found}
 
 
+def collision_shape(box: Box3d) -> Fields:
+    """The fields of a CollisionObject that give its place and its shape."""
+    primitive = {"type": _BOX, "dimensions": box.size.astype(float)}
+    return {"pose": _box_pose(box), "primitives": [primitive], "primitive_poses": [pose_fields(None)]}
+
+
 def markers(header: Header, snapshot: Snapshot, placed: Placed) -> Fields:
-    """A MarkerArray with each target's visible surface, caption, outline and box."""
+    """A MarkerArray with each target's visible surface or axes, and its caption, outline and box."""
     found: list[Fields] = [{"header": header, "action": _DELETE_ALL}]
     for target in snapshot.targets:
-        if pose := placed.located.poses.get(target.id):
-            found += _markers(header, target, pose, placed)
+        if snapshot.located and target.id in placed.poses:
+            found += _markers(header, target, snapshot.located, placed)
     return {"markers": found}
 
 
-def cloud(header: Header, snapshot: Snapshot, located: Located) -> Fields:
+def cloud(header: Header, snapshot: Snapshot) -> Fields:
     """A PointCloud2 in the optical frame, of the targets whose depth is trusted."""
-    parts = [np.empty(0, _POINT)]
+    parts = {}
+    if (located := snapshot.located) and located.frame and located.frame.depth is not None:
+        for target in snapshot.targets:
+            if (location := located.locations.get(target.id)) and location.has_depth:
+                parts[target.label] = surface_points(target.estimate, located.frame.camera, located.frame.depth)
+    return _labelled_cloud(header, parts)
+
+
+def models(header: Header, snapshot: Snapshot, placed: Placed) -> Fields:
+    """A PointCloud2 in the target frame, with the fused surface of each target that has a rigid pose."""
+    parts = {}
     for target in snapshot.targets:
-        if located.camera and located.depth is not None and target.id in located.measured:
-            xyz = surface_points(target.estimate, located.camera, located.depth)
-            parts.append(part := np.empty(len(xyz), _POINT))
-            part["xyz"], part["label"] = xyz, target.label
+        location = snapshot.located and snapshot.located.locations.get(target.id)
+        if location and location.rigid and target.body.rigid:
+            parts[target.label] = moved(target.body.rigid.surface().points, placed.poses[target.id].matrix)
+    return _labelled_cloud(header, parts)
+
+
+def _labelled_cloud(header: Header, points_by_label: Mapping[int, Array]) -> Fields:
+    parts = [np.empty(0, _POINT)]
+    for label, xyz in points_by_label.items():
+        parts.append(part := np.empty(len(xyz), _POINT))
+        part["xyz"], part["label"] = xyz, label
     points, types = np.concatenate(parts), {"x": _FLOAT32, "y": _FLOAT32, "z": _FLOAT32, "label": _UINT32}
     fields = [{"name": n, "offset": 4 * i, "datatype": kind, "count": 1} for i, (n, kind) in enumerate(types.items())]
     layout = {"height": 1, "width": len(points), "point_step": points.itemsize, "row_step": points.nbytes}
     return {"header": header, "fields": fields, "is_dense": True, "data": points.view(np.uint8), **layout}
 
 
-def _markers(header: Header, target: Tracked, pose: SpatialPose, placed: Placed) -> list[Fields]:
+def _markers(header: Header, target: Tracked, located: Located, placed: Placed) -> list[Fields]:
+    (pose, _, rigid), placed_pose = located.locations[target.id], pose_fields(placed.poses[target.id])
     colour = dict(zip("bgr", (value / 255 for value in label_colour(target.label)), strict=True))
     (length, width), transform = np.maximum(pose.extent, THINNEST), placed.transform
 
@@ -102,11 +126,15 @@ def _markers(header: Header, target: Tracked, pose: SpatialPose, placed: Placed)
         return {"header": header, "ns": target.id, "id": kind, "type": kind, **style, **upright, **fields}
 
     above = pose_fields(None) | {"position": _named(moved(pose.position - (0, 0.7 * length, 0), transform))}
-    found = [
-        marker(_SPHERE, 0.4, (length, width, width / 4), pose=pose_fields(pose.transformed(transform))),
-        marker(_TEXT, 1.0, (0, 0, length / 5), pose=above, text=target.id),
-    ]
-    if (camera := placed.located.camera) and target.estimate.contours:
+    if rigid:
+        ends = [_named(end * length * axis) for axis in np.eye(3) for end in (0, 0.6)]
+        colours = [dict(zip("rgba", (*axis, 1.0), strict=True)) for axis in np.eye(3).tolist() for _ in range(2)]
+        found = [marker(_LINE_LIST, 1.0, (length / 30, 0, 0), pose=placed_pose, points=ends, colors=colours)]
+    else:
+        found = [marker(_SPHERE, 0.4, (length, width, width / 4), pose=placed_pose)]
+    found.append(marker(_TEXT, 1.0, (0, 0, length / 5), pose=above, text=target.id))
+    if located.frame and target.estimate.contours:
+        camera = located.frame.camera
         rays = camera.rays(resample(target.estimate.contours[0].points, _OUTLINE_POINTS))
         outline = [_named(point) for point in moved(camera.points(rays, pose.position[2]), transform)]
         found.append(marker(_LINE_STRIP, 1.0, (length / 60, 0, 0), points=[*outline, outline[0]]))

@@ -149,8 +149,9 @@ def test_in_a_real_kitchen_the_poses_are_in_the_world_and_the_points_in_the_imag
     kitchen = Kitchen()
     first, box, place = kitchen.objects["mug"]
     script = (  # a node that also says where it tells the target to expect its object
-        "import sys; from contour_tracker.ros import run; from contour_tracker.tracking.target import Target;"
-        "Target.expect = lambda _, place: place is None or print('expect', *place, flush=True);"
+        "import sys; from contour_tracker.ros import run; from contour_tracker.spatial.localiser import Localiser;"
+        "places = Localiser.places; say = lambda found: [print('expect', *p, flush=True) for p in found.values()];"
+        "Localiser.places = lambda *given: (found := places(*given), say(found))[0];"
         "sys.exit(run('tracker_node'))"
     )
     rig = start({"initial_box": list(box), "target_frame": "world"}, executable=[sys.executable, "-c", script])

@@ -11,11 +11,21 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from contour_tracker import State
+from contour_tracker.spatial.body import Body
 from contour_tracker.spatial.gathering import Gathering
-from contour_tracker.spatial.scene import Boxes, Poses
 from contour_tracker.spatial.view import View
 from tools.experiments.boxes_3d import SOLIDS
-from tools.experiments.solids import CAMERA, Solid, boxes_of, errors, exact_estimate, looking_at, render
+from tools.experiments.solids import (
+    CAMERA,
+    Solid,
+    as_frame,
+    boxes_of,
+    errors,
+    exact_estimate,
+    looking_at,
+    placed,
+    render,
+)
 
 CARTON = SOLIDS["carton"]
 EYE = looking_at(CARTON.centre, 0, 35)
@@ -101,11 +111,11 @@ def test_a_sliver_of_depth_at_the_border_does_not_replace_the_box():
 
 
 def test_a_hidden_target_keeps_its_box_and_a_lost_one_has_none():
-    sight, poses, boxes, found = render(CARTON, EYE), Poses(), Boxes(has_fixed_frame=True), []
+    sight, body, found = render(CARTON, EYE), Body(), []
     for clock, state in enumerate(State):
-        estimates = {"carton": replace(exact_estimate(sight.mask), state=state)}
-        boxes.add(estimates, clock, poses.locate(estimates, 1, CAMERA, sight.depth / (1 + clock), EYE), EYE)
-        found.append(boxes.newest().get("carton"))
+        frame = as_frame(sight._replace(depth=sight.depth / (1 + clock)), clock)
+        placement = placed(body, replace(exact_estimate(sight.mask), state=state), frame)
+        found.append(placement and placement.box)
     seen, hidden, lost = found
     assert (hidden.centre, hidden.size, lost) == (pytest.approx(seen.centre), pytest.approx(seen.size), None)
     assert np.trace(hidden.covariance[:3, :3]) > 10 * np.trace(seen.covariance[:3, :3])

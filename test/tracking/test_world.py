@@ -1,5 +1,7 @@
 """Still objects' places in a fixed frame, while the camera moves."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
@@ -39,7 +41,7 @@ def test_a_pose_and_its_covariance_turn_with_the_frame():
 def test_only_an_object_that_stood_still_has_a_place(path, place):
     whereabouts = Whereabouts()
     for number, x in enumerate(path):
-        whereabouts.add(number / 30, np.array([x, 0, 0]), SEEN)
+        whereabouts.add(number / 30, replace(SEEN, position=np.array([x, 0, 0])), np.array([x, 0, -1]))
     assert (None if whereabouts.place is None else whereabouts.place[0]) == place
 
 
@@ -59,7 +61,7 @@ def test_in_a_real_kitchen_each_object_stays_within_five_centimetres_and_is_expe
         if pose and estimate.state == State.TRACKING:
             positions.append(pose.transformed(into_world).position)
             uncut.append(estimate.mask[2:-2, 2:-2].sum() == estimate.mask.sum())
-            whereabouts.add(number / RATE, positions[-1], pose)
+            whereabouts.add(number / RATE, pose.transformed(into_world), into_world[:3, 3])
             misses += [np.hypot(*(pixel - (estimate.pose.x, estimate.pose.y))) for pixel in places.values()]
     strays = np.linalg.norm(positions - np.median(positions, axis=0), axis=1)
     assert min(len(positions), len(misses)) > 30
@@ -85,7 +87,7 @@ def test_its_place_in_the_world_tells_a_target_from_a_twin_that_was_never_seen_b
         (target,) = targets.update(wall[:, left : left + 240].copy(), number * 10**9 // RATE, places=places).targets
         pose = locator.locate(target.estimate, 1 / RATE, camera, None, 1.0, 0)
         if target.estimate.state == State.TRACKING:
-            whereabouts.add(number / RATE, pose.position + shift, pose)
+            whereabouts.add(number / RATE, replace(pose, position=pose.position + shift), shift)
         states.append(target.estimate.state)
     assert {state for state, left in zip(states, path, strict=True) if left > 400} == {State.LOST}
     assert (states[-1], target.estimate.pose.x) == (State.TRACKING, pytest.approx(120, abs=3))

@@ -13,13 +13,13 @@ from scipy.spatial.transform import Rotation
 from contour_tracker import Box, create_tracker
 from contour_tracker.arrays import Array, Image
 from contour_tracker.geometry.transforms import moved
+from contour_tracker.spatial.body import Body, RgbdFrame
 from contour_tracker.spatial.box import Box3d
 from contour_tracker.spatial.camera import Camera
 from contour_tracker.spatial.pose import SpatialPose
-from contour_tracker.spatial.scene import Boxes, Poses
 from contour_tracker.tracking.prompts import whole_box
 from tools.bench.table import print_table
-from tools.experiments.solids import Solid, boxes_of, errors, looking_at, render
+from tools.experiments.solids import Solid, boxes_of, errors, looking_at, placed, render
 
 KITCHEN = Path(__file__).resolve().parents[3] / "shared" / "data" / "rgbd" / "kitchen"
 SOLIDS = {
@@ -51,18 +51,15 @@ class Result(NamedTuple):
 
 def follow(folder: Path, first: int, prompt: Box, model: str) -> Iterator[Result]:
     camera = Camera(np.loadtxt(folder / "camera.txt"), np.zeros(0), False)
-    tracker, poses, boxes = create_tracker(model=model), Poses(), Boxes(has_fixed_frame=True)
+    tracker, body = create_tracker(model=model), Body()
     for number, transform in list(enumerate(np.loadtxt(folder / "poses.txt").reshape(-1, 4, 4)))[first:]:
         image = np.asarray(cv2.imread(str(folder / "color" / f"{number:05}.jpg")))
         depth = cv2.imread(str(folder / "depth" / f"{number:05}.png"), cv2.IMREAD_UNCHANGED)
         estimate = tracker.update(image, 1 / _RATE) if number > first else tracker.start(image, prompt)
-        located = poses.locate({"it": estimate}, 1 / _RATE, camera, depth, transform)
-        boxes.add({"it": estimate}, number / _RATE, located, transform)
-        if box := boxes.newest().get("it"):
+        placement = placed(body, estimate, RgbdFrame(image, camera, depth, number / _RATE, "world", transform))
+        if placement and (box := placement.box):
             is_whole = estimate.mask.sum() == estimate.mask[Box.bounding(np.asarray(depth) > 0).slices].sum()
-            yield Result(
-                located.poses["it"].transformed(transform), box, is_whole, drawn(image, box, camera, transform)
-            )
+            yield Result(placement.pose, box, is_whole, drawn(image, box, camera, transform))
 
 
 def drawn(image: Image, box: Box3d, camera: Camera, transform: Array) -> Image:

@@ -9,9 +9,9 @@ from scipy.spatial.transform import Rotation
 from contour_tracker import Estimate, State
 from contour_tracker.arrays import Array, Image, Mask, Vector
 from contour_tracker.geometry.region import Region
+from contour_tracker.spatial.body import Body, Placement, RgbdFrame
 from contour_tracker.spatial.box import Box3d
 from contour_tracker.spatial.camera import Camera
-from contour_tracker.spatial.scene import Boxes, Poses
 from contour_tracker.trackers.base import Belief
 from contour_tracker.trackers.pose import PoseFilter
 
@@ -81,14 +81,24 @@ def exact_estimate(mask: Mask) -> Estimate:
     )
 
 
+def placed(body: Body, estimate: Estimate, frame: RgbdFrame, is_rigid: bool = False) -> Placement | None:
+    """The body's pose and box in the world, on a frame whose transform is known."""
+    location = body.locate(estimate, frame, is_rigid)
+    return body.place(estimate, frame, location) if location else None
+
+
+def as_frame(sight: Sight, clock: float) -> RgbdFrame:
+    return RgbdFrame(sight.image, CAMERA, sight.depth, clock, "world", sight.transform)
+
+
 def boxes_of(sights: Sequence[Sight]) -> Iterator[Box3d]:
     """The box after each sight, given its true mask."""
-    poses, boxes = Poses(), Boxes(has_fixed_frame=True)
+    body = Body()
     for number, sight in enumerate(sights):
-        estimates = {"solid": exact_estimate(sight.mask)}
-        located = poses.locate(estimates, 1 / RATE, CAMERA, sight.depth, sight.transform)
-        boxes.add(estimates, number / RATE, located, sight.transform)
-        yield boxes.newest()["solid"]
+        placement = placed(body, exact_estimate(sight.mask), as_frame(sight, number / RATE))
+        assert placement
+        assert placement.box
+        yield placement.box
 
 
 def errors(box: Box3d, solid: Solid) -> tuple[float, float, float]:
