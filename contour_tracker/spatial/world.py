@@ -8,7 +8,8 @@ import numpy as np
 from contour_tracker.arrays import Array, Vector
 from contour_tracker.spatial.pose import SpatialPose
 
-_SPAN, _SHORTEST_SPAN = 2.0, 0.4  # seconds of sightings that are judged: at most, and at least
+_SPAN = 2.0  # seconds of sightings that are judged
+_BRIEF = 0.4  # seconds; errors need that long to add up, so over a shorter span as little as a third is allowed
 _LATELY = 0.3  # seconds
 _STILL = 0.03  # of the distance from the camera: how far a still object may seem to move, by errors of depth and TF
 _SLIP = 0.4  # of its length, likewise: its visible part changes with the view
@@ -18,8 +19,8 @@ class Whereabouts:
     """One target's last sightings. It takes medians, since the very last may be of an object that is half covered.
 
     Attributes:
-        place: Its usual position. None if it was moving, or has been seen too briefly to tell.
-        resting: Its pose of late. None if it was seen to move.
+        place: Its usual position. An object counts as still until it is seen to move, and then this is None.
+        resting: Its pose of late, or None likewise.
     """
 
     def __init__(self) -> None:
@@ -38,8 +39,9 @@ class Whereabouts:
         span = clocks[-1] - clocks[0]
         first, last = (_median(positions[np.abs(clocks - end) <= min(_LATELY, span / 4)]) for end in clocks[[0, -1]])
         usual = _median(positions)
-        is_still = np.linalg.norm([last - first, last - usual], axis=1).max() <= _median(leeways)
-        self.place = usual if is_still and len(clocks) >= 3 and span >= _SHORTEST_SPAN else None
+        allowed = _median(leeways) * min(max(span / _BRIEF, 1 / 3), 1)
+        is_still = np.linalg.norm([last - first, last - usual], axis=1).max() <= allowed
+        self.place = usual if is_still else None
         self.resting = replace(pose, position=pose.position if is_exact else last) if is_still else None
 
 

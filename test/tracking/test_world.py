@@ -32,7 +32,8 @@ def test_a_pose_and_its_covariance_turn_with_the_frame():
     ("path", "place"),
     [
         ([0.0] * 57 + [0.3] * 3, 0.0),  # the last sightings are of a sliver at the image's edge
-        ([0.0] * 3, None),
+        ([0.0] * 3, 0.0),
+        ([0.0, 0.02, 0.04], None),
         (np.linspace(0, 0.2, 60), None),
         ([0.0] * 48 + list(np.linspace(0, 0.4, 12)), None),  # picked up just before it was lost
         ([*np.linspace(0, 1, 30), *[1.0] * 70], 1.0),
