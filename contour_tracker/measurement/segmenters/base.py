@@ -13,6 +13,7 @@ from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.motion.flow import dense_flow
+from contour_tracker.measurement.motion.propagation import Propagated
 
 
 class Scores(NamedTuple):
@@ -37,6 +38,7 @@ class Context(NamedTuple):
         crop: A crop that the target shares with its neighbours, so that SAM 2 encodes it once for all of them.
         travel: How far the target is expected to have moved since it was last segmented, if the flow has followed it.
             The pipeline sets it, and a segmenter prefers it to the method's prediction.
+        propagated: The last mask as the flow has moved it onto this frame, if the pipeline has worked that out.
     """
 
     camera_shift: Vector = np.zeros(2)
@@ -44,6 +46,7 @@ class Context(NamedTuple):
     may_segment: bool = True
     crop: Box | None = None
     travel: Vector | None = None
+    propagated: Propagated | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,3 +126,6 @@ class Segmenter(ABC):
 
     def inherit(self, earlier: "Segmenter") -> None:  # noqa: B027
         """After a start from a correction, takes over what the earlier segmenter knew and the correction bears out."""
+
+    def resume(self, earlier: "Segmenter") -> None:  # noqa: B027
+        """After a start from a tracker's own estimate, takes over all that the earlier segmenter knew."""

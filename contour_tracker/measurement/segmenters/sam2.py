@@ -75,7 +75,7 @@ class Sam2Segmenter(Segmenter):
     def _observe(self, frame: Frame, last: Region, guess: Vector) -> Observation:
         foreseen, is_trusted = last.shifted(guess), False
         if not self._is_missing:
-            moved = propagate(self._view, last.on(self._view.window), frame, guess)
+            moved = self._context.propagated or propagate(self._view, last.on(self._view.window), frame, guess)
             if not moved.region.empty:
                 foreseen, is_trusted = moved.region, moved.unexplained <= FLOW_FAILS
         found = self._find(frame, foreseen, is_trusted)
@@ -113,6 +113,16 @@ class Sam2Segmenter(Segmenter):
                 return mask_overlap(found.log_odds[1 + found.overlaps[1:].argmax()] > 0, mask) > _GOOD
 
             self._memory = self._memory.joined([part for part in earlier._memory.parts() if agrees(part)])
+
+    def resume(self, earlier: Segmenter) -> None:
+        """Keeps the earlier memory alone if that still finds the target, since the start's mask may have leaked."""
+        if isinstance(earlier, Sam2Segmenter) and earlier._network is self._network:
+            image, mask = self._prompt
+            found = earlier._memory.recall(image)
+            if found.presence > 0 and ((found.log_odds[1 + found.overlaps[1:].argmax()] > 0) & mask).any():
+                self._memory = earlier._memory
+            else:
+                self._memory = self._memory.joined(earlier._memory.parts())
 
     def _find(self, frame: Frame, foreseen: Region, is_trusted: bool) -> _Pass:
         """Looks only near a foreseen mask that `is_trusted`, and looks again if the target proves to lie beyond."""
