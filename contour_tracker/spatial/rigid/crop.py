@@ -1,0 +1,228 @@
+"""A small view of the object through an ideal pinhole, with the fields that keyframes are aligned to.
+
+Its size is bounded, so that the work does not depend on the size of the image or of the object. A tolerance that is
+given in its pixels scales with the object.
+"""
+
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from contour_tracker.arrays import Array, Field, Image, Mask, Points, Vector
+from contour_tracker.spatial.camera import Camera
+from contour_tracker.spatial.depth import metres
+
+FEWEST_PIXELS = 20  # with depth, for a surface
+
+_AREA, _LONGEST = 6000, 160  # pixels: the most that the mask may cover and span
+_MARGIN, _NARROWEST_MARGIN = 0.12, 10  # around the mask: a share of its longer side, or so many pixels
+_SPECK = 0.05  # of the largest piece of the mask
+_GRID = 8  # pixels between the places where a lens's distortion is computed
+_EDGE = 2.0  # pixels along the outline, where a mask catches background and a depth camera makes up points
+_FACING = 0.25  # the cosine of the steepest slope whose depth is trusted
+_DARK = 20.0  # grey levels that are added before dividing by the brightness, so that noise in the dark is no texture
+_FINE, _COARSE = (0.8, 9), (2.5, 21)  # of the texture: the sigma that smooths it, and the side of its local mean
+
+
+class Crop:
+    """Lengths are in metres, in the camera's frame.
+
+    Attributes:
+        image: BGR.
+        depth: With 0 for none.
+        matrix: 3 x 3, with one focal length for both axes.
+        distance: The signed distance to the outline in pixels, negative inside.
+        points: 3 x H x W, on the smoothed surface.
+        normals: 3 x H x W, toward the camera.
+        valid: Where those two can be trusted.
+        count: The number of such pixels.
+        noise: The standard deviation of the depth about the smoothed surface.
+    """
+
+    def __init__(self, image: Image, mask: Mask, depth: Field, matrix: Array) -> None:
+        self.image, self.mask, self.depth, self.matrix = image, mask, depth, matrix
+        self.focal, self.area = float(matrix[0, 0]), int(np.count_nonzero(mask))
+        inside, outside = (cv2.distanceTransform(side.view(np.uint8), cv2.DIST_L2, 3) for side in (mask, ~mask))
+        inside = np.minimum(inside, _LONGEST)
+        self.distance = outside - inside + (mask - np.float32(0.5))
+        self.half_width = float(inside.max())
+        self._core = inside > min(_EDGE, self.half_width / 2)
+        self._fit_surface()
+
+    @classmethod
+    def cut(cls, image: Image, depth: Array | None, mask: Mask, camera: Camera) -> "Crop | None":
+        """From a whole frame, whose depth may have another resolution. None if the mask is too small to use."""
+        x, y, width, height, area = _bounds(mask)
+        if area < FEWEST_PIXELS:
+            return None
+        margin = max(_MARGIN * max(width, height), _NARROWEST_MARGIN)
+        left, top = int(max(x - margin, 0)), int(max(y - margin, 0))
+        right, bottom = int(min(x + width + margin, mask.shape[1])), int(min(y + height + margin, mask.shape[0]))
+        rays = camera.rays(np.array([(u, v) for u in (left, right - 1) for v in (top, bottom - 1)]))
+        (low, high), native = (rays.min(axis=0), rays.max(axis=0)), camera.matrix.diagonal()[:2]
+        longest = _LONGEST * (1 + 2 * _MARGIN) / max((high - low).max(), 1e-9)
+        focal = min(native.max(), np.sqrt(_AREA * native.prod() / area), longest)
+        matrix = np.array([[focal, 0, -focal * low[0]], [0, focal, -focal * low[1]], [0, 0, 1]])
+        pixels = _source_pixels(camera, matrix, np.rint(focal * (high - low)).astype(int) + 1)
+
+        window, local = np.s_[top:bottom, left:right], cv2.subtract(pixels, (left, top, 0, 0))
+        colour, blur = image[window], 2 * int(native.min() / focal / 2 + 0.25) + 1
+        colour = _sampled(cv2.blur(colour, (blur, blur)) if blur > 1 else colour, local, cv2.INTER_LINEAR)
+        colour = cv2.cvtColor(colour, cv2.COLOR_GRAY2BGR) if colour.ndim == 2 else colour
+        inside = _sampled(mask[window].view(np.uint8) * np.uint8(255), local, cv2.INTER_LINEAR) > 127
+        if np.count_nonzero(inside) < FEWEST_PIXELS:
+            return None
+        z = np.zeros(inside.shape, np.float32) if depth is None else depth_at(depth, pixels, mask.shape)
+        return cls(colour, inside, z, matrix)
+
+    @property
+    def has_surface(self) -> bool:
+        return self.count >= FEWEST_PIXELS
+
+    @cached_property
+    def centre(self) -> Vector:
+        """The mean of the surface's points. There must be a surface."""
+        return np.array([cv2.mean(plane, self.valid.view(np.uint8))[0] for plane in self.points])
+
+    @cached_property
+    def bearing(self) -> Vector:
+        """The point at a depth of 1 that the mask's centroid shows."""
+        moments = cv2.moments(self.mask.view(np.uint8), True)
+        pixel = np.array([moments["m10"], moments["m01"]]) / moments["m00"]
+        return np.append((pixel - self.matrix[:2, 2]) / self.focal, 1)
+
+    @property
+    def pitch(self) -> float:
+        """The width of a pixel on the surface."""
+        return float(self.centre[2]) / self.focal
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether the object reaches the edge of the image."""
+        return bool(self.mask[[0, -1]].any() or self.mask[:, [0, -1]].any())
+
+    @cached_property
+    def grey(self) -> Image:
+        return cv2.cvtColor(self.image, cv2.COLOR_BGR2GRAY)
+
+    def pixels(self, points: Array) -> Points:
+        """N x 2: where N x 3 points appear."""
+        return points[:, :2] / np.maximum(points[:, 2:], 1e-6) * self.focal + self.matrix[:2, 2]
+
+    def cells(self, pixels: Points) -> tuple[Array, Array]:
+        """The rows and columns that are nearest to N x 2 pixels."""
+        columns, rows = np.rint(pixels.clip(0, np.subtract(self.mask.shape[::-1], 1))).astype(int).T
+        return rows, columns
+
+    @cached_property
+    def planes(self) -> Field:
+        """H x W x 4: the normal n and the offset n . p of each pixel's tangent plane, or zeros."""
+        normals = self.normals * self.valid
+        return cv2.merge([*normals, np.einsum("ijk,ijk->jk", normals, self.points)])
+
+    @cached_property
+    def fine_texture(self) -> Field:
+        """H x W x 4: the contrast with the local brightness, its gradient, and 1 where the object is."""
+        return self._texture(*_FINE)
+
+    @cached_property
+    def coarse_texture(self) -> Field:
+        """The same with more blur, which leads to the right place from farther away."""
+        return self._texture(*_COARSE)
+
+    @cached_property
+    def outline(self) -> Field:
+        """H x W x 4: the signed distance, its gradient, and 0 where something nearer or the image's edge hides it."""
+        is_open = np.ones(self.mask.shape, np.uint8)
+        if self.has_surface:
+            nearest = cv2.erode(np.where(self.valid, self.points[2], np.float32(np.inf)), np.ones((15, 15), np.uint8))
+            nearest[np.isinf(nearest)] = self.centre[2]
+            is_open[~self.mask & (self.depth > 0) & (self.depth < nearest - 3 * (self.pitch + self.noise))] = 0
+        is_open[[0, -1]] = is_open[:, [0, -1]] = 0
+        is_open = cv2.erode(is_open, np.ones((7, 7), np.uint8))
+        return _with_gradient(cv2.blur(self.distance, (3, 3)), is_open)
+
+    def _texture(self, sigma: float, side: int) -> Field:
+        weight = (self.distance < -1).astype(np.float32)
+        grey = (self.grey + np.float32(_DARK)) * weight
+        smooth = cv2.GaussianBlur(grey, (0, 0), sigma) / (cv2.GaussianBlur(weight, (0, 0), sigma) + 1e-6)
+        mean = cv2.blur(grey, (side, side)) / (cv2.blur(weight, (side, side)) + 1e-6)
+        return _with_gradient(smooth / np.maximum(mean, _DARK) - 1, self._core)
+
+    def _fit_surface(self) -> None:
+        """Smooths the depth inside the mask, which also fills small holes."""
+        known = self._core & (self.depth > 0)
+        self.valid, self.count, self.noise = np.zeros_like(known), 0, 0.0
+        self.points = self.normals = np.zeros((3, *known.shape), np.float32)
+        if np.count_nonzero(known) < FEWEST_PIXELS:
+            return
+        middle = median(self.depth[known])
+        known &= np.abs(self.depth - middle) < middle * max(known.shape) / self.focal
+        weight, coverage = known.astype(np.float32), np.count_nonzero(known) / np.count_nonzero(self._core)
+        sigma = min(1.5 / np.sqrt(coverage), 4)
+        support = cv2.GaussianBlur(weight, (0, 0), sigma)
+        z = cv2.GaussianBlur(self.depth * weight, (0, 0), sigma) / (support + 1e-9)
+        self.noise = 1.5 * median(np.abs(self.depth - z)[known])
+
+        x = (np.arange(known.shape[1], dtype=np.float32) - self.matrix[0, 2]) / self.focal
+        y = (np.arange(known.shape[0], dtype=np.float32)[:, None] - self.matrix[1, 2]) / self.focal
+        dx, dy = (cv2.Sobel(z, -1, *order, scale=self.focal / 8) for order in ((1, 0), (0, 1)))
+        normals = np.array([dx, dy, -z - x * dx - y * dy])
+        length = np.sqrt(np.einsum("ijk,ijk->jk", normals, normals)) + 1e-9
+        self.points, self.normals = np.array([x * z, y * z, z]), normals / length
+        is_faithful = ~known | (np.abs(self.depth - z) < 3 * self.noise + middle / self.focal)
+        self.valid = self._core & (support > 0.4 * coverage) & (z > _FACING * length) & is_faithful
+        self.valid &= known | (self.depth == 0)
+        self.count = int(np.count_nonzero(self.valid))
+
+
+def depth_at(depth: Array, pixels: Array, shape: tuple[int, ...]) -> Field:
+    """The aligned depth in metres at H x W x 2 float32 pixels of an image with this shape, and 0 outside it."""
+    if depth.shape != shape:
+        pixels = ((pixels + 0.5) * np.divide(depth.shape, shape)[::-1] - 0.5).astype(np.float32)
+    return metres(cv2.remap(depth if depth.dtype != np.float16 else metres(depth), pixels, None, cv2.INTER_NEAREST))
+
+
+def median(values: Array) -> float:
+    """Quicker than NumPy's on small arrays."""
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+
+
+def _bounds(mask: Mask) -> tuple[int, int, int, int, int]:
+    """The mask's x, y, width, height and area. Specks far from the rest would cost resolution, and are left out."""
+    x, y, width, height = cv2.boundingRect(mask.view(np.uint8))
+    part = mask[y : y + height, x : x + width]
+    area = int(np.count_nonzero(part))
+    if area < width * height / 4:
+        pieces = cv2.connectedComponentsWithStats(part.view(np.uint8))[2][1:]
+        pieces = pieces[pieces[:, 4] >= _SPECK * pieces[:, 4].max()]
+        low, high = pieces[:, :2].min(axis=0), (pieces[:, :2] + pieces[:, 2:4]).max(axis=0)
+        (x, y), (width, height) = low + np.array([x, y]), high - low
+    return x, y, width, height, area
+
+
+def _source_pixels(camera: Camera, matrix: Array, size: Array) -> Field:
+    """H x W x 2: for each pixel of the crop, the camera's pixel on the same ray."""
+    step = _GRID if camera.distortion.size else size.max()
+    nodes = np.mgrid[: size[0] + step : step, : size[1] + step : step].T
+    points = camera.points((nodes.reshape(-1, 2) - matrix[:2, 2]) / matrix[0, 0], 1.0)
+    coarse = camera.pixels(points).reshape(nodes.shape).astype(np.float32)
+    across, down = (
+        _interpolation(int(length), step, count) for length, count in zip(size, nodes.shape[1::-1], strict=True)
+    )
+    return cv2.merge([down @ coarse[..., axis] @ across.T for axis in (0, 1)])
+
+
+def _interpolation(length: int, step: int, nodes: int) -> Array:
+    """The length x nodes weights of linear interpolation between nodes that are a step apart."""
+    return np.maximum(1 - np.abs(np.arange(length)[:, None] / step - np.arange(nodes)), 0).astype(np.float32)
+
+
+def _sampled(image: Image, pixels: Field, interpolation: int) -> Image:
+    return cv2.remap(image, pixels, None, interpolation, borderMode=cv2.BORDER_REPLICATE)
+
+
+def _with_gradient(field: Field, weight: Array) -> Field:
+    dx, dy = (cv2.Sobel(field, -1, *order, scale=1 / 8) for order in ((1, 0), (0, 1)))
+    return cv2.merge([field, dx, dy, weight.astype(np.float32)])

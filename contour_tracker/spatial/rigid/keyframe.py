@@ -1,0 +1,78 @@
+"""A view of the object that is kept, with the samples by which later frames are aligned to it."""
+
+import cv2
+import numpy as np
+
+from contour_tracker.arrays import Array, Mask, Vector
+from contour_tracker.spatial.rigid.crop import Crop
+
+SAMPLES = 160  # of each kind
+SURFACE, TEXTURE, OUTLINE = range(3)  # the kinds
+FAINTEST = 0.025  # contrast per pixel. Anything fainter may be shading, which does not turn with the object.
+
+_RIM = 8  # pixels: the farthest that a point of the outline may be from the depth that it is given
+
+
+class Keyframe:
+    """Its samples are in its own camera's frame, so they stay as they are when its pose is corrected.
+
+    Attributes:
+        pose: 4 x 4, from the object's frame into the camera's. It is replaced, and never changed in place.
+        points: 3 x kinds x samples.
+        normals: The same shape. For the outline, they point out of the mask.
+        weights: Kinds x samples: 1, or 0 where the view has too few samples of that kind.
+        fine, coarse: The texture's value at each of its samples, and the length of its gradient there.
+    """
+
+    def __init__(self, crop: Crop, pose: Array) -> None:
+        self.crop, self.pose = crop, pose
+        self.points = np.tile(crop.centre.astype(np.float32)[:, None, None], (1, 3, SAMPLES))
+        self.normals, self.weights = np.zeros_like(self.points), np.zeros((3, SAMPLES), np.float32)
+        self.fine, self.coarse = np.ones((2, 2, SAMPLES), np.float32)
+
+        self._take(SURFACE, *_spread(crop.valid))
+        slope = np.hypot(crop.fine_texture[..., 1], crop.fine_texture[..., 2])
+        is_textured = crop.valid & (crop.distance < -2.5) & (slope > FAINTEST) & (slope > cv2.blur(slope, (5, 5)))
+        rows, columns = _spread(is_textured)
+        self._take(TEXTURE, rows, columns)
+        for samples, field in (self.fine, crop.fine_texture), (self.coarse, crop.coarse_texture):
+            value, dx, dy, _ = field[rows, columns].T
+            samples[:, : len(rows)] = value, np.hypot(dx, dy)
+        self._take_outline()
+
+    def _take(self, kind: int, rows: Array, columns: Array) -> None:
+        chosen = np.s_[..., kind, : len(rows)]
+        self.points[chosen], self.normals[chosen] = (
+            self.crop.points[:, rows, columns],
+            self.crop.normals[:, rows, columns],
+        )
+        self.weights[chosen] = 1
+
+    def _take_outline(self) -> None:
+        """Each point of the outline is put at the depth of the nearest point of the surface."""
+        crop = self.crop
+        away, nearest = cv2.distanceTransformWithLabels(
+            (~crop.valid).view(np.uint8), cv2.DIST_L2, 5, labelType=cv2.DIST_LABEL_PIXEL
+        )
+        rows, columns = _spread(crop.mask & (crop.distance > -1) & (crop.outline[..., 3] > 0) & (away < _RIM))
+        distance, dx, dy, _ = crop.outline[rows, columns].T
+        outward = np.array([dx, dy, np.zeros_like(dx)]) / (np.hypot(dx, dy) + 1e-6)
+        rays = np.linalg.inv(crop.matrix) @ (np.array([columns, rows, np.ones_like(rows)]) - distance * outward)
+        chosen = np.s_[..., OUTLINE, : len(rows)]
+        self.points[chosen] = rays * crop.points[2][crop.valid][nearest[rows, columns] - 1]
+        self.normals[chosen], self.weights[chosen] = outward, 1
+
+
+def viewpoint(pose: Array, centre: Vector) -> Vector:
+    """The unit vector from a point of the object to the camera, in the object's frame."""
+    eye = -pose[:3, 3] @ pose[:3, :3] - centre
+    return eye / max(np.linalg.norm(eye), 1e-9)
+
+
+def _spread(mask: Mask) -> tuple[Array, Array]:
+    """The rows and columns of at most `SAMPLES` pixels from all over a mask."""
+    cells = np.flatnonzero(mask)
+    if len(cells) > SAMPLES:
+        jitter = np.random.default_rng(0).random(SAMPLES)
+        cells = cells[((np.arange(SAMPLES) + jitter) * len(cells) / SAMPLES).astype(int)]
+    return np.divmod(cells, mask.shape[1])
