@@ -4,6 +4,8 @@ from types import SimpleNamespace
 
 from scipy.spatial.transform import Rotation
 
+from contour_tracker.io.stamps import SECOND, to_time
+
 
 def link(parent, child, translation, angles, seconds=0):
     """A TransformStamped."""
@@ -12,7 +14,7 @@ def link(parent, child, translation, angles, seconds=0):
         rotation=SimpleNamespace(**dict(zip("xyzw", Rotation.from_euler("xyz", angles).as_quat(), strict=True))),
     )
     return SimpleNamespace(
-        header=SimpleNamespace(frame_id=parent, stamp=SimpleNamespace(sec=seconds, nanosec=0)),
+        header=SimpleNamespace(frame_id=parent, stamp=SimpleNamespace(**to_time(round(seconds * SECOND)))),
         child_frame_id=child,
         transform=transform,
     )

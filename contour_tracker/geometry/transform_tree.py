@@ -1,23 +1,24 @@
-"""The frames of /tf and /tf_static. tf2 does the same, but it needs a ROS installation, and reading a bag must not."""
+"""The frames of /tf and /tf_static, by the rules of tf2's buffer. Reading a bag must not need a ROS installation.
 
-import bisect
-from dataclasses import dataclass, field
+It differs from tf2 where that stays wrong: it recovers from a stamp far in the future, and it does not interpolate
+across messages that are known to have been lost.
+"""
+
+import logging
+import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from contour_tracker.arrays import Array
 from contour_tracker.errors import InputError
-from contour_tracker.geometry.transforms import frame_name, from_transform
+from contour_tracker.geometry.transform_history import JUMP, SECOND, History, NotYetError, Sample
+from contour_tracker.geometry.transforms import frame_name
 
-_SECOND = 10**9
-_MEMORY = 10 * _SECOND  # as tf2's
-JUMP = _SECOND // 2  # a stamp that goes back by more than this starts time anew; less is a message out of order
+__all__ = ["JUMP", "Link", "NotYetError", "TransformTree"]
 
-
-class NotYetError(InputError):
-    """A transform is not known, but later messages may bring it."""
+logger = logging.getLogger(__name__)
 
 
 class Link(NamedTuple):
@@ -28,90 +29,109 @@ class Link(NamedTuple):
     transform: Array
 
 
-@dataclass
-class _History:
-    """One frame's place in its parent. It keeps the messages as they came, since most are never looked up."""
-
-    parent: str
-    is_static: bool
-    stamps: list[int] = field(default_factory=list)
-    transforms: list[Any] = field(default_factory=list)
-
-    def at(self, stamp_ns: int) -> Array:
-        after = bisect.bisect_left(self.stamps, stamp_ns)
-        if self.is_static or not stamp_ns:
-            return from_transform(self.transforms[-1])
-        if self.stamps[after] == stamp_ns:
-            return from_transform(self.transforms[after])
-        first, second = map(from_transform, self.transforms[after - 1 : after + 1])
-        share = (stamp_ns - self.stamps[after - 1]) / (self.stamps[after] - self.stamps[after - 1])
-        turn = Rotation.from_matrix(first[:3, :3].T @ second[:3, :3]).as_rotvec()
-        between = first + share * (second - first)
-        between[:3, :3] = first[:3, :3] @ Rotation.from_rotvec(share * turn).as_matrix()
-        return between
-
-
 class TransformTree:
-    """Interpolates between messages, and never extrapolates. A stamp of zero asks for each link's latest."""
+    """Interpolates between messages, and never extrapolates.
 
-    def __init__(self) -> None:
-        self._frames: dict[str, _History] = {}
+    A stamp of zero asks for the latest time at which all the links on the way are known.
+    """
 
-    def add(self, link: Any, is_static: bool) -> bool:
-        """Takes a geometry_msgs/TransformStamped, and returns whether its time has jumped back."""
+    def __init__(self, warn: Callable[[str], None] = logger.warning) -> None:
+        """`warn` is told once of each link that is dropped."""
+        self._warn = warn
+        self._warned: set[str] = set()
+        self.frames: dict[str, History] = {}  # by the child's name
+
+    def add(self, link: Any, is_static: bool, losses: int = 0) -> History | None:
+        """Takes a geometry_msgs/TransformStamped, and returns its frame's history. A faulty one is dropped.
+
+        `losses` is a count that rises whenever messages of the link's publisher have been lost.
+        """
         child, parent = frame_name(link.child_frame_id), frame_name(link.header.frame_id)
-        stamp_ns = 0 if is_static else int(link.header.stamp.sec) * _SECOND + int(link.header.stamp.nanosec)
-        history = self._frames.get(child)
-        jumped = bool(history and not is_static and stamp_ns < history.stamps[-1] - JUMP)
-        if not history or jumped or (history.parent, history.is_static) != (parent, is_static):
-            history = self._frames[child] = _History(parent, is_static)
-        place = slice(bisect.bisect_left(history.stamps, stamp_ns), bisect.bisect_right(history.stamps, stamp_ns))
-        history.stamps[place], history.transforms[place] = [stamp_ns], [link.transform]
-        old = bisect.bisect_left(history.stamps, stamp_ns - _MEMORY)
-        del history.stamps[:old], history.transforms[:old]
-        return jumped
+        if fault := _fault(parent, child, link.transform):
+            warning = f"ignoring the TF from {parent!r} to {child!r} while {fault}: check what publishes it"
+            if warning not in self._warned:
+                self._warned.add(warning)
+                self._warn(warning)
+            return None
+        history = self.frames.get(child)
+        if not history or history.is_static != is_static:
+            history = self.frames[child] = History(child, is_static)
+        stamp_ns = 0 if is_static else int(link.header.stamp.sec) * SECOND + int(link.header.stamp.nanosec)
+        history.add(Sample(stamp_ns, parent, link.transform, losses))
+        return history
 
     def rewind(self, stamp_ns: int) -> None:
-        """Time has gone back to this stamp. Forgets the moving links, but for those that have gone back already."""
-        self._frames = {
-            name: history
-            for name, history in self._frames.items()
-            if history.is_static or history.stamps[-1] <= stamp_ns + JUMP
-        }
+        """Time has gone back to this stamp. Forgets what the moving links were before they went back too."""
+        histories = (history.rewound(stamp_ns) for history in self.frames.values())
+        self.frames = {history.child: history for history in histories if history}
 
     def lookup(self, target: str, source: str, stamp_ns: int = 0) -> Array:
         """The 4 x 4 transform that takes points in `source` into `target`."""
-        up, down = self._paths(target, source, stamp_ns)
+        up, down = self._links(target, source, stamp_ns)
         transform = np.eye(4)
-        for child in up:
-            transform = self._frames[child].at(stamp_ns) @ transform
-        for child in reversed(down):
-            transform = np.linalg.inv(self._frames[child].at(stamp_ns)) @ transform
+        for link in up:
+            transform = link.transform @ transform
+        for link in reversed(down):
+            transform = np.linalg.inv(link.transform) @ transform
         return transform
 
     def links(self, target: str, source: str, stamp_ns: int = 0) -> list[Link]:
         """The links that `lookup` goes through."""
-        up, down = self._paths(target, source, stamp_ns)
-        return [Link(self._frames[child].parent, child, self._frames[child].at(stamp_ns)) for child in up + down]
+        up, down = self._links(target, source, stamp_ns)
+        return up + down
 
-    def _paths(self, target: str, source: str, stamp_ns: int) -> tuple[list[str], list[str]]:
-        """The frames from the source, and from the target, up to their common ancestor. All are known at the stamp."""
-        up, down = self._ancestors(frame_name(source)), self._ancestors(frame_name(target))
-        if (common := next((frame for frame in up if frame in down), None)) is None:
-            raise NotYetError(f"TF does not join {source} to {target}")
-        up, down = up[: up.index(common)], down[: down.index(common)]
-        for child in up + down if stamp_ns else ():
-            history = self._frames[child]
-            late, early = stamp_ns - history.stamps[-1], history.stamps[0] - stamp_ns
-            if not history.is_static and max(late, early) > 0:
-                link, gap = f"TF from {history.parent} to {child}", f"{max(late, early) / _SECOND:.3f} s"
-                if late > 0:
-                    raise NotYetError(f"{link} ends {gap} before the image's stamp")
-                raise InputError(f"{link} begins {gap} after the image's stamp")
-        return up, down
+    def path(self, target: str, source: str, stamp_ns: int) -> tuple[list[History], list[History]]:
+        """The frames from the source, and from the target, up to their common ancestor.
 
-    def _ancestors(self, frame: str) -> list[str]:
+        If the links that are known at the stamp do not join the two, it also goes through those that are not.
+        """
+        for known_only in (True, False):
+            up = self._ancestors(frame_name(source), stamp_ns, known_only, until=[frame_name(target)])
+            down = self._ancestors(frame_name(target), stamp_ns, known_only, until=up)
+            if down[-1] in up:
+                return [self.frames[name] for name in up[: up.index(down[-1])]], [self.frames[n] for n in down[:-1]]
+        raise NotYetError(f"TF does not join {source} to {target}")
+
+    def slowest(self, target: str, source: str) -> History | None:
+        """The link between two frames whose latest stamp is the oldest. None if no link on the way has a stamp."""
+        up, down = self.path(target, source, 0)
+        stamped = [history for history in up + down if history.latest.stamp_ns]
+        return min(stamped, key=lambda history: history.latest.stamp_ns, default=None)
+
+    def _links(self, target: str, source: str, stamp_ns: int) -> tuple[list[Link], list[Link]]:
+        what = "the image's stamp"
+        if not stamp_ns and (slowest := self.slowest(target, source)):
+            stamp_ns, what = slowest.latest.stamp_ns, f"the last TF from {slowest.latest.parent} to {slowest.child}"
+        up, down = self.path(target, source, stamp_ns)
+        # While we wait for one link, the others move on and forget the stamp. They are not to be blamed.
+        for history in sorted(up + down, key=lambda history: history.blame(stamp_ns), reverse=True):
+            history.check(stamp_ns, what)
+        return _at(up, stamp_ns), _at(down, stamp_ns)
+
+    def _ancestors(self, frame: str, stamp_ns: int, known_only: bool, until: list[str]) -> list[str]:
         frames = [frame]
-        while (history := self._frames.get(frames[-1])) and history.parent not in frames:
-            frames.append(history.parent)
+        while frames[-1] not in until and (history := self.frames.get(frames[-1])):
+            if known_only and stamp_ns and not history.spans(stamp_ns):
+                break
+            if (parent := history.parent(stamp_ns)) in frames:
+                loop = ", ".join(frames[frames.index(parent) :])
+                raise InputError(f"TF has a loop through {loop}: stop publishing one of its links")
+            frames.append(parent)
         return frames
+
+
+def _at(histories: list[History], stamp_ns: int) -> list[Link]:
+    return [Link(history.parent(stamp_ns), history.child, history.at(stamp_ns)) for history in histories]
+
+
+def _fault(parent: str, child: str, transform: Any) -> str:
+    """Why tf2 would drop a link, or else an empty string. It normalises any other quaternion, and so do we."""
+    t, q = transform.translation, transform.rotation
+    squared_length = q.x * q.x + q.y * q.y + q.z * q.z + q.w * q.w
+    if not (parent and child):
+        return "a frame has no name"
+    if parent == child:
+        return "it joins a frame to itself"
+    if not math.isfinite(t.x + t.y + t.z + squared_length):
+        return "it has a value that is not finite"
+    return "" if squared_length else "its quaternion is zero"

@@ -30,6 +30,13 @@ class ImageTopic:
         self._said: set[str] = set()
 
     def __iter__(self) -> Iterator[Undecoded]:
+        return (frame for frame, _ in self._timed())
+
+    def times(self) -> Iterator[tuple[int, int]]:
+        """Each whole frame's stamp, and its time of recording."""
+        return ((frame.stamp_ns, time_ns) for frame, time_ns in self._timed() if time_ns is not None)
+
+    def _timed(self) -> Iterator[Recorded]:
         clock, recorded = FrameClock(self._say_once, "recording"), self._recorded()
         first = list(itertools.islice(recorded, _JUDGED_FIRST))
         for frame, time_ns in first:
@@ -37,7 +44,7 @@ class ImageTopic:
                 clock.time(frame.stamp_ns, time_ns)
         clock.rewind()
         for frame, time_ns in itertools.chain(first, recorded):
-            yield frame if time_ns is None else frame._replace(stamp_ns=clock.time(frame.stamp_ns, time_ns))
+            yield frame if time_ns is None else frame._replace(stamp_ns=clock.time(frame.stamp_ns, time_ns)), time_ns
 
     def _recorded(self) -> Iterator[Recorded]:
         video = _Video(self._say_once)
