@@ -11,6 +11,7 @@ import tracemalloc
 from contextlib import closing, suppress
 
 import lz4.frame
+import cv2
 import numpy as np
 import pytest
 from bags import IMAGE, START, TENTH, header, image, serialised, write_bag
@@ -20,6 +21,8 @@ from hypothesis import strategies as st
 from rosbags.rosbag2.reader import zstd
 
 from contour_tracker import InputError
+from contour_tracker.io.bags.depth import find_depth, find_pictures
+from contour_tracker.io.bags.reader import Bag
 from contour_tracker.io.files import bag_files
 from contour_tracker.io.packets import COMPRESSED_VIDEO, FFMPEG_PACKET
 from contour_tracker.io.recordings import open_recording
@@ -271,3 +274,23 @@ def test_any_damaged_bag_gives_frames_or_our_error(samples, which, damage, lengt
     (path := samples[which].with_stem("damaged")).write_bytes(data[:length])
     with suppress(InputError):
         assert all(shot.image.dtype == np.uint8 for shot in open_recording(path).shots())
+
+
+@pytest.mark.parametrize("jpeg_of_depth", [False, True])
+def test_the_transports_of_a_topic_count_as_one_and_empty_ones_as_none(tmp_path, jpeg_of_depth):
+    def compressed(topic, description, data):
+        fields = {"header": header(START), "format": description, "data": np.frombuffer(data, np.uint8)}
+        return topic, "sensor_msgs/msg/CompressedImage", START, fields
+
+    grey = np.zeros((8, 8), np.uint8)
+    jpeg, png = cv2.imencode(".jpg", grey)[1].tobytes(), cv2.imencode(".png", np.uint16(grey))[1].tobytes()
+    messages = [
+        ("/colour", IMAGE, START, image(grey, START, "mono8")),
+        compressed("/colour/compressed", "mono8; jpeg compressed mono8", jpeg),
+        compressed("/colour/compressedDepth", "", b""),
+        compressed("/depth/compressed", "16UC1; jpeg compressed mono8", jpeg * jpeg_of_depth),
+        compressed("/depth/compressedDepth", "16UC1; compressedDepth png", bytes(12) + png),
+    ]
+    bag = Bag(write_bag(tmp_path / "in", messages))
+    assert bag.choose_topic(find_pictures(bag)) == "/colour"
+    assert find_depth(bag, "/colour") == bag.choose_topic("depth") == "/depth/compressedDepth"

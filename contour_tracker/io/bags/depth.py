@@ -13,7 +13,7 @@ from contour_tracker.errors import InputError
 from contour_tracker.geometry.transforms import frame_name
 from contour_tracker.io.bags.images import ImageTopic
 from contour_tracker.io.bags.messages import CAMERA_INFO, IMAGE_TYPES, deserialise
-from contour_tracker.io.bags.reader import Bag
+from contour_tracker.io.bags.reader import Bag, base_topic
 from contour_tracker.io.packets import header_of
 
 T = TypeVar("T")
@@ -21,7 +21,6 @@ T = TypeVar("T")
 _DEPTH_ENCODING = re.compile(r"16uc1|32fc1|64fc1|.*compresseddepth")
 _OTHER_KINDS = re.compile(r"conf|disp|infra|therm|amplitude|intensity|label|mask|segm|(?<![a-z])(ir|nir|lwir)(?![a-z])")
 _TRIED = 5  # messages of a topic, in case the first are damaged
-_TRANSPORT = re.compile(r"/(compressed|compressedDepth|ffmpeg|foxglove)$")
 _REALSENSE_SDK = re.compile(r"/device_\d+/sensor_\d+/\w+/image/data")
 
 
@@ -42,6 +41,13 @@ def depth_topics(bag: Bag) -> list[str]:
     ]
 
 
+def find_pictures(bag: Bag, besides: str | None = None) -> str | None:
+    """The one image topic that is not depth in any of its transports, without its suffix. None if there are several."""
+    depths = {base_topic(topic) for topic in depth_topics(bag)}
+    pictures = {base_topic(topic) for topic in bag.topics if topic != besides} - depths
+    return pictures.pop() if len(pictures) == 1 else None
+
+
 def find_depth(bag: Bag, image_topic: str) -> str | None:
     """Depth in the image's own frame comes first, and then the nearest by name.
 
@@ -57,7 +63,7 @@ def find_depth(bag: Bag, image_topic: str) -> str | None:
         raise InputError("the RealSense SDK does not align its depth: record aligned depth with the ROS driver")
 
     def rank(topic: str) -> tuple[bool, bool, bool, int, bool]:
-        is_aligned, is_raw = bool(re.search("align|regist", topic)), not _TRANSPORT.search(topic)
+        is_aligned, is_raw = bool(re.search("align|regist", topic)), topic == base_topic(topic)
         is_here = _frame(bag, topic, IMAGE_TYPES) == frame
         return is_here, _is_named_depth(topic), is_aligned, _shared_names(topic, image_topic), is_raw
 
@@ -71,7 +77,7 @@ def find_depth(bag: Bag, image_topic: str) -> str | None:
 def find_info(bag: Bag, image_topic: str) -> str | None:
     """The CameraInfo topic beside the image's, as image_transport has it, or else the nearest in the same frame."""
     topics, frame = sorted(bag.topics_of(CAMERA_INFO)), _frame(bag, image_topic, IMAGE_TYPES)
-    namespace = _TRANSPORT.sub("", image_topic).rpartition("/")[0]
+    namespace = base_topic(image_topic).rpartition("/")[0]
     for beside in (f"{namespace}/camera_info", f"{namespace.removesuffix('/image')}/info/camera_info"):
         if beside in topics:
             return beside

@@ -1,5 +1,6 @@
 """The topics and messages of a bag: a ROS 2 folder, a folder of ROS 1 parts, or one file of either."""
 
+import itertools
 import logging
 from collections import Counter
 from collections.abc import Iterator
@@ -11,14 +12,15 @@ from typing import Any, NamedTuple
 from rosbags import rosbag1, rosbag2
 
 from contour_tracker.errors import InputError
-from contour_tracker.io.bags.messages import ENCODINGS, IMAGE_TYPES
+from contour_tracker.io.bags.messages import ENCODINGS, IMAGE_TYPES, deserialise
 from contour_tracker.io.bags.salvage import LARGEST_RECORD, Damage, Record, ros2_name, salvage
 from contour_tracker.io.bags.unpacking import Unpacked
 from contour_tracker.io.content import sniff
 from contour_tracker.io.files import bag_files, missing_parts
 
-_TRANSPORTS = ("", "/compressed", "/compressedDepth", "/ffmpeg", "/foxglove")
+_TRANSPORTS = ("", "/compressedDepth", "/compressed", "/ffmpeg", "/foxglove")
 _MOST_LISTED = 20
+_TRIED = 5  # messages of a topic, in case the first are damaged
 
 logger = logging.getLogger(__name__)
 
@@ -44,7 +46,8 @@ class Bag:
     """Reads each of a bag's files on its own, so that a damaged part or a missing metadata.yaml costs no other.
 
     Attributes:
-        topics: The number of messages on each image topic.
+        topics: The number of messages on each image topic. A transport that could not encode its images and so sent
+            empty messages is left out, if another transport has the same images.
     """
 
     def __init__(self, path: Path) -> None:
@@ -60,6 +63,9 @@ class Bag:
         for part in self._parts:
             self._counts.update(part.counts)
         self.topics = self.topics_of(*IMAGE_TYPES)
+        for topic in sorted(self.topics, reverse=True):
+            if sum(base_topic(other) == base_topic(topic) for other in self.topics) > 1 and self._is_empty(topic):
+                del self.topics[topic]
         damaged = [part for part in self._parts if part.damage]
         if missing := missing_parts(path):
             text = "%s lacks %s, which its metadata.yaml lists: going on without, so later frames get lower numbers"
@@ -81,14 +87,17 @@ class Bag:
         return topics
 
     def choose_topic(self, wanted: str | None, besides: str | None = None) -> str:
-        """The wanted topic, with or without its leading slash or its transport's suffix; or else the only one."""
+        """The wanted topic, with or without its leading slash or its transport's suffix; or else the only one.
+
+        The transports of one topic count as one, and the first in `_TRANSPORTS` is taken, as it loses least.
+        """
         names = sorted(name for name in self.topics if name != besides)
+        if not wanted and len(bases := set(map(base_topic, names))) == 1:
+            (wanted,) = bases
         if wanted:
             for suffix in _TRANSPORTS:
                 if matches := [name for name in names if name.strip("/") == wanted.strip("/") + suffix]:
                     return matches[0]
-        elif len(names) == 1:
-            return names[0]
         problem = f"{len(names)} image topics"
         if wanted:
             others = [self._described(c) for c in self._counts if c.topic.strip("/") == wanted.strip("/")]
@@ -112,6 +121,13 @@ class Bag:
                         yield Record(*wanted[connection.id], time_ns, data)
             except Exception as error:  # rosbags lets its decompressors' and database's own errors through
                 logger.warning("%s is damaged, and the rest of it is left out: %s", part.file, error)
+
+    def _is_empty(self, topic: str) -> bool:
+        for record in itertools.islice(self.records(topic), _TRIED):
+            with suppress(InputError):
+                if len(deserialise(record).data):
+                    return False
+        return True
 
     def _unpack(self, file: Path) -> Unpacked:
         """The latest is kept, as a file is read once for its topics, and again for each that is used."""
@@ -152,6 +168,11 @@ class Bag:
         notes += [f"in {channel.encoding}"] * (channel.encoding not in ENCODINGS)
         notes += ["no messages"] * (not self._counts[channel])
         return f"{channel.topic} ({', '.join(notes)})"
+
+
+def base_topic(topic: str) -> str:
+    """The topic without a transport's suffix."""
+    return next((topic.removesuffix(suffix) for suffix in _TRANSPORTS[1:] if topic.endswith(suffix)), topic)
 
 
 def _reader(path: Path) -> Any:
