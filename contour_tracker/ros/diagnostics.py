@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
@@ -10,6 +11,15 @@ from rclpy.node import Node
 from contour_tracker.trackers.estimate import State
 
 _STALE = 2.0  # seconds without a frame
+
+
+class InputStatus(NamedTuple):
+    """How one of the node's inputs is doing. If it `has_problem`, the summary says which."""
+
+    name: str
+    summary: str
+    has_problem: bool
+    values: Mapping[str, object]
 
 
 class Diagnostics:
@@ -47,15 +57,32 @@ class Diagnostics:
         if stamp_ns:
             self._latencies.append((self._node.get_clock().now().nanoseconds - stamp_ns) / 1e9)
 
-    def report(self, parts: Mapping[str, str], states: Mapping[str, State | None]) -> None:
-        """`parts` names the tracker, the segmenter and the recogniser."""
+    def report(
+        self,
+        parts: Mapping[str, object],
+        states: Mapping[str, State | None],
+        warnings: Sequence[str] = (),
+        inputs: Sequence[InputStatus] = (),
+    ) -> None:
+        """Publishes the status `tracking`, and one for each input.
+
+        Args:
+            parts: Values to show as they are, such as the names of the tracker and the segmenter.
+            states: Each target's, by id. None is a target that has not started.
+            warnings: Short phrases for whatever else is amiss. Any of them makes the level WARN.
+            inputs: An input with a problem does so too.
+        """
         if self._publisher.get_subscription_count():
-            message = DiagnosticArray(status=[self._status(parts, states)])
+            warnings = [*warnings, *(f"check {i.name}" for i in inputs if i.has_problem and i.name != "image")]
+            statuses = [self._tracking(parts, states, warnings), *(self._status(*status) for status in inputs)]
+            message = DiagnosticArray(status=statuses)
             message.header.stamp = self._node.get_clock().now().to_msg()
             self._publisher.publish(message)
         self._reset()
 
-    def _status(self, parts: Mapping[str, str], states: Mapping[str, State | None]) -> DiagnosticStatus:
+    def _tracking(
+        self, parts: Mapping[str, object], states: Mapping[str, State | None], warnings: Sequence[str]
+    ) -> DiagnosticStatus:
         span = time.monotonic() - self._began
         values = {
             **parts,
@@ -72,14 +99,18 @@ class Diagnostics:
         problem = self._problem
         if lost := [name for name, state in states.items() if state == State.LOST]:
             problem = problem or f"lost {', '.join(lost)}"
+        problem = "; ".join(filter(None, [problem, *warnings]))
         if not self._received or self.silence > _STALE:
             problem = "no images"
         summary = problem or f"{len(states)} target{'s' * (len(states) != 1)}"
         if self.state != "active":
             problem, summary = "", self.state
+        return self._status("tracking", summary, bool(problem), values)
+
+    def _status(self, name: str, summary: str, has_problem: bool, values: Mapping[str, object]) -> DiagnosticStatus:
         return DiagnosticStatus(
-            level=DiagnosticStatus.WARN if problem else DiagnosticStatus.OK,
-            name=f"{self._node.get_fully_qualified_name().lstrip('/')}: tracking",
+            level=DiagnosticStatus.WARN if has_problem else DiagnosticStatus.OK,
+            name=f"{self._node.get_fully_qualified_name().lstrip('/')}: {name}",
             message=summary,
             hardware_id="none",
             values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
