@@ -1,6 +1,7 @@
 """The parts that simulated scenes are made of: textures, outlines, and a canvas that keeps the truth."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -12,6 +13,24 @@ from contour_tracker.geometry.fields import coverage
 
 OUTLINE_POINTS = 160
 
+_DEPTH_NOISE = 0.002  # of the depth
+
+
+class Space(NamedTuple):
+    """What an RGB-D scene adds to a frame. The transforms are 4 x 4, and lead into the world.
+
+    Attributes:
+        depth: In metres, aligned with the image.
+        camera_matrix: 3 x 3.
+        camera_pose: From the optical frame.
+        poses: From each target's own frame, by label.
+    """
+
+    depth: Array
+    camera_matrix: Array
+    camera_pose: Array
+    poses: dict[int, Array]
+
 
 @dataclass(frozen=True, eq=False)
 class Rendering:
@@ -21,11 +40,13 @@ class Rendering:
         image: What the camera sees.
         labels: Each pixel's target, where one covers more than half of it and is not hidden.
         outlines: Each target's whole boundary by label, hidden parts included.
+        space: For an RGB-D scene, the depth and the poses.
     """
 
     image: Image
     labels: Labels
     outlines: dict[int, Points]
+    space: Space | None = None
 
 
 def smooth_noise(rng: np.random.Generator, shape: Shape, grain: float) -> Field:
@@ -57,10 +78,16 @@ def random_harmonics(rng: np.random.Generator, strength: float = 0.08) -> Array:
 class Canvas:
     """Paints objects back to front over a background, and keeps which target each pixel shows."""
 
-    def __init__(self, background: Field) -> None:
-        self._pixels = background.copy()
-        self._labels = np.zeros(background.shape[:2], np.uint8)
-        self._outlines: dict[int, Points] = {}
+    def __init__(
+        self,
+        background: Field,
+        labels: Labels | None = None,
+        outlines: dict[int, Points] | None = None,
+        space: Space | None = None,
+    ) -> None:
+        """The other arguments describe what the background shows already."""
+        self._pixels, self._outlines, self._space = background.copy(), outlines or {}, space
+        self._labels = np.zeros(background.shape[:2], np.uint8) if labels is None else labels
 
     def paint(self, outline: Points, skin: Field, centre: ArrayLike, angle: float = 0.0, label: int = 0) -> None:
         """Paints an object, turned and then moved. Its outline is about the origin, and its skin is centred there.
@@ -83,6 +110,9 @@ class Canvas:
         self._labels[box.slices][share > 0.5] = label
 
     def expose(self, rng: np.random.Generator, noise: float) -> Rendering:
-        """Adds white Gaussian noise of this standard deviation, and rounds to 8 bits."""
+        """Adds white Gaussian noise of this standard deviation, and rounds to 8 bits. Depth gets its own noise."""
         noisy = self._pixels + np.float32(noise) * rng.standard_normal(self._pixels.shape, np.float32)
-        return Rendering(np.rint(noisy).clip(0, 255).astype(np.uint8), self._labels, self._outlines)
+        if space := self._space:
+            errors = _DEPTH_NOISE * rng.standard_normal(space.depth.shape, np.float32)
+            space = space._replace(depth=space.depth * (1 + errors))
+        return Rendering(np.rint(noisy).clip(0, 255).astype(np.uint8), self._labels, self._outlines, space)

@@ -10,6 +10,7 @@ from numpy.polynomial.legendre import legvander
 from contour_tracker.arrays import Array, Field, Points, Shape
 from contour_tracker.errors import InputError, unknown
 from contour_tracker.evaluation.rendering import Canvas, Rendering, blob, random_harmonics, smooth_noise, texture
+from contour_tracker.evaluation.tabletop import tabletop
 from contour_tracker.io.intensity import check_size
 
 Painter = Callable[[float], Canvas]  # from the share of the scene that has passed, 0 to 1, to its picture
@@ -186,4 +187,5 @@ SCENES: dict[str, tuple[Callable[[_Stage], Painter], float]] = {  # each with it
     "occlusion": (_occlusion, 4),
     "exit_return": (_exit_return, 4),
     "crossing": (_crossing, 4),
+    "tabletop": (lambda stage: tabletop(stage.rng, stage.shape), 2),
 }

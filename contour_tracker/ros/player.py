@@ -9,12 +9,14 @@ from sensor_msgs.msg import CompressedImage
 from std_msgs.msg import Header
 
 from contour_tracker.errors import InputError
-from contour_tracker.evaluation.clips import open_source
-from contour_tracker.io.recordings import Shot
+from contour_tracker.evaluation.clips import open_source, scene_named
+from contour_tracker.evaluation.feeds import TYPES, feeds
+from contour_tracker.evaluation.rendering import Space
+from contour_tracker.io.recordings import DEFAULT_FRAME_ID, Shot, stamp_at
 from contour_tracker.io.stamps import SECOND, from_time, to_time
 from contour_tracker.msg import TrackedObjectArray
 from contour_tracker.ros import parameters
-from contour_tracker.ros.conversion import filled, image_message, image_type, jpeg_message
+from contour_tracker.ros.conversion import filled, image_message, image_type, jpeg_message, message_type
 from contour_tracker.ros.player_parameters import PlayerParameters
 from contour_tracker.ros.topics import transport_of, transport_topic
 from contour_tracker.tracking.frames import DEFAULT_DT
@@ -26,7 +28,10 @@ _LONGEST_GAP = 5 * SECOND  # a longer pause in a recording is cut out
 
 
 class Player(Node):
-    """Waits for a subscriber, so that a prompt for the first frame meets that frame. Stamps start at the present."""
+    """Waits for a subscriber, so that a prompt for the first frame meets that frame. Stamps start at the present.
+
+    An RGB-D scene also has its depth, its CameraInfo and the camera's place in the world published.
+    """
 
     def __init__(self, stop_requested: Callable[[], bool]) -> None:
         super().__init__("player")
@@ -45,6 +50,9 @@ class Player(Node):
         self._spinner = SingleThreadedExecutor()
         self._spinner.add_node(self)
         self._publisher = self.create_publisher(image_type(topic), topic, 5)
+        self._scene = scene_named(options.input)
+        topics = TYPES if self._scene and next(iter(self._scene)).space else {}
+        self._feeds = {name: self.create_publisher(message_type(kind), name, 5) for name, kind in topics.items()}
         self._answered = -1
         if options.lockstep:
             self._answers = self.create_subscription(TrackedObjectArray, "contour_tracker/objects", self._on_answer, 10)
@@ -54,21 +62,21 @@ class Player(Node):
         self._wait(self._has_audience)
         self._wait(seconds=_SETTLE)
         first_stamp, due, count, before = time.time_ns(), time.monotonic(), 0, 0
-        for offset, shot in self._timeline():
+        for offset, shot, space in self._timeline():
             due = max(due + (offset - before) / SECOND, time.monotonic())  # a late frame does not hurry the next
             self._wait(seconds=due - time.monotonic())
             if self._stop_requested():
                 return
-            self._publish(shot, first_stamp + offset)
+            self._publish(shot, space, first_stamp + offset)
             count, before = count + 1, offset
         self._wait(seconds=_SETTLE)
         self.get_logger().info(f"Played {count} frames")
 
-    def _timeline(self) -> Iterator[tuple[int, Shot]]:
+    def _timeline(self) -> Iterator[tuple[int, Shot, Space | None]]:
         """Each frame, with its time in nanoseconds since the first. Time goes forward, also when the input loops."""
         offset, gap, last = 0, round(DEFAULT_DT * SECOND), None
         while last is None or self._options.loop:
-            for shot in self._recording.shots():
+            for shot, space in self._shots():
                 if last is not None:
                     if self._options.fps:
                         gap = round(SECOND / self._options.fps)
@@ -76,10 +84,17 @@ class Player(Node):
                         gap = shot.stamp_ns - last
                     offset += gap
                 last = shot.stamp_ns
-                yield offset, shot
+                yield offset, shot, space
 
-    def _publish(self, shot: Shot, stamp_ns: int) -> None:
+    def _shots(self) -> Iterator[tuple[Shot, Space | None]]:
+        if self._scene is None:
+            return ((shot, None) for shot in self._recording.shots())
+        return ((Shot(n, stamp_at(n, None), DEFAULT_FRAME_ID, r.image), r.space) for n, r in enumerate(self._scene))
+
+    def _publish(self, shot: Shot, space: Space | None, stamp_ns: int) -> None:
         header = filled(Header(frame_id=self._options.frame_id or shot.frame_id), {"stamp": to_time(stamp_ns)})
+        for name, fields in feeds(space, stamp_ns, header.frame_id).items() if space else ():
+            self._feeds[name].publish(filled(self._feeds[name].msg_type(), fields))
         to_message = jpeg_message if self._publisher.msg_type is CompressedImage else image_message
         self._publisher.publish(to_message(shot.image, header))
         if self._options.lockstep and not self._wait(lambda: self._answered == stamp_ns, _PATIENCE):

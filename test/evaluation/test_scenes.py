@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from contour_tracker.evaluation.scenes import SCENES, Scene
+from contour_tracker.geometry.transforms import moved
 
 
 def render(name, **options):
@@ -15,7 +16,19 @@ def test_a_scene_follows_its_seed_and_its_first_mask_is_its_outline(name):
     assert np.array_equal(first[1].image, again[1].image)
     assert not np.array_equal(first[1].image, other[1].image)
     for label, outline in first[0].outlines.items():
+        if (name, label) == ("tabletop", 1):  # a finger covers some of it
+            continue
         assert (first[0].labels == label).sum() == pytest.approx(cv2.contourArea(outline.astype(np.float32)), rel=0.03)
+
+
+def test_the_tabletops_depth_puts_each_objects_pixels_on_its_surface_at_its_true_pose():
+    for frame in render("tabletop", frames=3):
+        depth, matrix, camera_pose, poses = frame.space
+        for label, size in {1: (0.06, 0.11, 0.15), 3: (0.07, 0.07, 0.07)}.items():
+            rows, columns = np.nonzero(frame.labels == label)
+            points = np.linalg.solve(matrix, [columns, rows, np.ones(len(rows))]).T * depth[rows, columns, None]
+            local = moved(points, np.linalg.inv(poses[label]) @ camera_pose)
+            assert np.abs((np.abs(local) - np.divide(size, 2)).max(axis=1)).max() < 0.007
 
 
 def test_the_infrared_scene_has_the_papers_means_and_the_noise_asked_for():

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from contour_tracker import Estimate, State
-from contour_tracker.arrays import Array, Image, Mask, Vector
+from contour_tracker.arrays import Array, Image, Mask
+from contour_tracker.evaluation.solids import ROUND_AXES, Solid, looking_at
 from contour_tracker.geometry.region import Region
 from contour_tracker.spatial.body import Body, Placement, RgbdFrame
 from contour_tracker.spatial.box import Box3d
@@ -15,26 +15,13 @@ from contour_tracker.spatial.camera import Camera
 from contour_tracker.trackers.base import Belief
 from contour_tracker.trackers.pose import PoseFilter
 
+__all__ = ["Solid", "looking_at"]
+
 SHAPE, RATE = (180, 240), 15
 CAMERA = Camera(np.array([[400.0, 0, 119.5], [0, 400, 89.5], [0, 0, 1]]), np.zeros(0), False)
 
-_DISTANCE, _FARTHEST = 0.8, 4.0  # metres
+_FARTHEST = 4.0  # metres
 _NOISE = 0.002  # of the depth
-_ROUND_AXES = {"cuboid": [], "cylinder": [0, 1], "ball": [0, 1, 2]}
-
-
-class Solid(NamedTuple):
-    """A cuboid, a cylinder about its z axis, or a ball. The world's z is up, and the table is at z = 0."""
-
-    kind: str
-    size: Vector
-    centre: Vector
-    rotation: Array
-
-    @classmethod
-    def standing(cls, kind: str, size: Sequence[float], degrees: float = 30) -> "Solid":
-        rotation = Rotation.from_euler("z", degrees, degrees=True).as_matrix()
-        return cls(kind, np.array(size), np.array([0, 0, size[2] / 2]), rotation)
 
 
 class Sight(NamedTuple):
@@ -46,29 +33,13 @@ class Sight(NamedTuple):
     transform: Array
 
 
-def looking_at(point: Vector, azimuth: float, elevation: float) -> Array:
-    """The transform of a level camera that faces a point from these angles, in degrees."""
-    azimuth, elevation = np.radians([azimuth, elevation])
-    ahead = -np.array([np.cos(azimuth) * np.cos(elevation), np.sin(azimuth) * np.cos(elevation), np.sin(elevation)])
-    right, transform = np.array([-np.sin(azimuth), np.cos(azimuth), 0]), np.eye(4)
-    transform[:3] = np.column_stack([right, np.cross(ahead, right), ahead, point - _DISTANCE * ahead])
-    return transform
-
-
 def render(solid: Solid, transform: Array, table: bool = True, seed: int = 0) -> Sight:
     rays = np.dstack([CAMERA.ray_grid(SHAPE), np.ones(SHAPE)]) @ transform[:3, :3].T
-    eye, round_axes = transform[:3, 3], _ROUND_AXES[solid.kind]
-    start, steps = (eye - solid.centre) @ solid.rotation * 2 / solid.size, rays @ solid.rotation * 2 / solid.size
-    with np.errstate(divide="ignore", invalid="ignore"):  # in these units, the solid reaches from -1 to 1
-        slabs = np.sort([(-1 - start) / steps, (1 - start) / steps], axis=0)
-        enters, leaves = slabs[0].max(axis=-1), slabs[1].min(axis=-1)
-        if round_axes:
-            p, d = start[round_axes], steps[..., round_axes]
-            a, b = np.sum(d * d, axis=-1), d @ p
-            root = np.sqrt(b * b - a * (p @ p - 1))
-            enters, leaves = np.maximum(enters, (-b - root) / a), np.minimum(leaves, (-b + root) / a)
+    eye = transform[:3, 3]
+    with np.errstate(divide="ignore"):
         behind = np.where(table & (rays[..., 2] < 0), np.minimum(-eye[2] / rays[..., 2], _FARTHEST), _FARTHEST)
-    mask, rng = enters < leaves, np.random.default_rng(seed)
+    enters, rng = solid.hit(eye, rays), np.random.default_rng(seed)
+    mask = np.isfinite(enters)
     depth = np.where(mask, enters, behind) * rng.normal(1, _NOISE, SHAPE)
     image = np.where(mask[..., None], (40, 60, 200), (120, 130, 90)) + rng.integers(0, 25, (*SHAPE, 3))
     return Sight(image.astype(np.uint8), depth.astype(np.float32), mask, transform)
@@ -103,7 +74,7 @@ def boxes_of(sights: Sequence[Sight]) -> Iterator[Box3d]:
 
 def errors(box: Box3d, solid: Solid) -> tuple[float, float, float]:
     """Of the centre and of the worst side in metres, and of the worst axis that the shape defines in degrees."""
-    defined = [axis for axis in range(3) if axis not in _ROUND_AXES[solid.kind]]
+    defined = [axis for axis in range(3) if axis not in ROUND_AXES[solid.kind]]
     cosines = np.abs(solid.rotation.T @ box.rotation).max(axis=1)[defined]
     angle = np.degrees(np.arccos(cosines.min(initial=1)))
     size = np.abs(np.sort(box.size) - np.sort(solid.size)).max()
