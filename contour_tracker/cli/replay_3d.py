@@ -33,8 +33,10 @@ class Replay3d:
         note: For a bag with no depth at all, which deserves no warning, why it gives no 3D pose. Else empty.
     """
 
-    def __init__(self, images: BagTopic, parameters: NodeParameters, depth: str | None, info: str | None) -> None:
-        self._sensors = sensors = BagSensors(images, depth, info)
+    def __init__(
+        self, images: BagTopic, parameters: NodeParameters, depth: str | None, info: str | None, tf: str | None = None
+    ) -> None:
+        self._sensors = sensors = BagSensors(images, depth, info, tf)
         self._localiser = Localiser(sensors, self._warn)
         self._localiser.configure(parameters)
         self._said: set[str] = set()
@@ -67,7 +69,7 @@ class Replay3d:
 class BagSensors:
     """The localiser's `Sensors` in a bag. Topics that are not named are found. Frames must be asked about in order."""
 
-    def __init__(self, images: BagTopic, depth: str | None, info: str | None) -> None:
+    def __init__(self, images: BagTopic, depth: str | None, info: str | None, tf: str | None) -> None:
         self._bag, self._topic = images.bag, images.topic
         self.depth_source = self._bag.choose_topic(depth) if depth else ""
         try:
@@ -77,6 +79,7 @@ class BagSensors:
             self.why_no_depth = "the bag's is of no use"
             logger.warning("not using the bag's depth: %s", error)
         self._named_info = info and self._choose_info(info)
+        self._transforms = BagTransforms(self._bag, self._topic, tf)
 
     def calibration(self, header: ImageHeader) -> Calibration:
         if not self._info_topic:
@@ -93,8 +96,6 @@ class BagSensors:
         return image, abs(frame.stamp_ns - header.stamp_ns) / SECOND
 
     def lookup(self, target: str, source: str, stamp_ns: int) -> Array:
-        if not stamp_ns:  # the latest that has been read
-            return self._transforms.tree.lookup(target, source)
         try:
             return self._transforms.lookup(target, source, stamp_ns)
         except InputError as error:
@@ -103,7 +104,7 @@ class BagSensors:
     def links(self, target: str, source: str, stamp_ns: int) -> list[Link]:
         """Those that the last look-up at this stamp went through, or none if it failed."""
         try:
-            return self._transforms.tree.links(target, source, stamp_ns)
+            return self._transforms.links(target, source, stamp_ns)
         except InputError:
             return []
 
@@ -123,10 +124,6 @@ class BagSensors:
     @cached_property
     def _depth_infos(self) -> InStep[Any]:
         return self._read_infos(find_info(self._bag, self.depth_source))
-
-    @cached_property
-    def _transforms(self) -> BagTransforms:
-        return BagTransforms(self._bag)
 
     def _choose_info(self, wanted: str) -> str:
         topics = {topic.strip("/"): topic for topic in sorted(self._bag.topics_of(CAMERA_INFO))}

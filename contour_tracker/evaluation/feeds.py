@@ -1,4 +1,4 @@
-"""The messages that a camera in an RGB-D scene sends with each image. The player publishes them, and a bag stores them."""
+"""The messages that come with each image of an RGB-D scene, from the player or in a bag."""
 
 import numpy as np
 from scipy.spatial.transform import Rotation

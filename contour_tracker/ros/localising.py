@@ -41,6 +41,7 @@ class Localising:
         self, node: Node, inboxes: Inboxes, log: Log, outputs: Outputs, ids: Callable[[], Collection[str]]
     ) -> None:
         self._sensors, self._outputs = LiveSensors(node, inboxes), outputs
+        self.transforms = self._sensors.transforms
         self._localiser = Localiser(self._sensors, lambda text, kind: log.warning(text[0].upper() + text[1:], kind))
         self._collisions = CollisionObjects(node, log, ids)
         self._waiting: deque[_Waiting] = deque()
@@ -52,14 +53,14 @@ class Localising:
         self._sensors.listen(parameters.depth_transport)
         self._localiser.configure(parameters)
         if self._localiser.target_frame:
-            self._sensors.transforms.poll()
+            self.transforms.poll()
 
     def places(self, frame: CameraFrame, shape: Shape) -> dict[str, Vector]:
         """By id, the pixels of a new frame at which the still objects should appear."""
         if self._localiser.target_frame and 0 < frame.stamp_ns < self._last_stamp_ns - JUMP:
             self._flush()
             self._waiting.clear()  # the rest of their TF will never come
-            self._sensors.transforms.rewind(frame.stamp_ns)
+            self.transforms.rewind(frame.stamp_ns)
         self._last_stamp_ns = frame.stamp_ns
         self._flush()  # so that the places are as fresh as in a replay
         return self._localiser.places(_header(frame), shape)
