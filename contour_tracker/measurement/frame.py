@@ -1,5 +1,6 @@
 """One camera image, and the part of it that a tracker looks at."""
 
+import copy
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, TypeVar
@@ -19,12 +20,7 @@ _SAMPLES = 64, 48
 
 
 class Frame:
-    """An image that every target shares, with the work that has been done on it.
-
-    The pixels are the caller's, who may reuse them for the next frame. To remember a frame, keep a `View` of it.
-    """
-
-    _is_kept = False
+    """An image that every target shares, with the work that has been done on it. Its pixels never change."""
 
     def __init__(self, image: Image) -> None:
         self.image = image
@@ -41,9 +37,11 @@ class Frame:
             self._shared.setdefault(compute, compute(self))  # threads that race all get the first result
         return self._shared[compute]
 
-    def kept(self) -> "Frame":
-        """A frame whose pixels stay, whatever the caller does with its own. All targets get the same one."""
-        return self if self._is_kept else self.shared(_copied)
+    def bare(self) -> "Frame":
+        """The same frame without the work done on it, which takes memory."""
+        bare = copy.copy(self)
+        bare._shared = {}
+        return bare
 
     @cached_property
     def is_colour(self) -> bool:
@@ -63,12 +61,6 @@ class Frame:
 def _has_colour(pixels: Image) -> bool:
     blue, green, red = cv2.split(np.ascontiguousarray(pixels))
     return bool(max(cv2.absdiff(blue, green).max(), cv2.absdiff(red, green).max()) > _ROUNDING)
-
-
-def _copied(frame: Frame) -> Frame:
-    copy = Frame(frame.image.copy())
-    copy._is_kept = True
-    return copy
 
 
 class View:

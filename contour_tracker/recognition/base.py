@@ -30,7 +30,7 @@ class Recogniser(ABC):
     Attributes:
         search_cost: What it costs to describe a whole frame, against `model_budget`. Only a network has a cost, and
             only a network may answer late.
-        scan_period: The seconds between searches for distractors, while the target is surely held.
+        scan_period: The seconds between searches for distractors, while the target is surely tracked.
         slack: By how much a search's rough outline may score less than the segmenter's mask will.
     """
 
@@ -49,6 +49,14 @@ class Recogniser(ABC):
     @abstractmethod
     def remember(self, match: Match) -> None:
         """Takes in a sure view of the target."""
+
+    @abstractmethod
+    def is_new_view(self, match: Match) -> bool:
+        """Whether a sure view shows something that no keyframe does."""
+
+    @abstractmethod
+    def add_view(self, frame: Frame, region: Region) -> None:
+        """Makes a keyframe of a view that is known to show the target."""
 
     @abstractmethod
     def inherit(self, earlier: "Recogniser") -> None:

@@ -113,8 +113,17 @@ class ColourMemory(Recogniser):
         features, _, _, signatures = match.description
         self._recent = blend(self._recent, signatures[0], rate)
         self.usual_share += rate / 4 * (max(features["share"], 0.3) - self.usual_share)
-        if (self._keyframes[0] @ signatures[0] + self._keyframes[1] @ signatures[1]).max() < _NEW_VIEW:
+        if self.is_new_view(match):
             self._keep(signatures)
+
+    def is_new_view(self, match: Match) -> bool:
+        surface, pattern, _ = match.description.signatures
+        return bool((self._keyframes[0] @ surface + self._keyframes[1] @ pattern).max() < _NEW_VIEW)
+
+    def add_view(self, frame: Frame, region: Region) -> None:
+        close_up = CloseUp(frame, region)
+        self._classifier.learn(frame, close_up, self._classifier.probability(self._classifier.overview(frame)))
+        self._keep(close_up.description())
 
     def inherit(self, earlier: Recogniser) -> None:
         if isinstance(earlier, ColourMemory):

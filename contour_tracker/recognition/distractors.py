@@ -98,6 +98,16 @@ class Distractors:
                 self._known.remove(old)
             self._known = sorted([*self._known, new], key=lambda known: -known.identity)[:_KEPT]
 
+    def inherit(self, earlier: "Distractors", target: Region) -> None:
+        """After a correction, takes over the earlier distractors, but for one that has now been marked as the target."""
+
+        def is_on(known: _Distractor, region: Region) -> bool:
+            return known.course.believed and mutual_share(region, known.course.region) > 0.5
+
+        kept = [known for known in earlier._known if not is_on(known, target)]
+        new = [known for known in self._known if not any(is_on(old, known.course.region) for old in kept)]
+        self._known = sorted(kept + new, key=lambda known: -known.identity)[:_KEPT]
+
     def bar(self, region: Region) -> float:
         """The identity that a region needs in order to be none of the distractors. No score rules out a twin."""
         highest = max((known.identity for known in self._known if known.could_be(region)), default=-math.inf)

@@ -1,6 +1,7 @@
 """Puts questions to a recogniser, which may answer some frames later, and counts what they cost."""
 
 import itertools
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from typing import Generic, NamedTuple, TypeVar
@@ -26,17 +27,18 @@ class Searched(NamedTuple):
 
 
 class _Slot(Generic[T]):
-    """Room for one open query. An answer is for the track that asked, and is dropped if that track has ended."""
+    """Room for one open query. An answer is for the tracklet that asked, and is dropped if that tracklet has ended."""
 
     def __init__(self) -> None:
-        self.waited, self.track = 0.0, 0
+        self.waited, self.tracklet = 0.0, 0
         self.open: Future[T] | None = None
 
-    def answer(self, track: int) -> T | None:
+    def answer(self, tracklet: int) -> T | None:
         if not (self.open and self.open.done()):
             return None
         done, self.open = self.open, None
-        return done.result() if self.track == track else None
+        answer = done.result()  # it raises the worker's error, also where the answer is no longer needed
+        return answer if self.tracklet == tracklet else None
 
 
 class Queries:
@@ -44,7 +46,7 @@ class Queries:
 
     Attributes:
         allowed: Whether `model_budget` has room for another query.
-        may_scan: Whether the frame has time for a search beside a target that is surely held.
+        may_scan: Whether the frame has time for a search beside a target that is surely tracked.
         spent: What the queries have cost, in verifications, since the scheduler last collected it.
     """
 
@@ -53,43 +55,47 @@ class Queries:
         self._model = model if recogniser.search_cost else Model()
         self._verification, self._search = _Slot[Match](), _Slot[Searched]()
         self._searched: Field | None = None
+        self._remembering: deque[Future[None]] = deque()
 
     def advance(self, dt: float) -> None:
         self._verification.waited += dt
         self._search.waited += dt
+        while self._remembering and self._remembering[0].done():
+            self._remembering.popleft().result()  # it raises the worker's error
 
-    def verify(self, frame: Frame, region: Region, track: int, period: float) -> Match | None:
-        """A new track is verified at once, since its mask waits for that. The budget makes up for it afterwards."""
-        is_due = track != self._verification.track or self._is_due(self._verification, period)
-        return self._poll(self._verification, frame, track, is_due, lambda kept: self.recogniser.verify(kept, region))
+    def verify(self, frame: Frame, region: Region | None, tracklet: int, period: float) -> Match | None:
+        """A new tracklet is verified at once, since its mask waits for that. The budget makes up for it afterwards."""
+        is_due = tracklet != self._verification.tracklet or self._is_due(self._verification, period)
+        if region is None:
+            return self._verification.answer(tracklet)
+        return self._poll(self._verification, frame, tracklet, is_due, lambda: self.recogniser.verify(frame, region))
 
-    def search(self, frame: Frame, target: Region | None, track: int, period: float) -> Searched | None:
-        """An image that has not changed since this track's last search is searched far less often."""
+    def search(self, frame: Frame, target: Region | None, tracklet: int, period: float) -> Searched | None:
+        """An image that has not changed since this tracklet's last search is searched far less often."""
 
-        def job(kept: Frame) -> Searched:
-            self._searched = brightness(kept)
-            return Searched(kept, target, self.recogniser.search(kept, target))
+        def job() -> Searched:
+            self._searched = brightness(frame)
+            return Searched(frame, target, self.recogniser.search(frame, target))
 
-        is_repeat = track == self._search.track and self._search.waited >= period
+        is_repeat = tracklet == self._search.tracklet and self._search.waited >= period
         if is_repeat and self._searched is not None and not has_changed(self._searched, frame):
             period *= _AT_REST
         is_due = self._is_due(self._search, period) and (self.may_scan or not target)
-        return self._poll(self._search, frame, track, is_due, job)
+        return self._poll(self._search, frame, tracklet, is_due, job)
 
     def remember(self, match: Match) -> None:
-        self._model.submit(lambda: self.recogniser.remember(match))
+        self._remembering.append(self._model.submit(lambda: self.recogniser.remember(match)))
 
     def _is_due(self, slot: _Slot[T], period: float) -> bool:
         return slot.waited >= period and (self.allowed or not self.recogniser.search_cost)
 
-    def _poll(self, slot: _Slot[T], frame: Frame, track: int, is_due: bool, job: Callable[[Frame], T]) -> T | None:
-        answer, cost = slot.answer(track), self.recogniser.search_cost
+    def _poll(self, slot: _Slot[T], frame: Frame, tracklet: int, is_due: bool, job: Callable[[], T]) -> T | None:
+        answer, cost = slot.answer(tracklet), self.recogniser.search_cost
         if answer is None and not slot.open and is_due:
             if cost:  # only the first target to search a frame pays for its tokens
                 self.spent += 1 + cost * (slot is self._search and next(frame.shared(_searches)) == 0)
-                frame = frame.kept()
-            slot.open, slot.track, slot.waited = self._model.submit(lambda: job(frame)), track, 0.0
-            return slot.answer(track)
+            slot.open, slot.tracklet, slot.waited = self._model.submit(job), tracklet, 0.0
+            return slot.answer(tracklet)
         return answer
 
 

@@ -80,9 +80,15 @@ class TokenMemory(Recogniser):
         return matches
 
     def remember(self, match: Match) -> None:
-        """Makes a keyframe of a view that shows something new of the target, and nothing foreign."""
-        if match.familiarity > 0 and match.identity < _KNOWN:
+        if self.is_new_view(match):
             self._keep([*self._keyframes, match.description])
+
+    def is_new_view(self, match: Match) -> bool:
+        """It must also show nothing foreign."""
+        return match.familiarity > 0 and match.identity < _KNOWN
+
+    def add_view(self, frame: Frame, region: Region) -> None:
+        self._keep([*self._keyframes, self.verify(frame, region).description])
 
     def inherit(self, earlier: Recogniser) -> None:
         if isinstance(earlier, TokenMemory):

@@ -1,7 +1,6 @@
 """Clicks in a viewer, which start and correct targets."""
 
 import time
-from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -17,24 +16,19 @@ from contour_tracker.ros.subscriptions import BEST_EFFORT, Inboxes, each
 from contour_tracker.ros.topics import base_topic, transport_topic
 from contour_tracker.tracking import prompts
 from contour_tracker.tracking.clicking import correction_at, start_at
-from contour_tracker.tracking.entry import Start
-from contour_tracker.tracking.frames import Moment
-from contour_tracker.tracking.live_set import LiveTrackSet
+from contour_tracker.tracking.frames import Stamped
+from contour_tracker.tracking.requests import Request
+from contour_tracker.tracking.track_set import TrackSet
 
 _CORNER_PATIENCE = 10.0  # seconds; after that a lone corner is taken to have been an accident
-_MOST_WAITING = 20  # clicks
 
-Meaning = Callable[[LiveTrackSet, prompts.Point, Moment | None], Start]
+Meaning = Callable[[TrackSet, prompts.Point, Stamped | None], Request]
 
 
 class ClickInput:
-    """What a click means depends on the masks, so each waits until the one before it has had its effect."""
-
-    def __init__(self, node: Node, inboxes: Inboxes, log: Log, targets: LiveTrackSet, prompting: Prompting) -> None:
+    def __init__(self, node: Node, inboxes: Inboxes, log: Log, targets: TrackSet, prompting: Prompting) -> None:
         self._log, self._targets, self._prompting = log, targets, prompting
         self._corner: tuple[Point, float] | None = None
-        self._waiting: deque[Callable[[], Start]] = deque(maxlen=_MOST_WAITING)
-        self._busy = False
         for topic, meaning in (("~/click", start_at), ("~/correct", correction_at)):
             handler = each(partial(self._on_click, meaning))
             inboxes.add(PointStamped, node.resolve_topic_name(topic), handler, BEST_EFFORT)
@@ -44,24 +38,16 @@ class ClickInput:
 
     def _on_click(self, meaning: Meaning, click: PointStamped) -> None:
         """On the image with its stamp if there is one, since a viewer may give the time of the click instead."""
-        stamp_ns, moment = from_time(click.header.stamp), self._targets.newest
-        if moment and stamp_ns and self._targets.history.has_seen(stamp_ns):
+        stamp_ns, frame = from_time(click.header.stamp), self._targets.newest
+        if frame and stamp_ns and self._targets.history.has_seen(stamp_ns):
             with suppress(InputError):
-                moment = self._targets.history.at(stamp_ns)
-        self._waiting.append(partial(meaning, self._targets, prompts.Point(click.point.x, click.point.y), moment))
-        if not self._busy:
-            self._next()
-
-    def _next(self) -> None:
-        self._busy = False
-        while self._waiting and not self._busy:
-            try:
-                start = self._waiting.popleft()()
-            except InputError as error:
-                self._log.warning(f"Refused the click: {error}")
-            else:
-                self._busy = True
-                self._prompting.submit(start, "the click", lambda _: self._next())
+                frame = self._targets.history.at(stamp_ns)
+        try:
+            request = meaning(self._targets, prompts.Point(click.point.x, click.point.y), frame)
+        except InputError as error:
+            self._log.warning(f"Refused the click: {error}")
+        else:
+            self._prompting.submit(request, "the click")
 
     def _on_corner(self, point: Point) -> None:
         if self._corner is None or time.monotonic() - self._corner[1] > _CORNER_PATIENCE:
@@ -75,4 +61,4 @@ class ClickInput:
         except InputError as error:
             self._log.warning(f"Refused the clicked box: {error}")
         else:
-            self._prompting.submit(Start(box), "the clicked box")
+            self._prompting.submit(Request(box), "the clicked box")

@@ -15,9 +15,9 @@ from contour_tracker.ros import parameters
 from contour_tracker.ros.conversion import IMAGE_TYPES, message_type
 from contour_tracker.ros.log import Log
 from contour_tracker.ros.services import prepare_for_parameters
-from contour_tracker.tracking.live_set import LiveTrackSet
 from contour_tracker.tracking.prompts import Prompt, parse_box, parse_point
 from contour_tracker.tracking.settings import NodeParameters, Settings, all_specs, initial_prompts
+from contour_tracker.tracking.track_set import TrackSet
 
 _INITIAL: dict[str, Callable[[str], list[tuple[Prompt, int | None]]]] = {
     "initial_mask": lambda text: initial_prompts([], Path(text).expanduser()),
@@ -30,7 +30,7 @@ _MODEL = ("threads", "model")  # the parameters that a model is opened with
 class Configuration:
     """Makes each change whole or not at all, and then calls `changed`."""
 
-    def __init__(self, node: Node, log: Log, targets: LiveTrackSet, changed: Callable[[NodeParameters], None]) -> None:
+    def __init__(self, node: Node, log: Log, targets: TrackSet, changed: Callable[[NodeParameters], None]) -> None:
         self.settings = Settings()
         self._node, self._log, self._targets, self._changed = node, log, targets, changed
         self._initial_ids: dict[str, list[str]] = {name: [] for name in _INITIAL}
@@ -86,7 +86,7 @@ class Configuration:
 
     def _model(self, settings: Settings, values: dict[str, Any]) -> Model:
         """The model that runs now, unless these values ask for other networks."""
-        node, present = settings.node, self._targets.scheduler.model
+        node, present = settings.node, self._targets.setup.model
         if "model" not in settings.changed or not values.keys() & _MODEL:
             return present
         loaded = self._loading.pop((node.model, node.threads), None)

@@ -16,7 +16,7 @@ from contour_tracker.ros.diagnostics import Diagnostics
 from contour_tracker.ros.log import Log
 from contour_tracker.ros.subscriptions import QUEUE, Delivery, Inbox, Inboxes
 from contour_tracker.ros.topics import transport_topic
-from contour_tracker.tracking.live_set import LiveTrackSet
+from contour_tracker.tracking.track_set import TrackSet
 
 _VIDEO_QUEUE = 100  # a packet that is dropped costs every frame until the next key frame
 _KEY_FRAME_PATIENCE = 100  # packets
@@ -43,7 +43,7 @@ class ImageInput:
         inboxes: Inboxes,
         log: Log,
         diagnostics: Diagnostics,
-        targets: LiveTrackSet,
+        targets: TrackSet,
         track: Callable[[CameraFrame], None],
     ) -> None:
         self._node, self._inboxes, self._log, self._diagnostics, self._track = node, inboxes, log, diagnostics, track

@@ -1,4 +1,4 @@
-"""The tracker node: images in, targets out. The tracking itself is in `targets`."""
+"""The tracker node: images in, targets out. The tracking itself is in `tracking`."""
 
 import traceback
 from collections.abc import Callable
@@ -25,9 +25,10 @@ from contour_tracker.ros.subscriptions import Inboxes
 from contour_tracker.ros.transforms import Transforms
 from contour_tracker.ros.world import World
 from contour_tracker.tracking.detections import DetectionIntake
-from contour_tracker.tracking.live_set import LiveTrackSet
 from contour_tracker.tracking.settings import NodeParameters, Settings
 from contour_tracker.tracking.snapshot import Snapshot
+from contour_tracker.tracking.track_set import TrackSet
+from contour_tracker.tracking.workers import Workers
 
 _MATCH_PERIOD, _REPORT_PERIOD = 0.2, 1.0  # seconds
 _SILENCE = 3.0  # seconds without an image, after which the node says why that may be
@@ -41,7 +42,9 @@ class TrackerNode(LifecycleNode):
         self.log = log = Log(self)
         defaults = NodeParameters()
         wake = self.create_guard_condition(self._collect).trigger
-        self._targets = targets = LiveTrackSet(defaults.tracker, Settings().parameters(defaults.tracker), wake)
+        self._targets = targets = TrackSet(
+            defaults.tracker, Settings().parameters(defaults.tracker), None, Workers(wake)
+        )
         self._configuration = Configuration(self, log, targets, self._configure)
         self._inboxes = inboxes = Inboxes(self)
         self._outputs, self._diagnostics = Outputs(self), Diagnostics(self)
@@ -168,7 +171,7 @@ class TrackerNode(LifecycleNode):
 
     def _report(self) -> None:
         tracker, targets = self._configuration.settings.node.tracker, self._targets
-        parts = {"tracker": tracker, "segmenter": targets.segmenter, "recogniser": targets.scheduler.model.name}
+        parts = {"tracker": tracker, "segmenter": targets.segmenter, "recogniser": targets.setup.model.name}
         self._diagnostics.report(parts, targets.states())
         if self._diagnostics.silence > _SILENCE:
             self.log.warning(self._images.explain_silence(), "silence")

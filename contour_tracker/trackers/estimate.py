@@ -1,6 +1,5 @@
 """What a tracker says about its target on one frame."""
 
-import itertools
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
@@ -13,15 +12,6 @@ from contour_tracker.geometry.contours import Contour
 from contour_tracker.geometry.region import Region, decode_probability
 from contour_tracker.trackers.base import Belief
 from contour_tracker.trackers.pose import Pose
-
-
-class Identity:
-    """Stands for one target through all its estimates and corrections. The older of two has the higher rank."""
-
-    _ranks = itertools.count(0, -1)
-
-    def __init__(self) -> None:
-        self.rank = next(self._ranks)
 
 
 class State(IntEnum):
@@ -48,7 +38,6 @@ class Estimate:
     pose: Pose
     image_shape: Shape
     _belief: Belief | None = field(default=None, repr=False)
-    _identity: Identity | None = field(default=None, repr=False)
 
     @property
     def roi(self) -> Box:

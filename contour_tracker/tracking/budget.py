@@ -1,61 +1,54 @@
-"""Shares a frame's time among targets."""
+"""Shares a frame's time among tracks."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
-from contour_tracker.models.model import Model
 from contour_tracker.models.weights import SAM2
-from contour_tracker.tracking.target import Target
+from contour_tracker.tracking.track import Track
 
 DEFAULT_BUDGET = 10.0
 
-_PER_PASS, _ALWAYS = 2, 3  # targets that auto follows with SAM 2: for each pass that fits in a frame, and on any CPU
-_ROOMY = 0.75  # of that number, to which they must fall before auto returns to SAM 2
-_PAUSE = 4  # frames from one target's turn at scanning to the next one's, while any is deferred
+_PAUSE = 4  # frames from one track's turn at scanning to the next one's, while any is deferred
 
 
 class Scheduler:
-    """Says after each frame what each target may spend on the next.
+    """Says what each track may spend on a frame.
 
     Attributes:
-        budget: The recogniser's queries for each second of video, over all targets.
+        budget: The recogniser's queries for each second of video, over all tracks.
         frame_budget: The seconds for segmenting one frame, or None if there is time for all, as in a recording.
     """
 
-    def __init__(self, model: Model, budget: float = DEFAULT_BUDGET) -> None:
-        self.model, self.budget = model, budget
+    def __init__(self, budget: float = DEFAULT_BUDGET) -> None:
+        self.budget = budget
         self.frame_budget: float | None = None
-        self._credit, self._is_crowded = 0.0, False
+        self._credit, self._is_late = 0.0, False
         self._frames = self._deferred = 0
 
-    def serve(self, targets: Iterable[Target], dt: float, seconds: float = 0.0) -> None:
-        """Call it after each frame, with the targets that have been updated on it, in so many `seconds`."""
-        targets = list(targets)
-        queries = [target.senses.queries for target in targets]
+    def admit(self, tracks: Sequence[Track]) -> None:
+        """Chooses the tracks that may be segmented on this frame. The others are propagated."""
+        if self.frame_budget is None or not tracks:
+            return
+        setup = tracks[0].appearance.setup
+        if setup.model.sam2 and setup.segmenter == SAM2.name:
+            count = max(int(self.frame_budget / setup.model.sam2.passes.seconds), 1)
+        else:  # the other segmenters' costs vary, so each late frame defers one more track, up to half of them
+            self._deferred = min(max(self._deferred + (1 if self._is_late else -1), 0), len(tracks) // 2)
+            count = len(tracks) - self._deferred
+            self._take_turns_at_scanning(tracks)
+        for rank, track in enumerate(sorted(tracks, key=lambda track: -track.urgency)):
+            track.may_segment = rank < count
+
+    def settle(self, tracks: Sequence[Track], dt: float, seconds: float = 0.0) -> None:
+        """Counts what the tracks have spent on a frame, which came `dt` after the last and took so many `seconds`."""
+        queries = [track.reid.queries for track in tracks]
         self._credit = min(self._credit + dt * self.budget, self.budget) - sum(own.spent for own in queries)
         for own in queries:  # all that are due go together, so that the tokens of one whole frame serve them all
             own.allowed, own.may_scan, own.spent = self._credit > 0, True, 0.0
-        if self.frame_budget is None:
-            return
-        if self.model.sam2:
-            self._share_passes(targets, self.frame_budget / self.model.sam2.passes.seconds)
-        self._share_time([target for target in targets if target.segmenter != SAM2.name], seconds > self.frame_budget)
+        self._is_late = self.frame_budget is not None and seconds > self.frame_budget
 
-    def _share_passes(self, targets: Sequence[Target], passes: float) -> None:
-        self._is_crowded = len(targets) > max(_PER_PASS * passes, _ALWAYS) * (_ROOMY if self._is_crowded else 1)
-        any(target.economise(self._is_crowded) for target in targets)  # one on each frame, since it takes a while
-        _admit([target for target in targets if target.segmenter == SAM2.name], max(int(passes), 1))
-
-    def _share_time(self, targets: Sequence[Target], is_late: bool) -> None:
-        """The other segmenters' costs vary, so each late frame defers one more target, up to half of them."""
-        self._deferred = min(max(self._deferred + (1 if is_late else -1), 0), len(targets) // 2)
-        _admit(targets, len(targets) - self._deferred)
+    def _take_turns_at_scanning(self, tracks: Sequence[Track]) -> None:
+        """Without DINOv2, the scans for distractors run within the frame's own time."""
         self._frames, pause = self._frames + 1, _PAUSE if self._deferred else 1
-        for turn, target in enumerate(targets):
-            if not target.senses.queries.recogniser.search_cost:  # colour's scans run within the frame, so by turns
-                target.senses.queries.may_scan = self._frames % (pause * len(targets)) == pause * turn
-
-
-def _admit(targets: Sequence[Target], count: int) -> None:
-    """The most urgent targets may be segmented, and the others are carried."""
-    for rank, target in enumerate(sorted(targets, key=lambda target: -target.urgency)):
-        target.may_segment = rank < count
+        for turn, queries in enumerate(track.reid.queries for track in tracks):
+            if not queries.recogniser.search_cost:
+                queries.may_scan = self._frames % (pause * len(tracks)) == pause * turn

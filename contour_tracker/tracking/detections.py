@@ -15,11 +15,12 @@ from contour_tracker.geometry.box import Box, box_overlap
 from contour_tracker.io.stamps import to_text
 from contour_tracker.trackers.estimate import State
 from contour_tracker.tracking.detection_lists import Detection, ListReader, Sighting, Warn
-from contour_tracker.tracking.entry import Entry, Start
-from contour_tracker.tracking.frames import Moment
-from contour_tracker.tracking.live_set import LiveTrackSet
+from contour_tracker.tracking.frames import Stamped
+from contour_tracker.tracking.requests import Request, cause_of
 from contour_tracker.tracking.settings import NodeParameters
-from contour_tracker.tracking.track_set import LONGEST_WAIT, cause_of
+from contour_tracker.tracking.track import Track
+from contour_tracker.tracking.pending import LONGEST_WAIT
+from contour_tracker.tracking.track_set import TrackSet
 from contour_tracker.tracking.trail import Trail
 
 _AGREEING = 0.7  # the overlap of a detection with a mask's box from which the mask needs no correction
@@ -35,7 +36,6 @@ _MOST_WAITING = 10  # lists
 class _Record:
     """What the lists have said of one target."""
 
-    category: str = ""
     confirmed: bool = False  # by a second detection
     misses: int = 0
     disagreements: int = 0  # since the last detection that agreed with its mask
@@ -44,7 +44,7 @@ class _Record:
 class _Comparison(NamedTuple):
     """The detections that fit no followed target, while the recogniser compares them with the lost ones."""
 
-    moment: Moment
+    frame: Stamped
     sightings: list[Sighting]
     pairs: list[tuple[Sighting, str]]
     likenesses: "Future[list[float]]"
@@ -57,20 +57,18 @@ class DetectionIntake:
     A list waits for its frame, and for every target that is still starting, which may be of the same object.
     """
 
-    def __init__(
-        self, targets: LiveTrackSet, parameters: NodeParameters, tell: Callable[[str], None], warn: Warn
-    ) -> None:
+    def __init__(self, targets: TrackSet, parameters: NodeParameters, tell: Callable[[str], None], warn: Warn) -> None:
         self._targets, self._tell, self._warn = targets, tell, warn
         self._parameters, self._reader = parameters, ListReader(parameters, warn)
         self._waiting: deque[tuple[int, Sequence[Detection]]] = deque(maxlen=_MOST_WAITING)
         self._comparison: _Comparison | None = None
-        self._records: WeakKeyDictionary[Trail, _Record] = WeakKeyDictionary()  # so a fresh start forgets its record
+        self._records: WeakKeyDictionary[Track, _Record] = WeakKeyDictionary()
         self._stamps: deque[int] = deque(maxlen=_MOST_WAITING)  # of the latest lists
 
     @property
     def busy(self) -> bool:
         """Whether a list would have to wait."""
-        return self._targets.starting or self._comparison is not None
+        return self._targets.waiting > 0 or self._comparison is not None
 
     def configure(self, parameters: NodeParameters) -> None:
         own = [field.name for field in fields(parameters) if field.name.startswith("detection_")]
@@ -79,7 +77,7 @@ class DetectionIntake:
 
     def categories(self) -> dict[str, str]:
         """Each target's class by id; empty if no detection has told it."""
-        return {name: self._record(name).category for name in self._trails()}
+        return {name: track.category for name, track in self._targets.tracks.items()}
 
     def take(self, stamp_ns: int, detections: Sequence[Detection]) -> None:
         """Takes what was detected on the frame with this stamp. Zero is the newest."""
@@ -109,8 +107,8 @@ class DetectionIntake:
             if newest.stamp_ns and 0 < stamp_ns - newest.stamp_ns <= LONGEST_WAIT:
                 break
             self._waiting.popleft()
-            if moment := self._frame_of(stamp_ns, newest):
-                self._apply(self._reader.read(detections, moment.image.shape[:2]), moment, self._is_strange(stamp_ns))
+            if frame := self._frame_of(stamp_ns, newest):
+                self._apply(self._reader.read(detections, frame.image.shape[:2]), frame, self._is_strange(stamp_ns))
 
     def _check_stamps(self, latest: int) -> None:
         """Warns if the last few lists whose frames are due have named no image."""
@@ -128,7 +126,7 @@ class DetectionIntake:
         newest = self._targets.newest
         return bool(stamp_ns and newest and newest.stamp_ns) and not self._targets.history.has_seen(stamp_ns)
 
-    def _frame_of(self, stamp_ns: int, newest: Moment) -> Moment | None:
+    def _frame_of(self, stamp_ns: int, newest: Stamped) -> Stamped | None:
         if not (stamp_ns and newest.stamp_ns):
             return newest
         if stamp_ns > newest.stamp_ns + LONGEST_WAIT:
@@ -140,14 +138,16 @@ class DetectionIntake:
         except InputError:  # it came in time, and has waited too long
             return None
 
-    def _apply(self, sightings: list[Sighting], moment: Moment, may_be_misplaced: bool) -> None:
+    def _apply(self, sightings: list[Sighting], frame: Stamped, may_be_misplaced: bool) -> None:
         trails = self._trails()
-        boxes = {name: box for name, trail in trails.items() if (box := trail.box_at(moment.clock))}
-        matched = _pair(sightings, list(boxes), lambda seen, name: _fit(seen, boxes[name], self._record(name).category))
+        boxes = {name: box for name, trail in trails.items() if (box := trail.box_at(frame.clock))}
+        matched = _pair(
+            sightings, list(boxes), lambda seen, name: _fit(seen, boxes[name], self._targets.tracks[name].category)
+        )
         for name, sighting in matched.items():
             self._confirm(name, sighting)
             if not may_be_misplaced:
-                self._correct_if_due(name, sighting, boxes[name], moment)
+                self._correct_if_due(name, sighting, boxes[name], frame)
 
         taken, others = [*(sighting.box for sighting in matched.values()), *boxes.values()], []
         for sighting in sightings:
@@ -155,75 +155,73 @@ class DetectionIntake:
                 taken.append(sighting.box)
                 others.append(sighting)
         unseen = [name for name in trails if name not in matched]
-        pairs = [(sighting, name) for sighting in others for name in self._candidates(sighting, unseen, moment)]
+        pairs = [(sighting, name) for sighting in others for name in self._candidates(sighting, unseen, frame)]
         if pairs:
-            likenesses = self._targets.likenesses([(name, sighting.box) for sighting, name in pairs], moment)
-            self._comparison = _Comparison(moment, others, pairs, likenesses, unseen)
+            likenesses = self._targets.likenesses([(name, sighting.box) for sighting, name in pairs], frame)
+            self._comparison = _Comparison(frame, others, pairs, likenesses, unseen)
         else:
-            self._settle(moment, others, {}, unseen)
+            self._settle(frame, others, {}, unseen)
 
-    def _candidates(self, sighting: Sighting, unseen: list[str], moment: Moment) -> list[str]:
+    def _candidates(self, sighting: Sighting, unseen: list[str], frame: Stamped) -> list[str]:
         """The missing targets that a detection may be, the nearest first."""
         trails, distances = self._trails(), {}
         for name in unseen:
-            mark, category = trails[name].nearest(moment.clock), self._record(name).category
+            mark, category = trails[name].nearest(frame.clock), self._targets.tracks[name].category
             if trails[name].newest.state is State.TRACKING or _differ(category, sighting.category):
                 continue
             around = mark.box.grown(max(mark.box.width, mark.box.height) // 2)
-            is_elsewhere = mark.expected is not None and not mark.box.clipped(moment.image.shape[:2]).area
+            is_elsewhere = mark.expected is not None and not mark.box.clipped(frame.image.shape[:2]).area
             if not is_elsewhere or around.intersection(sighting.box).area:  # else the detection is of a twin
                 distances[name] = np.hypot(mark.box.x - sighting.box.x, mark.box.y - sighting.box.y)
         return sorted(distances, key=distances.__getitem__)[:_MOST_CANDIDATES]
 
     def _conclude(self, comparison: _Comparison) -> None:
-        moment, sightings, pairs, likenesses, unseen = comparison
+        frame, sightings, pairs, likenesses, unseen = comparison
         if error := likenesses.exception():
             self._refuse(cause_of(error))
         scores = {} if error else dict(zip(pairs, likenesses.result(), strict=True))
         unseen = [name for name in unseen if name in self._trails()]
         returned = _pair(sightings, unseen, lambda sighting, name: max(scores.get((sighting, name), 0), 0))
-        self._settle(moment, sightings, returned, unseen)
+        self._settle(frame, sightings, returned, unseen)
 
     def _settle(
-        self, moment: Moment, sightings: list[Sighting], returned: Mapping[str, Sighting], unseen: list[str]
+        self, frame: Stamped, sightings: list[Sighting], returned: Mapping[str, Sighting], unseen: list[str]
     ) -> None:
         """Brings back the targets that have returned, counts a miss for the rest, and starts the new ones."""
         for name in unseen:
             if name in returned:
                 self._confirm(name, returned[name])
-                self._prompt(returned[name], moment, name, "brought back")
+                self._prompt(returned[name], frame, name, "brought back")
             else:
                 self._miss(name)
         for sighting in sightings:
             if sighting not in returned.values():
-                self._prompt(sighting, moment, sighting.id if self._targets.is_free(sighting.id) else "", "started")
+                self._prompt(sighting, frame, sighting.id if self._targets.is_free(sighting.id) else "", "started")
 
     def _confirm(self, name: str, sighting: Sighting) -> None:
-        record = self._record(name)
-        record.confirmed, record.category = True, sighting.category or record.category
+        track, self._record(name).confirmed = self._targets.tracks[name], True
+        track.category = sighting.category or track.category
 
     def _miss(self, name: str) -> None:
         record, limit = self._record(name), self._parameters.detection_misses
         record.misses += 1
-        if self._targets.entries[name].from_detector and not record.confirmed and 0 < limit <= record.misses:
+        if self._targets.tracks[name].from_detector and not record.confirmed and 0 < limit <= record.misses:
             self._targets.remove(name)
             self._tell(f"removed {name}, which was detected once and then missed by {record.misses} lists")
 
-    def _correct_if_due(self, name: str, sighting: Sighting, box: Box, moment: Moment) -> None:
+    def _correct_if_due(self, name: str, sighting: Sighting, box: Box, frame: Stamped) -> None:
         """A user's target is left alone, since the user may have meant a part of the object."""
-        entry, record = self._targets.entries[name], self._record(name)
-        assert entry.trail
-        if not entry.from_detector or entry.trail.nearest(moment.clock).state != State.TRACKING:
+        track, record = self._targets.tracks[name], self._record(name)
+        if not track.from_detector or track.trail.nearest(frame.clock).state != State.TRACKING:
             return
         record.disagreements = 0 if box_overlap(sighting.box, box) >= _AGREEING else record.disagreements + 1
         rounds, rest = divmod(record.disagreements, _LASTING)
         if not rest and rounds.bit_count() == 1:  # ever more rarely, since this detector's boxes may just be loose
-            self._prompt(sighting, moment, name, "corrected")
+            self._prompt(sighting, frame, name, "corrected")
 
-    def _prompt(self, sighting: Sighting, moment: Moment, name: str, verb: str) -> None:
-        def wanted(new: Entry) -> bool:
+    def _prompt(self, sighting: Sighting, frame: Stamped, name: str, verb: str) -> None:
+        def wanted(new: Track) -> bool:
             """Not if it has turned out to be another target, or the lost one has been found meanwhile."""
-            assert new.trail
             tracked = {
                 n: trail.newest.box for n, trail in self._trails().items() if trail.newest.state is State.TRACKING
             }
@@ -237,31 +235,31 @@ class DetectionIntake:
             if error := outcome.exception():
                 self._refuse(str(error))
                 return
-            record = self._record(outcome.result())
-            record.category = sighting.category or record.category
+            track = self._targets.tracks[outcome.result()]
+            track.category = sighting.category or track.category
             source = f"a detection of {sighting.category}" if sighting.category else "a detection"
             self._tell(f"{verb} {outcome.result()} from {source}")
 
-        start = Start(sighting.box, name, corrects=verb != "started", from_detector=True, wanted=wanted, moment=moment)
+        request = Request(
+            sighting.box, name, corrects=verb != "started", from_detector=True, wanted=wanted, frame=frame
+        )
         if not (name and self._targets.is_prompted(name)):  # a user's prompt goes first
-            self._targets.request(start).add_done_callback(done)
+            self._targets.request(request).add_done_callback(done)
 
     def _expire(self, clock: float) -> None:
         timeout = self._parameters.detection_timeout
         compared = {name for _, name in self._comparison.pairs} if self._comparison else set()
         for name, trail in self._trails().items():
             may_return = name in compared or self._targets.is_prompted(name)
-            if self._targets.entries[name].from_detector and 0 < timeout < clock - trail.seen and not may_return:
+            if self._targets.tracks[name].from_detector and 0 < timeout < clock - trail.seen and not may_return:
                 self._targets.remove(name)
                 self._tell(f"removed {name}, which has been lost for {timeout:g} s")
 
     def _trails(self) -> dict[str, Trail]:
-        return {name: entry.trail for name, entry in self._targets.entries.items() if entry.trail}
+        return {name: track.trail for name, track in self._targets.tracks.items()}
 
     def _record(self, name: str) -> _Record:
-        trail = self._targets.entries[name].trail
-        assert trail
-        return self._records.setdefault(trail, _Record())
+        return self._records.setdefault(self._targets.tracks[name], _Record())
 
     def _refuse(self, cause: str) -> None:
         self._warn(f"Ignored detections: {cause}", "detections")

@@ -7,7 +7,8 @@ import numpy as np
 from contour_tracker.arrays import Shape, Vector
 from contour_tracker.geometry.course import Course
 from contour_tracker.geometry.region import Region
-from contour_tracker.geometry.sharing import share_on
+from contour_tracker.geometry.sharing import mutual_share, share_on
+from contour_tracker.geometry.moments import axis_turn
 from contour_tracker.trackers.pose import PoseFilter
 from contour_tracker.tracking.extent import Extent
 
@@ -18,6 +19,7 @@ _ON_COURSE = 0.9  # the share of a part that must lie where the whole is expecte
 _FORGET, _FORGET_HIDDEN = 2.0, 6.0  # seconds in which a missing part is forgotten: while tracked, and while occluded
 _AHEAD = 0.15  # seconds, to tell whether a target was heading out of the image
 _BORDER = 0.3  # target sizes from the image's edge within which it is on its way out
+_SETTLED = 10  # frames after which a new filter knows the velocity as well as an old one
 
 
 class Motion:
@@ -31,14 +33,14 @@ class Motion:
     def __init__(self, region: Region) -> None:
         self.filter, self.course = PoseFilter(region.ellipse), Course(region, np.zeros(2))
         self.extent, self.last, self.unseen = Extent(region), region, 0.0
-        self._dt, self._frames_since_jump = 1.0, math.inf
+        self._dt, self._frames, self._frames_since_jump = 1.0, 0, math.inf
 
     def predict(self, dt: float, jolt: Vector) -> None:
         """`jolt` is how far a change in the camera's motion has moved the target off its course."""
         self.filter.place(self.filter.position, self.filter.velocity + jolt / dt)
         self.filter.predict(dt)
         self.course, self._dt = self.course.later(dt, jolt), dt
-        self._frames_since_jump += 1
+        self._frames, self._frames_since_jump = self._frames + 1, self._frames_since_jump + 1
 
     def update(self, region: Region, visible: float) -> None:
         """Takes in the tracked target."""
@@ -74,6 +76,17 @@ class Motion:
         if was_lost:
             self.extent = Extent(region)
         self._frames_since_jump = 0
+
+    def inherit(self, earlier: "Motion") -> None:
+        """After a correction, goes on at the earlier velocity and angle, unless another object has been marked."""
+        if self._frames < _SETTLED and mutual_share(self.last, earlier.last) > 0:
+            x, before = self.filter.x, earlier.filter.x
+            x[2], x[3:] = before[2] + axis_turn(x[2] - before[2]), before[3:]
+            self.course = Course(self.course.region, self.filter.velocity, self.course.age)
+
+    def rates(self) -> dict[str, float]:
+        """The fields of a pose that are filtered."""
+        return dict(zip(("theta", "vx", "vy", "omega"), self.filter.x[2:].tolist(), strict=True))
 
     def stop(self) -> None:
         self.filter.x[3:] = 0

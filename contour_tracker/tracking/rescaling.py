@@ -1,4 +1,4 @@
-"""Carries a result from one image size to another, for cameras that change their resolution."""
+"""Converts a result to another image size or another pace, for cameras that change their resolution or rate."""
 
 import math
 from dataclasses import replace
@@ -17,6 +17,8 @@ from contour_tracker.trackers.pose import Pose
 
 
 def rescale_estimate(estimate: Estimate, shape: Shape) -> Estimate:
+    if shape == estimate.image_shape:
+        return estimate
     scale, belief = _ratio(estimate.image_shape, shape), None
     if (region := estimate._region) is not None:
         mean = math.sqrt(scale.prod())
@@ -26,6 +28,12 @@ def rescale_estimate(estimate: Estimate, shape: Shape) -> Estimate:
         ]
         belief = Belief(rescale_region(region, estimate.image_shape, shape), curves=curves)
     return Estimate(estimate.state, estimate.confidence, _rescale_pose(estimate.pose, scale), shape, belief)
+
+
+def retimed(estimate: Estimate, rate: float) -> Estimate:
+    """The estimate with its velocities multiplied by a rate."""
+    pose = estimate.pose
+    return replace(estimate, pose=replace(pose, vx=pose.vx * rate, vy=pose.vy * rate, omega=pose.omega * rate))
 
 
 def rescale_region(region: Region, old: Shape, new: Shape) -> Region:

@@ -9,17 +9,18 @@ from typing import Any
 from contour_tracker.arrays import Array
 from contour_tracker.errors import InputError
 from contour_tracker.io.intensity import IntensityScale
-from contour_tracker.measurement.frame import Frame
 from contour_tracker.models.model import open_model
 from contour_tracker.parameters import Value
 from contour_tracker.trackers import DEFAULT_TRACKER, method_class
-from contour_tracker.trackers.base import check_segmentation, segmenter_name
+from contour_tracker.trackers.base import check_segmentation
 from contour_tracker.trackers.estimate import Estimate
 from contour_tracker.trackers.registry import is_own_model
-from contour_tracker.tracking.budget import Scheduler
+from contour_tracker.tracking.appearance import Setup
 from contour_tracker.tracking.frames import DEFAULT_DT
 from contour_tracker.tracking.prompts import Prompt
-from contour_tracker.tracking.target import Target
+from contour_tracker.tracking.track_set import TrackSet
+
+_ID = "the target"
 
 
 class Tracker:
@@ -30,19 +31,19 @@ class Tracker:
     ) -> None:
         if is_own_model(name, model):
             parameters["model"], model = model, "auto"
-        self._name, self._parameters = name, method_class(name).Parameters.from_values(parameters)
-        self._scale, self._scheduler = IntensityScale(), Scheduler(open_model(model))
-        check_segmentation(self._parameters, self._scheduler.model)
-        self._target: Target | None = None
+        self._setup = Setup(name, method_class(name).Parameters.from_values(parameters), open_model(model))
+        check_segmentation(self._setup.parameters, self._setup.model)
+        self._scale = IntensityScale()
+        self._tracks: TrackSet | None = None
 
     @property
     def name(self) -> str:
-        return self._name
+        return self._setup.tracker
 
     @property
     def recogniser(self) -> str:
         """What knows the object again: `dinov2-small`, or `colour` where there is no model."""
-        return self._scheduler.model.name
+        return self._setup.model.name
 
     @property
     def segmenter(self) -> str:
@@ -50,12 +51,12 @@ class Tracker:
 
         For a tracker that has no `segmentation`, it is the tracker's own name.
         """
-        return segmenter_name(self._name, self._parameters, self._scheduler.model)
+        return self._setup.segmenter
 
     @property
     def parameters(self) -> dict[str, Value]:
         """A copy of every parameter's value, the defaults included."""
-        return dataclasses.asdict(self._parameters)
+        return dataclasses.asdict(self._setup.parameters)
 
     def start(self, image: Array, mask: Prompt) -> Estimate:
         """Starts on an object, forgetting any earlier one, and returns the estimate for this first image.
@@ -65,11 +66,11 @@ class Tracker:
             mask: H x W, nonzero on the object; or a `Polygon` around it; or a `Box` around it, a `Point` on it
                 or some `Clicks`, from which it is segmented.
         """
-        scale, model = IntensityScale(), self._scheduler.model
-        frame = Frame(scale(image)).kept()
-        self._target = Target(self._name, self._parameters, model, frame, mask)
-        self._frame, self._scale, self._scheduler = frame, scale, Scheduler(model)
-        return self._target.estimate
+        scale, tracks = IntensityScale(), TrackSet(self.name, self._setup.parameters, self._setup.model)
+        tracks.update(scale(image).copy(), stamp_ns=0)  # a copy, since the caller may reuse its buffer
+        tracks.add(mask, _ID)
+        self._scale, self._tracks = scale, tracks
+        return tracks.tracks[_ID].estimate
 
     def correct(self, prompt: Prompt) -> Estimate:
         """Corrects the mask on the image last seen, and returns that image's new estimate.
@@ -77,21 +78,24 @@ class Tracker:
         `Clicks` or a `Point` refine the present mask, together with any earlier clicks on this image. Any other prompt
         replaces it. The tracker keeps what it has learned, and a lost object is found again.
         """
-        if self._target is None:
-            raise InputError("the tracker has no target: call start(image, mask) before correct")
-        self._target = self._target.corrected(self._frame, prompt, self._target.estimate)
-        return self._target.estimate
+        tracks = self._started("correct")
+        tracks.correct(_ID, prompt)
+        return tracks.tracks[_ID].estimate
 
     def update(self, image: Array, dt: float = DEFAULT_DT) -> Estimate:
         """Follows the object into the next image, taken `dt` seconds after the last."""
-        if self._target is None:
-            raise InputError("the tracker has no target: call start(image, mask) before update")
+        tracks = self._started("update")
         if not isinstance(dt, numbers.Real) or not 0 < dt < math.inf:
             raise InputError(f"dt must be a positive number of seconds, not {dt!r}")
-        self._frame = Frame(self._scale(image)).kept()  # the caller may draw on its image before a correction
-        estimate = self._target.update(self._frame, float(dt))
-        self._scheduler.serve([self._target], float(dt))
-        return estimate
+        snapshot = tracks.update(self._scale(image).copy(), stamp_ns=0, dt=float(dt))
+        if snapshot.problems:
+            raise RuntimeError(snapshot.problems[0])
+        return snapshot.targets[0].estimate
+
+    def _started(self, call: str) -> TrackSet:
+        if self._tracks is None:
+            raise InputError(f"the tracker has no target: call start(image, mask) before {call}")
+        return self._tracks
 
 
 def create_tracker(

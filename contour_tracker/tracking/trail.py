@@ -10,16 +10,22 @@ import numpy as np
 from contour_tracker.arrays import Vector
 from contour_tracker.geometry.box import Box
 from contour_tracker.trackers.estimate import Estimate, State
+from contour_tracker.tracking.prompts import Clicks
 
 
 @dataclass(frozen=True, eq=False)
 class Mark:
-    """A target on one frame. `expected` is the pixel at which its place in the world appears, if that is known."""
+    """A target on one frame.
+
+    Attributes:
+        expected: The pixel at which its place in the world appears, if that is known.
+        clicks: Those that have drawn its mask on this frame. Further clicks add to them.
+    """
 
     clock: float
     _estimate: Estimate
     expected: Vector | None = None
-    prompted: bool = False
+    clicks: Clicks | None = None
 
     @property
     def state(self) -> State:
@@ -27,11 +33,8 @@ class Mark:
 
     @property
     def estimate(self) -> Estimate:
-        """A copy, so that the masks which its reader works out are not stored with the trail.
-
-        A prompt's own estimate is not copied, since the target knows by it that further clicks add to that prompt.
-        """
-        return self._estimate if self.prompted else replace(self._estimate)
+        """A copy, so that the masks which its reader works out are not stored with the trail."""
+        return replace(self._estimate)
 
     @cached_property
     def box(self) -> Box:
@@ -46,7 +49,7 @@ class Trail:
     """
 
     def __init__(self, clock: float, estimate: Estimate) -> None:
-        self._marks = deque([Mark(clock, estimate, prompted=True)])
+        self._marks = deque([Mark(clock, replace(estimate))])
         self.seen = clock
 
     @property
@@ -57,6 +60,9 @@ class Trail:
         self._marks.append(Mark(clock, replace(estimate), expected))
         if estimate.state is not State.LOST:
             self.seen = clock
+
+    def note_clicks(self, clicks: Clicks | None) -> None:
+        self._marks[-1] = replace(self.newest, clicks=clicks)
 
     def forget_before(self, clock: float) -> None:
         while len(self._marks) > 1 and self._marks[1].clock <= clock:

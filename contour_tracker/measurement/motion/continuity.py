@@ -87,9 +87,6 @@ class _Amplified(Frame):
     def view(self, window: Window) -> View:
         return super().view(window).amplified(self._gain)
 
-    def kept(self) -> Frame:
-        return _Amplified(super().kept().image, self._gain)
-
 
 def _by_gain(frame: Frame) -> dict[float, Frame]:
     """Where targets with the same gain find one amplified frame, and so share the work done on it."""

@@ -1,0 +1,152 @@
+"""Re-identification: whether a region is a track's object, and where else that object may be."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from contour_tracker.arrays import Vector
+from contour_tracker.geometry.course import Course
+from contour_tracker.geometry.region import Region
+from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.motion.continuity import Continuity
+from contour_tracker.recognition.base import Match
+from contour_tracker.recognition.distractors import Distractors
+from contour_tracker.recognition.queries import Queries, Searched
+from contour_tracker.trackers.estimate import State
+from contour_tracker.tracking.views import MaskedFrame
+from contour_tracker.tracking.decision import GLIMPSE, HIDDEN, Decision
+from contour_tracker.tracking.motion import Motion
+from contour_tracker.tracking.neighbours import Neighbours
+
+DOUBT = 4  # in doubt, the recogniser is asked so many times as often
+
+_VERIFY_PERIOD, _RESTING_PERIOD = 0.5, 5.0  # seconds between verifications: usually, and while nothing moves
+_PATIENCE, _LONGEST_PERIOD = 30, 1.0  # an unseen object is sought every 1/30 of that time, and at least once a second
+_EXPECTED = 3.5  # log-odds in favour of a match just where the object is expected
+_NEAR, _FADING = 2.0, 2.0  # object sizes and seconds over which that fades
+_VACATED = 1.0  # seconds for which an object's place in the world must be in view before it is sought elsewhere
+_BETTER = 3.0  # of identity, by which a candidate must outdo a region that is accepted
+
+
+class Reid:
+    """Asks the recogniser, and weighs its answers against where the object is expected and against its distractors.
+
+    A *tracklet* is a run of regions that were followed one from another. It ends when they vanish or jump. The
+    recogniser may answer some frames late, and its answer counts only for the tracklet that it was asked about.
+
+    Attributes:
+        match: The recogniser's latest answer about the present tracklet.
+    """
+
+    def __init__(self, motion: Motion, queries: Queries) -> None:
+        self._motion, self.queries, self.distractors = motion, queries, Distractors()
+        self.match: Match | None = None
+        self._tracklet = self._accepted_tracklet = 0
+        self._has_region = True  # whether the present tracklet has had one yet
+        self._place: Vector | None = None
+        self._place_in_view, self._same_scene = 0.0, True
+
+    @property
+    def unbroken(self) -> bool:
+        """Whether the present tracklet is the one that was last accepted as the object."""
+        return self._tracklet == self._accepted_tracklet
+
+    def extend_tracklet(self) -> None:
+        self._has_region = True
+
+    def accept_tracklet(self) -> None:
+        self._accepted_tracklet = self._tracklet
+
+    def end_tracklet(self) -> None:
+        if self._has_region:
+            self._tracklet, self._has_region, self.match = self._tracklet + 1, False, None
+
+    def use(self, queries: Queries) -> None:
+        """Goes on with another recogniser."""
+        self.queries, self.match = queries, None
+
+    def survey(self, frame: Frame, region: Region) -> None:
+        """Notes the distractors on a prompt's frame."""
+        self._note(Searched(frame, region, self.queries.recogniser.search(frame, region)), np.zeros(2))
+
+    def advance(
+        self, frame: Frame, dt: float, scene: Continuity, place: Vector | None, neighbours: Sequence[Region]
+    ) -> None:
+        """`place` is where the object's last place in the world lies in the image, or beyond it, if that is known."""
+        self.queries.advance(dt)
+        in_view = place is not None and 0 <= place[0] < frame.shape[1] and 0 <= place[1] < frame.shape[0]
+        self._place, self._same_scene = place, not (scene.cut or scene.away)
+        self._place_in_view = self._place_in_view + dt * in_view if self._motion.unseen else 0.0
+        if self._same_scene:  # a scene that is off screen is taken to stand still
+            self.distractors.advance(dt, scene.jolt, None if self._motion.unseen else self._motion.course, neighbours)
+
+    def verify(self, frame: Frame, region: Region | None, is_sure: bool, at_rest: bool) -> Match | None:
+        """Asks about the tracklet's region when that is due, and returns any answer that has come.
+
+        A mask that was only propagated is given as None, since the recogniser would learn from it.
+        """
+        period = (_RESTING_PERIOD if at_rest else _VERIFY_PERIOD) / (1 if self.unbroken and is_sure else DOUBT)
+        answer = self.queries.verify(frame, region, self._tracklet, period)
+        self.match = answer or self.match
+        return answer
+
+    def search(
+        self, frame: Frame, region: Region | None, decision: Decision, camera: Vector, neighbours: Neighbours
+    ) -> MaskedFrame | None:
+        """Searches the image when that is due, and may give a better region than the tracklet's.
+
+        Beside a region that is surely the object, the search is for distractors, and waits for a frame on which that
+        region is segmented. `camera` is the background's velocity.
+        """
+        period = math.inf if decision.sure and not region else self._period(decision)
+        found = self.queries.search(frame, region if decision.sure else None, self._tracklet, period)
+        if not found:
+            return None
+        if found.target or not decision.sure:
+            self._note(found, camera)
+        if found.target or decision.sure:
+            return None
+        best = self._best([match for match in found.matches if not neighbours.have_taken(match.region)], decision)
+        return MaskedFrame(found.frame, best.region) if best else None
+
+    def log_odds(self, match: Match) -> float:
+        """That a match is the object. One that is hidden may have gone on along its course, or have stopped."""
+        region, motion = match.region, self._motion
+        if self._is_in_place(region):
+            return match.identity + _EXPECTED
+        pixels = min(motion.course.distance(region), math.dist(motion.last.centre, region.centre))
+        distance = pixels / motion.course.region.size
+        is_on_course = distance < 1 and motion.unseen < _VACATED
+        if self._place is not None and motion.unseen and self._place_in_view < _VACATED and not is_on_course:
+            return -math.inf
+        nearness = self._same_scene * math.exp(-motion.unseen / _FADING) / (1 + (distance / _NEAR) ** 2)
+        return match.identity + min(_EXPECTED * nearness, -self.distractors.bar(region))
+
+    def _period(self, decision: Decision) -> float:
+        """The seconds between searches."""
+        if not decision.accepted:
+            return min(self._motion.unseen / _PATIENCE, _LONGEST_PERIOD)
+        return self.queries.recogniser.scan_period / (1 if decision.sure and not self.distractors.twins else DOUBT)
+
+    def _note(self, found: Searched, camera: Vector) -> None:
+        """Takes a search's matches for distractors. They can be new ones only if the object was seen beside them."""
+        if found.target:
+            self.distractors.note(found.matches, Course(found.target, self._motion.course.velocity), camera)
+        else:
+            self.distractors.follow([match for match in found.matches if not self._is_in_place(match.region)])
+
+    def _best(self, matches: list[Match], decision: Decision) -> Match | None:
+        """The match that is worth moving the pipeline to."""
+        smallest = GLIMPSE if decision.state is State.LOST else HIDDEN  # else it is a part, not the whole further off
+        matches = [match for match in matches if self._motion.extent.share(match.region) > smallest]
+        # The distractors were outlined just as roughly, so there is no slack against them.
+        matches = [m for m in matches if self._is_in_place(m.region) or m.identity > self.distractors.bar(m.region)]
+        own, slack = self.match, self.queries.recogniser.slack
+        if decision.accepted:
+            matches, slack = [match for match in matches if not own or match.identity > own.identity + _BETTER], 0
+        best = max(matches, key=self.log_odds, default=None)
+        return best if best and self.log_odds(best) > -slack else None
+
+    def _is_in_place(self, region: Region) -> bool:
+        return self._place is not None and math.dist(region.centre, self._place) < max(region.size, 1)

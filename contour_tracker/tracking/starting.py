@@ -1,0 +1,158 @@
+"""The slow work of a request: its prompt is segmented on its own frame, and the new track catches up with the newest.
+
+A worker may do all of it, since nobody else knows of the new track until it is handed over.
+"""
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Future
+from typing import NamedTuple
+
+from contour_tracker.geometry.box import Box
+from contour_tracker.measurement.frame import Frame
+from contour_tracker.trackers.base import Belief
+from contour_tracker.tracking.appearance import Appearance, Setup, inherit_segmenter
+from contour_tracker.tracking.frames import History, Stamped, Tick
+from contour_tracker.tracking.pipeline import Pipeline
+from contour_tracker.tracking.prompts import Prompt, as_clicks, first_region
+from contour_tracker.tracking.requests import Remembered, Request
+from contour_tracker.tracking.rescaling import rescale_region
+from contour_tracker.tracking.step import step
+from contour_tracker.tracking.track import Track
+from contour_tracker.tracking.trail import Mark
+from contour_tracker.tracking.views import MaskedFrame
+from contour_tracker.tracking.workers import Workers
+
+_PACE = 4  # seconds of video that a live track catches up for each second of CPU time, at least
+_KEPT_FRAMES = 2  # that were prompted: one for a user's prompts, and one for a detector's
+
+Answer = tuple[Request, Track | Exception]
+
+
+class Corrected(NamedTuple):
+    """What a correction needs of its track: the result on the prompt's frame, and the pipeline to inherit from."""
+
+    mark: Mark
+    pipeline: Pipeline
+
+
+class Starter:
+    """Has the workers turn requests into tracks. Requests on one frame share its encodings, and catch up together."""
+
+    def __init__(self, history: History, workers: Workers) -> None:
+        self._history, self.workers = history, workers
+        self._jobs: dict[bool, Future[list[Answer]]] = {}  # by whether it is a detector's, as the workers are
+        self._answers: deque[Answer] = deque()
+        self._prompted: list[Frame] = []
+
+    def is_busy(self, for_detector: bool) -> bool:
+        return for_detector in self._jobs
+
+    def start(
+        self, batch: list[Request], setup: Setup, tracks: Mapping[str, Track], is_wanted: Callable[[Request], bool]
+    ) -> None:
+        """Gives a worker that is free some requests, which are all on one frame."""
+        stamped = batch[0].frame
+        assert stamped
+        tick = Tick(self._frame_of(stamped), stamped.clock)
+        corrected = {
+            request: Corrected(track.trail.nearest(tick.clock), track.pipeline)
+            for request in batch
+            if request.corrects and (track := tracks.get(request.name))
+        }
+
+        def job() -> list[Answer]:
+            answers: dict[Request, Track | Exception] = {}
+            for request in filter(is_wanted, batch):
+                try:
+                    if isinstance(request.prompt, Remembered):
+                        answers[request] = restored_track(setup, tick, request.prompt)
+                    else:
+                        answers[request] = prompted_track(setup, tick, request.prompt, corrected.get(request))
+                except Exception as error:
+                    answers[request] = error
+            started = {
+                answer: request for request, answer in answers.items() if isinstance(answer, Track) and answer.claim
+            }
+            errors = self._catch_up(list(started), tick.clock, lambda: any(map(is_wanted, started.values())))
+            return list((answers | {started[track]: error for track, error in errors.items()}).items())
+
+        def safely() -> list[Answer]:
+            try:
+                return job()
+            except Exception as error:
+                return [(request, error) for request in batch]
+
+        self._jobs[batch[0].from_detector] = self.workers.submit(safely, batch[0].from_detector)
+
+    def answers(self) -> Iterator[Answer]:
+        """The requests that the workers have finished, each with its new track or its error."""
+        for worker in [worker for worker, job in self._jobs.items() if job.done()]:
+            self._answers.extend(self._jobs.pop(worker).result())
+        while self._answers:
+            yield self._answers.popleft()
+
+    def likenesses(self, pairs: Sequence[tuple[Track, Box]], stamped: Stamped) -> "Future[list[float]]":
+        """For each track and box, the log-odds that the object in the box is the track's. It changes no track."""
+        frame = self._frame_of(stamped)
+
+        def likeness(track: Track, box: Box) -> float:
+            appearance = track.appearance
+            region = rescale_region(first_region(box, frame, appearance.setup.model)[0], frame.shape, appearance.shape)
+            return track.reid.log_odds(appearance.recogniser.verify(appearance.conformed(frame), region))
+
+        return self.workers.submit(lambda: [0.0 if t.is_stopped else likeness(t, box) for t, box in pairs], True)
+
+    def forget_encodings(self) -> None:
+        self._prompted = []
+
+    def _frame_of(self, stamped: Stamped) -> Frame:
+        """Prompts on one image share one `Frame`, which keeps the networks' encodings of it."""
+        frame = next((f for f in self._prompted if f.image is stamped.image), None) or Frame(stamped.image)
+        self._prompted = [*(other for other in self._prompted if other is not frame), frame][-_KEPT_FRAMES:]
+        return frame
+
+    def _catch_up(self, tracks: list[Track], clock: float, is_wanted: Callable[[], bool]) -> dict[Track, Exception]:
+        """Follows tracks from a frame to the newest, and returns the errors of those that failed.
+
+        Live, it leaves out as many frames as it must to get there soon. The frames are the history's, so a slow start
+        keeps no more of them in memory than `history_megabytes` allows.
+        """
+        errors: dict[Track, Exception] = {}
+        history, began, steps, stride = self._history, time.thread_time(), 0, 0.0
+        while is_wanted() and (later := history.after(clock, stride)):
+            goal, clock, steps = history.clock, later.clock, steps + 1
+            errors |= step(tracks, Tick(Frame(later.image), clock), {})
+            if clock >= goal:
+                break
+            if self.workers.is_live:  # the second term gains on the camera even where the worker gets little CPU
+                stride = max(_PACE * (time.thread_time() - began) / steps, 2 * (history.clock - goal))
+        return errors
+
+
+def prompted_track(setup: Setup, tick: Tick, prompt: Prompt, corrected: Corrected | None = None) -> Track:
+    """A new track on a prompt's frame. Clicks refine the mask that is corrected, together with earlier clicks on it."""
+    clicks, before = as_clicks(prompt), None
+    if corrected:
+        mark = corrected.mark
+        before = mark.estimate._region if mark.estimate.roi.area else None
+        if clicks and not clicks.box and mark.clicks and mark.clock == tick.clock:
+            prompt = clicks = mark.clicks.followed_by(clicks)
+    region, box = first_region(prompt, tick.frame, setup.model, before)
+    appearance = Appearance(setup, MaskedFrame(tick.frame, region), box)
+    if corrected:
+        inherit_segmenter(appearance.pipeline, corrected.pipeline)
+    first = appearance.pipeline.score(appearance.conformed(tick.frame), Belief(region))
+    if box is None and clicks is None:  # the user has drawn it
+        first = first._replace(scores=first.scores._replace(overlap=1.0))
+    track = Track(appearance, tick, first)
+    track.trail.note_clicks(clicks)
+    return track
+
+
+def restored_track(setup: Setup, tick: Tick, remembered: Remembered) -> Track:
+    """A new track that is LOST, and knows its object from the views that were saved."""
+    track = Track(Appearance.of_views(setup, remembered.views, tick.frame), tick, None)
+    track.category, track.body = remembered.category, remembered.body
+    return track
