@@ -8,9 +8,10 @@ from discs import discs
 from contour_tracker import State
 from contour_tracker.tracking.detection_lists import Detection
 from contour_tracker.tracking.detections import DetectionIntake
-from contour_tracker.tracking.entry import Start
-from contour_tracker.tracking.live_set import LiveTrackSet
+from contour_tracker.tracking.requests import Request
 from contour_tracker.tracking.settings import Settings
+from contour_tracker.tracking.track_set import TrackSet
+from contour_tracker.tracking.workers import Workers
 
 TICK = 33_333_333
 PARAMETERS = Settings().with_values({"fusion.window_cells": 2000}).parameters("fusion")
@@ -21,7 +22,7 @@ class Stream:
 
     def __init__(self, **parameters):
         self._woken, self.stamp, self.told, self.warned = threading.Semaphore(0), 10**12, [], []
-        self.targets = LiveTrackSet("fusion", PARAMETERS, self._woken.release)
+        self.targets = TrackSet("fusion", PARAMETERS, None, Workers(self._woken.release))
         self.targets.history.seconds, self.targets.history.megabytes = 5, 100
         node = Settings().with_values(parameters).node
         self.intake = DetectionIntake(self.targets, node, self.told.append, lambda text, _: self.warned.append(text))
@@ -37,7 +38,8 @@ class Stream:
         return {target.id: target.estimate for target in snapshot.targets}
 
     def request(self, *arguments, **options):
-        return self.targets.request(Start(*arguments, **options))
+        self.targets.request(request := Request(*arguments, **options))
+        return request.outcome
 
     def wait(self, done):
         while not done():

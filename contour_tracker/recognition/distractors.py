@@ -99,7 +99,7 @@ class Distractors:
             self._known = sorted([*self._known, new], key=lambda known: -known.identity)[:_KEPT]
 
     def inherit(self, earlier: "Distractors", target: Region) -> None:
-        """After a correction, takes over the earlier distractors, but for one that has now been marked as the target."""
+        """After a correction, takes over the earlier distractors, but not one that is now marked as the target."""
 
         def is_on(known: _Distractor, region: Region) -> bool:
             return known.course.believed and mutual_share(region, known.course.region) > 0.5

@@ -44,7 +44,8 @@ class Prompting:
             self._log.info(text)
             then(text)
 
-        self._targets.request(prompt).add_done_callback(report)
+        prompt.outcome.add_done_callback(report)
+        self._targets.request(prompt)
 
     async def _add(self, request: AddTarget.Request, response: AddTarget.Response) -> Any:
         try:

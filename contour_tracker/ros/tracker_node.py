@@ -13,17 +13,15 @@ from rclpy.parameter import Parameter
 from contour_tracker.errors import InputError
 from contour_tracker.ros.clicks import ClickInput
 from contour_tracker.ros.configuration import Configuration
-from contour_tracker.ros.depth import DepthInputs
-from contour_tracker.ros.detections import DetectionInput, DetectionOutput
+from contour_tracker.ros.detections import DetectionInput
 from contour_tracker.ros.diagnostics import Diagnostics
 from contour_tracker.ros.images import CameraFrame, ImageInput
+from contour_tracker.ros.localising import Localising
 from contour_tracker.ros.log import Log
 from contour_tracker.ros.outputs import Outputs
 from contour_tracker.ros.prompting import Prompting
 from contour_tracker.ros.services import answer_impossible_transitions
 from contour_tracker.ros.subscriptions import Inboxes
-from contour_tracker.ros.transforms import Transforms
-from contour_tracker.ros.world import World
 from contour_tracker.tracking.detections import DetectionIntake
 from contour_tracker.tracking.settings import NodeParameters, Settings
 from contour_tracker.tracking.snapshot import Snapshot
@@ -47,21 +45,13 @@ class TrackerNode(LifecycleNode):
         )
         self._configuration = Configuration(self, log, targets, self._configure)
         self._inboxes = inboxes = Inboxes(self)
-        self._outputs, self._diagnostics = Outputs(self), Diagnostics(self)
-
-        transforms = Transforms(self, inboxes)
-        self._depth = DepthInputs(self, inboxes, log, transforms)
-        self._world = World(self, log, transforms, self._outputs.publish_poses, self._outputs.wants_boxes)
+        self._outputs, self._diagnostics = Outputs(self, log), Diagnostics(self)
+        self._localising = Localising(self, inboxes, log, self._outputs, targets.states)
         self._images = ImageInput(self, inboxes, log, self._diagnostics, targets, self._track)
         self._unanswered: CameraFrame | None = None
         self._intake = DetectionIntake(targets, defaults, log.info, log.warning)
         self._outputs.classes = self._intake.categories
         self._detector = DetectionInput(self, inboxes, log, self._intake)
-        self._detections: DetectionOutput | None = None
-        try:
-            self._detections = DetectionOutput(self)
-        except InputError as error:
-            log.warning(f"No ~/detections are published, since {error}")
         self._configuration.take_given()
         ClickInput(self, inboxes, log, targets, Prompting(self, log, targets))
         answer_impossible_transitions(self, log)
@@ -102,6 +92,7 @@ class TrackerNode(LifecycleNode):
         return self._rest("unconfigured")
 
     def destroy_node(self) -> None:
+        self._localising.close()
         self._targets.close()
         self._configuration.close()
         self.log.close()
@@ -117,7 +108,7 @@ class TrackerNode(LifecycleNode):
 
     def _track(self, frame: CameraFrame) -> None:
         pixels = frame.pixels()
-        places = self._world.expected(frame, lambda: self._depth.camera(pixels.shape[:2]))
+        places = self._localising.places(frame, pixels.shape[:2])
         snapshot = self._targets.update(pixels, frame.stamp_ns, frame.time_ns, places)
         self._answer(frame, snapshot)
 
@@ -128,14 +119,10 @@ class TrackerNode(LifecycleNode):
         self._unanswered = frame if self._targets.incomplete else None
         if self._unanswered:
             return
-        history = self._targets.history
-        assert history.newest is not None
-        located = self._depth.locate(frame, snapshot, history.dt)
-        self._outputs.publish_objects(frame.header, snapshot, located.poses)
-        if self._detections:
-            self._detections.publish(frame.header, snapshot, located, self._intake.categories())
-        self._world.place(frame, history.newest.clock, snapshot, located)
-        self._outputs.publish_pixels(frame.header, snapshot, located)
+        snapshot = self._localising.locate(frame, snapshot, self._targets.history.dt)
+        self._outputs.publish_objects(frame.header, snapshot)
+        self._localising.place(frame, snapshot)
+        self._outputs.publish_pixels(frame.header, snapshot)
         self._diagnostics.published(frame.stamp_ns)
         self._intake.advance()
 
@@ -149,8 +136,7 @@ class TrackerNode(LifecycleNode):
     def _configure(self, parameters: NodeParameters) -> None:
         self._intake.configure(parameters)
         self._outputs.pose_target = parameters.pose_target
-        self._depth.configure(parameters)
-        self._world.configure(parameters.target_frame)
+        self._localising.configure(parameters)
         self._images.listen(parameters.image_transport)
 
     def _rest(self, state: str) -> TransitionCallbackReturn:
@@ -158,7 +144,7 @@ class TrackerNode(LifecycleNode):
         self._inboxes.close()
         self._images.interrupt()
         self._unanswered = None
-        self._world.pause()
+        self._localising.pause()
         self._intake.clear()
         self._targets.pause()
         self._diagnostics.enter(state)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import cv2
 import numpy as np
@@ -11,18 +11,18 @@ from contour_tracker.arrays import Shape, Vector
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.segmenters.base import Context
 from contour_tracker.models.model import Model
+from contour_tracker.models.weights import SAM2
 from contour_tracker.recognition.base import Recogniser
 from contour_tracker.recognition.colour_memory import ColourMemory
 from contour_tracker.recognition.token_memory import TokenMemory
 from contour_tracker.trackers import method_class
 from contour_tracker.trackers.base import Method, TrackerParameters, segmenter_name
+from contour_tracker.tracking.decision import SURE
+from contour_tracker.tracking.frames import DEFAULT_DT
 from contour_tracker.tracking.pipeline import Pipeline
 from contour_tracker.tracking.views import MaskedFrame, ObjectView, with_view
-from contour_tracker.tracking.frames import DEFAULT_DT
-from contour_tracker.tracking.decision import SURE
-from contour_tracker.models.weights import SAM2
-from contour_tracker.measurement.segmenters.base import Context
 
 _DAWN = 0.3  # seconds for which colour must have been back before it is used again
 
@@ -75,7 +75,9 @@ class Appearance:
         def on_frame(view: ObjectView) -> MaskedFrame:
             frame, region = view.on_frame(like.shape)
             is_too_colourful = like.is_grey_picture and frame.image.ndim == 3
-            return MaskedFrame(Frame(cv2.cvtColor(frame.image, cv2.COLOR_BGR2GRAY)) if is_too_colourful else frame, region)
+            return MaskedFrame(
+                Frame(cv2.cvtColor(frame.image, cv2.COLOR_BGR2GRAY)) if is_too_colourful else frame, region
+            )
 
         appearance = cls(setup, on_frame(views[0]))
         for view in views[1:]:
@@ -106,11 +108,10 @@ class Appearance:
             self.views = with_view(self.views, ObjectView.of(frame, region, is_prompted=False))
 
     def inherit(self, earlier: "Appearance") -> None:
-        """After a correction, takes over the earlier keyframes and the earlier prompts' views."""
+        """After a correction, takes over the earlier keyframes and the views of prompts on other frames."""
         self.recogniser.inherit(earlier.recogniser)
-        is_replaced = earlier.latest.frame.image is self._trusted.frame.image and len(earlier.views) == 1
-        prompted = tuple(view for view in earlier.views if view.is_prompted and not is_replaced)
-        self.views = with_view(prompted, self.views[0])
+        (own, *_), kept = self.views, (view for view in earlier.views if view.is_prompted)
+        self.views = with_view(tuple(view for view in kept if not np.array_equal(view.image, own.image)), own)
 
     def switch(self, setup: Setup, velocity: Vector) -> None:
         """Goes on with another tracker, other parameters or another model.
@@ -134,6 +135,7 @@ class Appearance:
             inherit_segmenter(pipeline, self._trusted_pipeline if setup.segmenter == SAM2.name else self.pipeline)
         if self.latest is not self._sure or latest.region is not sure.region:
             pipeline.relocate(*latest)
+        pipeline.begin(*latest, velocity)
         if setup.model is not self.setup.model:
             self._trusted_pipeline = pipeline  # the old one would keep the old networks in memory
         self.setup, self.pipeline, self.recogniser, self._daytime = setup, pipeline, recogniser, None
@@ -158,7 +160,9 @@ class Appearance:
         if daytime and self._in_colour:
             self.pipeline, self.recogniser, self._sure = daytime
         else:
-            self._sure = view if self._in_colour else self._conformed(self._sure._replace(frame=Frame(self._sure.frame.image)))
+            self._sure = (
+                view if self._in_colour else self._conformed(self._sure._replace(frame=Frame(self._sure.frame.image)))
+            )
             self.pipeline, self.recogniser = _learned(self.setup, self._sure)
         if is_tracked:
             self.pipeline.relocate(*view)
@@ -198,7 +202,9 @@ def _learned(
     else:
         recogniser = colours
     assert recogniser
-    return Pipeline(method, None if scores_itself else colours), recogniser
+    pipeline = Pipeline(method, None if scores_itself else colours)
+    pipeline.begin(*view)
+    return pipeline, recogniser
 
 
 def _by_shape(frame: Frame) -> dict[Shape, Frame]:

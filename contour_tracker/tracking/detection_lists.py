@@ -7,8 +7,8 @@ from typing import NamedTuple
 from contour_tracker.arrays import Shape
 from contour_tracker.errors import InputError
 from contour_tracker.geometry.box import Box
-from contour_tracker.tracking.roster import MAX_TARGETS
 from contour_tracker.tracking.prompts import whole_box
+from contour_tracker.tracking.roster import MAX_TARGETS
 from contour_tracker.tracking.settings import NodeParameters, parse_size
 
 Warn = Callable[[str, str], None]  # takes the text, and its kind for limiting the rate

@@ -16,10 +16,10 @@ from contour_tracker.io.stamps import to_text
 from contour_tracker.trackers.estimate import State
 from contour_tracker.tracking.detection_lists import Detection, ListReader, Sighting, Warn
 from contour_tracker.tracking.frames import Stamped
+from contour_tracker.tracking.pending import LONGEST_WAIT
 from contour_tracker.tracking.requests import Request, cause_of
 from contour_tracker.tracking.settings import NodeParameters
 from contour_tracker.tracking.track import Track
-from contour_tracker.tracking.pending import LONGEST_WAIT
 from contour_tracker.tracking.track_set import TrackSet
 from contour_tracker.tracking.trail import Trail
 
@@ -244,7 +244,8 @@ class DetectionIntake:
             sighting.box, name, corrects=verb != "started", from_detector=True, wanted=wanted, frame=frame
         )
         if not (name and self._targets.is_prompted(name)):  # a user's prompt goes first
-            self._targets.request(request).add_done_callback(done)
+            request.outcome.add_done_callback(done)
+            self._targets.request(request)
 
     def _expire(self, clock: float) -> None:
         timeout = self._parameters.detection_timeout

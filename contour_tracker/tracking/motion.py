@@ -6,9 +6,9 @@ import numpy as np
 
 from contour_tracker.arrays import Shape, Vector
 from contour_tracker.geometry.course import Course
+from contour_tracker.geometry.moments import axis_turn
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.sharing import mutual_share, share_on
-from contour_tracker.geometry.moments import axis_turn
 from contour_tracker.trackers.pose import PoseFilter
 from contour_tracker.tracking.extent import Extent
 
@@ -83,10 +83,6 @@ class Motion:
             x, before = self.filter.x, earlier.filter.x
             x[2], x[3:] = before[2] + axis_turn(x[2] - before[2]), before[3:]
             self.course = Course(self.course.region, self.filter.velocity, self.course.age)
-
-    def rates(self) -> dict[str, float]:
-        """The fields of a pose that are filtered."""
-        return dict(zip(("theta", "vx", "vy", "omega"), self.filter.x[2:].tolist(), strict=True))
 
     def stop(self) -> None:
         self.filter.x[3:] = 0

@@ -8,7 +8,7 @@ from contour_tracker.trackers.estimate import State
 from contour_tracker.tracking.appearance import Setup
 from contour_tracker.tracking.frames import History, Stamped
 from contour_tracker.tracking.prompts import checked
-from contour_tracker.tracking.requests import Request, cause_of, refuse_misfit, Remembered
+from contour_tracker.tracking.requests import Remembered, Request, cause_of, refuse_misfit
 from contour_tracker.tracking.roster import FULL, MAX_ID_LENGTH, MAX_TARGETS, Roster, is_valid_id
 from contour_tracker.tracking.starting import Starter
 from contour_tracker.tracking.track import Track

@@ -14,10 +14,10 @@ from contour_tracker.recognition.base import Match
 from contour_tracker.recognition.distractors import Distractors
 from contour_tracker.recognition.queries import Queries, Searched
 from contour_tracker.trackers.estimate import State
-from contour_tracker.tracking.views import MaskedFrame
 from contour_tracker.tracking.decision import GLIMPSE, HIDDEN, Decision
 from contour_tracker.tracking.motion import Motion
 from contour_tracker.tracking.neighbours import Neighbours
+from contour_tracker.tracking.views import MaskedFrame
 
 DOUBT = 4  # in doubt, the recogniser is asked so many times as often
 

@@ -10,11 +10,11 @@ from contour_tracker.arrays import Shape
 from contour_tracker.errors import InputError
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.models.model import Model
+from contour_tracker.spatial.body import Body
 from contour_tracker.tracking.frames import Stamped
 from contour_tracker.tracking.prompts import Polygon, Prompt, as_clicks, first_region
 from contour_tracker.tracking.track import Track
 from contour_tracker.tracking.views import ObjectView
-from contour_tracker.spatial.body import Body
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,8 +17,8 @@ from contour_tracker.parameters import ParameterSet, Spec, parameter
 from contour_tracker.trackers import DEFAULT_TRACKER, method_class, tracker_names
 from contour_tracker.trackers.base import TrackerParameters
 from contour_tracker.tracking.budget import DEFAULT_BUDGET
-from contour_tracker.tracking.roster import MAX_TARGETS
 from contour_tracker.tracking.prompts import Point, Prompt, parse_box, parse_point
+from contour_tracker.tracking.roster import MAX_TARGETS
 
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 

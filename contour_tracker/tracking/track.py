@@ -43,6 +43,7 @@ class Track:
     """
 
     estimate: Estimate
+    _belief: Belief | None = None  # behind that estimate
 
     def __init__(self, appearance: Appearance, tick: Tick, first: Measured | None) -> None:
         """Starts from the `first` region, which the appearance has learned on that tick's frame, or else as LOST."""
@@ -172,8 +173,8 @@ class Track:
         self._scene, self._stillness, self.neighbours = prompted._scene, prompted._stillness, Neighbours()
         self._last, self._close_up, self._is_followed = prompted._last, prompted._close_up, prompted._is_followed
         self.decision, self.clock, self.is_stopped, self._overdue = prompted.decision, prompted.clock, False, 0.0
-        pose = replace(prompted.estimate.pose, **self.motion.rates())
-        self.estimate = replace(prompted.estimate, pose=pose)
+        self._tick, self._frame, self.estimate = prompted._tick, prompted._frame, prompted.estimate
+        self.estimate = self._estimate(prompted._belief, self.estimate.confidence)
         self.trail.continue_with(prompted.trail)
 
     def stop(self) -> None:
@@ -271,7 +272,7 @@ class Track:
         tick = self._tick
         if tick.jumped:
             self.motion.stop()
-        self.estimate, self.clock = self._estimate(belief, confidence), tick.clock
+        self.estimate, self._belief, self.clock = self._estimate(belief, confidence), belief, tick.clock
 
     def _estimate(self, belief: Belief | None, confidence: float) -> Estimate:
         """The result in the terms of the frame that came: its size, and the true time since the last one."""

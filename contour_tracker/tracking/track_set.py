@@ -8,22 +8,22 @@ from contour_tracker.arrays import Array, Vector
 from contour_tracker.errors import InputError
 from contour_tracker.geometry.box import Box
 from contour_tracker.io.intensity import IntensityScale
-from contour_tracker.io.stamps import SECOND, to_text
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.models.model import Model
 from contour_tracker.models.weights import SAM2
 from contour_tracker.trackers.base import TrackerParameters, check_segmentation
 from contour_tracker.trackers.estimate import State
-from contour_tracker.tracking.starting import Starter
 from contour_tracker.tracking.appearance import Setup
 from contour_tracker.tracking.budget import Scheduler
 from contour_tracker.tracking.frames import History, Stamped, Tick
-from contour_tracker.tracking.roster import MAX_TARGETS, Roster, is_valid_id
 from contour_tracker.tracking.ownership import share_out
 from contour_tracker.tracking.pending import Pending
-from contour_tracker.tracking.prompts import Prompt, checked
+from contour_tracker.tracking.prompts import Prompt
 from contour_tracker.tracking.requests import Remembered, Request, cause_of, refuse_misfit
+from contour_tracker.tracking.roster import MAX_ID_LENGTH as MAX_ID_LENGTH
+from contour_tracker.tracking.roster import MAX_TARGETS, Roster, is_valid_id
 from contour_tracker.tracking.snapshot import Snapshot, Tracked
+from contour_tracker.tracking.starting import Starter
 from contour_tracker.tracking.step import step
 from contour_tracker.tracking.track import Track
 from contour_tracker.tracking.workers import Workers
@@ -138,7 +138,9 @@ class TrackSet:
 
     # Prompts
 
-    def add(self, prompt: Prompt | Remembered, name: str = "", stamp_ns: int | None = 0, label: int | None = None) -> str:
+    def add(
+        self, prompt: Prompt | Remembered, name: str = "", stamp_ns: int | None = 0, label: int | None = None
+    ) -> str:
         """Starts a target and returns its id. A target that has this id runs on until the new one has started."""
         return self.promise(Request(prompt, name, stamp_ns, label))
 
@@ -146,19 +148,20 @@ class TrackSet:
         """Corrects a target, or finds a lost one again. It keeps its id, its label and what it has learned."""
         self.promise(Request(prompt, name, stamp_ns, corrects=True))
 
-    def request(self, request: Request) -> "Future[str]":
-        """Takes a request, and returns its `outcome`, whose callbacks run on this thread.
+    def request(self, *requests: Request) -> None:
+        """Takes some requests. The callbacks of their outcomes run on this thread.
 
-        The outcome is known when the track has caught up. If the prompt's frame is still to come, it is known now,
+        An outcome is known when the track has caught up. If the prompt's frame is still to come, it is known now,
         and a snapshot will tell of a failure.
         """
-        self._pending.take(request)
+        for request in requests:
+            self._pending.take(request)
         self.collect()
-        return request.outcome
 
     def promise(self, request: Request) -> str:
         """Like `request`, but returns the id at once, or raises what is known to be wrong by now."""
-        if not self.request(request).done():
+        self.request(request)
+        if not request.outcome.done():
             self._pending.reserve(request)
         return request.outcome.result()
 

@@ -60,7 +60,9 @@ class ObjectView:
     def on_frame(self, shape: Shape) -> MaskedFrame:
         """The view in the middle of an image of any shape, as large as its own camera would show it there."""
         scale = self.coverage * min(np.divide(shape, self.mask.shape))
-        height, width = (max(min(round(scale * side), room), 1) for side, room in zip(self.mask.shape, shape, strict=True))
+        height, width = (
+            max(min(round(scale * side), room), 1) for side, room in zip(self.mask.shape, shape, strict=True)
+        )
         top, left = (shape[0] - height) // 2, (shape[1] - width) // 2
         method = cv2.INTER_AREA if scale < 1 else cv2.INTER_LINEAR
         image = cv2.resize(self.image, (width, height), interpolation=method)

@@ -91,13 +91,13 @@ def test_the_node_answers_while_a_target_starts_or_a_model_loads(start, tmp_path
     gate = tmp_path / "gate"
     script = (  # a node in which no target can start and no model can load while that file is there
         "import os, sys, time; from contour_tracker.ros import run; from contour_tracker.models import model\n"
-        "from contour_tracker.tracking.target import Target\n"
+        "from contour_tracker.tracking.track import Track\n"
         "def gated(work):\n"
         "    def slowly(*arguments, **options):\n"
         f"        while os.path.exists({str(gate)!r}): time.sleep(0.01)\n"
         "        return work(*arguments, **options)\n"
         "    return slowly\n"
-        "Target.__init__, model.open_model = gated(Target.__init__), gated(model.open_model)\n"
+        "Track.__init__, model.open_model = gated(Track.__init__), gated(model.open_model)\n"
         "sys.exit(run('tracker_node'))"
     )
     rig = start({"initial_box": list(box_at(180, 80))}, executable=[sys.executable, "-c", script])

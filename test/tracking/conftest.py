@@ -3,7 +3,7 @@ import threading
 import pytest
 from stream import Stream
 
-from contour_tracker.tracking.entry import Start
+from contour_tracker.tracking.workers import Workers
 
 
 @pytest.fixture
@@ -16,13 +16,13 @@ def stream():
 @pytest.fixture
 def gate(monkeypatch):
     """While it is clear, no prompt can be segmented. With `only_detector`, that holds for a detector's alone."""
-    gate, prepare = threading.Event(), Start.prepare
+    gate, submit = threading.Event(), Workers.submit
 
-    def gated(start, *arguments):
-        segment = prepare(start, *arguments)
-        return segment if gate.only_detector and not start.from_detector else lambda: gate.wait(60) and segment()
+    def gated(workers, job, for_detector=False):
+        is_free = gate.only_detector and not for_detector
+        return submit(workers, job if is_free else lambda: gate.wait(60) and job(), for_detector)
 
-    monkeypatch.setattr(Start, "prepare", gated)
+    monkeypatch.setattr(Workers, "submit", gated)
     gate.only_detector = False
     gate.set()
     yield gate

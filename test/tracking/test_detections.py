@@ -6,10 +6,10 @@ from discs import BLUE, GREEN, RED, box_at
 from stream import TICK, Stream, at
 
 from contour_tracker import Box, InputError, State
-from contour_tracker.tracking import live_set, track_set
+from contour_tracker.tracking import pending, roster, starting
 from contour_tracker.tracking.detection_lists import Detection, ListReader
+from contour_tracker.tracking.reid import Reid
 from contour_tracker.tracking.settings import Settings
-from contour_tracker.tracking.target import Target
 from contour_tracker.tracking.trail import box_of
 
 CUP = box_at(30, 40), "cup"
@@ -119,8 +119,8 @@ def test_detections_that_keep_disagreeing_correct_a_target_and_one_odd_box_does_
 def test_boxes_that_are_always_loose_correct_a_target_ever_more_rarely(stream, monkeypatch):
     stream.show((RED, 30, 40))
     stream.detect(CUP)
-    corrected = Target.corrected
-    monkeypatch.setattr(Target, "corrected", lambda target, frame, _, before: corrected(target, frame, CUP[0], before))
+    start = starting.prompted_track
+    monkeypatch.setattr(starting, "prompted_track", lambda setup, tick, _, old: start(setup, tick, CUP[0], old))
     for _ in range(23):
         stream.detect((CUP[0].grown(5), "cup"))
     assert sum("corrected" in text for text in stream.told) == 3
@@ -148,7 +148,7 @@ def test_a_detections_id_becomes_the_targets_if_it_is_free(stream):
 
 
 def test_a_user_neither_waits_for_a_detectors_starts_nor_is_crowded_out(stream, gate, monkeypatch):
-    for module in (track_set, live_set):
+    for module in (pending, roster):
         monkeypatch.setattr(module, "MAX_TARGETS", 3)
     things = [(RED, 30, 40), (GREEN, 90, 40), (BLUE, 150, 40), (RED, 210, 80), (GREEN, 100, 90)]
     stream.show(*things)
@@ -171,8 +171,8 @@ def lose(stream, monkeypatch):
     stream.detect(CUP)
     lost = stream.show(times=12)["target_1"]
     assert lost.state == State.LOST
-    target, update = stream.targets.entries["target_1"].target, Target.update
-    monkeypatch.setattr(Target, "update", lambda own, *a, **k: lost if own is target else update(own, *a, **k))
+    monkeypatch.setattr(Reid, "search", lambda *_: None)
+    monkeypatch.setattr("contour_tracker.tracking.reid._VACATED", 0.01)
 
 
 @pytest.mark.parametrize(

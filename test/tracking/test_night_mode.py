@@ -5,7 +5,7 @@ from discs import RADIUS, RED, discs
 from support import disc
 
 from contour_tracker import State, create_tracker
-from contour_tracker.tracking.senses import Senses
+from contour_tracker.tracking import appearance
 
 
 def grey(image):
@@ -13,17 +13,18 @@ def grey(image):
 
 
 def test_flicker_trains_once_and_the_colours_of_the_prompt_come_back(monkeypatch):
-    tracker, trained, of = create_tracker(model="none"), [], Senses.of
+    tracker, trained, of = create_tracker(model="none"), [], appearance._learned
     tracker.start(discs((RED, 40, 60)), disc((120, 240), (40, 60), RADIUS))
-    first = tracker._target.senses
-    monkeypatch.setattr(Senses, "of", lambda *arguments: trained.append(1) or of(*arguments))
+    (track,) = tracker._tracks.tracks.values()
+    first = track.pipeline
+    monkeypatch.setattr(appearance, "_learned", lambda *arguments: trained.append(1) or of(*arguments))
     for step in range(1, 40):
         image = discs((RED, 40 + 2 * step, 60))
         estimate = tracker.update(grey(image) if step < 20 and step % 2 else image)
         assert estimate.state is State.TRACKING
         assert abs(estimate.pose.x - 40 - 2 * step) < 3
     assert len(trained) == 1
-    assert tracker._target.senses is first
+    assert track.pipeline is first
 
 
 def test_with_the_models_a_still_target_is_kept_when_colour_comes_and_goes(weights):

@@ -4,7 +4,16 @@ import threading
 import cv2
 import numpy as np
 import pytest
+from discs import BLUE, RED, box_at, discs
 from support import disc
+from contour_tracker.geometry.region import Region
+from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.segmenters.base import Scores
+from contour_tracker.trackers.base import Belief
+from contour_tracker.trackers.fusion import FusionParameters
+from contour_tracker.tracking.pipeline import Measured
+from contour_tracker.tracking.requests import Remembered
+from contour_tracker.tracking.views import ObjectView
 
 from contour_tracker import Box, InputError, State, create_tracker
 from contour_tracker.evaluation.overlap import jaccard
@@ -12,8 +21,9 @@ from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.models.model import open_model
 from contour_tracker.trackers import DEFAULT_TRACKER, method_class
 from contour_tracker.tracking.frames import History
-from contour_tracker.tracking.target import Target
-from contour_tracker.tracking.track_set import MAX_TARGETS, TrackSet
+from contour_tracker.tracking.roster import MAX_TARGETS
+from contour_tracker.tracking.track import Track
+from contour_tracker.tracking.track_set import TrackSet
 
 SCENE = list(Scene("crossing", frames=60, shape=(180, 240)))
 TICK = 33_333_333
@@ -50,10 +60,11 @@ def test_crossing_targets_keep_their_ids_and_share_no_pixel():
 
 
 def test_further_threads_do_the_work_and_change_no_result(weights, monkeypatch):
-    update, workers = Target.update, set()
-    monkeypatch.setattr(Target, "update", lambda *a: workers.add(threading.current_thread()) or update(*a))
+    update, workers = Track.measure, set()
+    monkeypatch.setattr(Track, "measure", lambda *a: workers.add(threading.current_thread()) or update(*a))
     alone, together = new_set(DEFAULT_TRACKER), new_set(DEFAULT_TRACKER)
-    alone.scheduler.model = together.scheduler.model = open_model(weights)
+    for targets in alone, together:
+        targets.configure(DEFAULT_TRACKER, targets.setup.parameters, open_model(weights))
     together.threads = 2
     for targets, label in itertools.product((alone, together), (1, 2)):
         targets.add(SCENE[0].labels == label)
@@ -106,7 +117,7 @@ def test_the_buffer_is_bounded_by_memory_and_when_time_stands_still():
     for history, tick, most in ((History(60, 1), TICK, 7), (History(1, 1000), 0, 31)):
         for n in range(200):
             history.append(SCENE[0].image, 1 + n * tick)
-        assert 1 < len(history._moments) <= most
+        assert 1 < len(history._frames) <= most
 
 
 def test_dt_comes_from_the_stamps_and_rides_out_jumps():
@@ -158,7 +169,7 @@ def test_a_fault_in_one_tracker_costs_that_target_alone(monkeypatch, threads):
     for label in (1, 2):
         targets.add(SCENE[0].labels == label)
     play(targets, range(2))
-    monkeypatch.setattr(targets._entries["target_1"].target, "update", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(targets.tracks["target_1"].pipeline, "follow", lambda *_, **__: 1 / 0)
     snapshot = play(targets, [2])
     assert "target_1" in snapshot.problems[0]
     assert "ZeroDivisionError" in snapshot.problems[0]
@@ -228,3 +239,61 @@ def test_a_jump_back_in_time_is_no_motion():
     assert abs(play(targets, range(8)).targets[0].estimate.pose.vx) > 20
     pose = targets.update(SCENE[6].image, stamp(0)).targets[0].estimate.pose
     assert (pose.vx, pose.vy, pose.omega) == (0, 0, 0)
+
+
+def test_a_correction_keeps_the_track_its_velocity_and_its_twins():
+    targets = new_set(DEFAULT_TRACKER)
+
+    def show(*things, times=1):
+        return [targets.update(discs(*things), 0).targets for _ in range(times)][-1]
+
+    show((RED, 30, 40), (RED, 200, 90))
+    track = targets.tracks[targets.add(box_at(30, 40), "cup")]
+    for x in range(32, 72, 2):
+        show((RED, x, 40), *[(RED, 200, 90)] * (x < 60))
+    body = track.body
+    targets.correct("cup", box_at(70, 40))
+    assert (targets.tracks["cup"], track.body) == (track, body)
+    assert track.estimate.pose.vx == pytest.approx(60, rel=0.15)
+    show((RED, 70, 40), times=5)
+    show(times=10)
+    assert show((RED, 200, 90), times=20)[0].estimate.state is State.LOST
+    targets.correct("cup", box_at(200, 90))  # the user may say that it is the twin after all
+    assert show((RED, 200, 90), times=5)[0].estimate.state is State.TRACKING
+
+
+def test_another_segmenter_does_not_inherit_a_leak(weights, monkeypatch):
+    image, red, parameters = discs((RED, 60, 60), (BLUE, 86, 60)), disc((120, 240), (60, 60), 14), FusionParameters
+    targets = TrackSet("fusion", parameters(crop_size=160, segmentation="learned", max_carried=0), open_model(weights))
+    targets.update(image, 0)
+    track = targets.tracks[targets.add(red)]
+    leak = Measured(Belief(Region.from_mask(red | disc((120, 240), (86, 60), 14))), Scores(9.0, 0.9))
+    monkeypatch.setattr(track.pipeline, "follow", lambda *_: leak)
+    monkeypatch.setattr(track.pipeline, "learn", lambda *_: None)
+    assert targets.update(image, 0).labels()[60, 90]
+    targets.configure("fusion", parameters(crop_size=160))
+    assert jaccard(targets.update(image, 0).labels() > 0, red) > 0.75
+
+
+def test_a_suspended_target_is_not_sought_until_it_is_corrected():
+    targets = new_set()
+    name = targets.add(SCENE[0].labels == 1)
+    play(targets, range(2))
+    targets.suspend(name)
+    assert play(targets, range(2, 6)).targets[0].estimate.state is State.LOST
+    targets.correct(name, SCENE[5].labels == 1)
+    assert overlap(play(targets, [6]), 6) > 0.85
+
+
+@pytest.mark.parametrize("scale", [1, 2])
+def test_a_remembered_target_starts_lost_and_is_found_at_any_resolution(recogniser, scale):
+    def resized(number):
+        return cv2.resize(SCENE[number].image, None, fx=scale, fy=scale)
+
+    targets = TrackSet(DEFAULT_TRACKER, FusionParameters(), open_model(recogniser))
+    view = ObjectView.of(Frame(SCENE[0].image), Region.from_mask(SCENE[0].labels == 1))
+    targets.add(Remembered((view,), "disc"), "mine")
+    assert targets.update(resized(8), stamp(8)).targets[0].estimate.state is State.LOST
+    found = [targets.update(resized(number), stamp(number)) for number in range(9, 13)][-1]
+    assert jaccard(found.labels()[::scale, ::scale] > 0, SCENE[12].labels == 1) > 0.8
+    assert targets.tracks["mine"].category == "disc"

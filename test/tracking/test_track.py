@@ -1,6 +1,7 @@
-"""The supervisor's loop, mostly with a method whose answers the test decides."""
+"""One track's stages, mostly with a method whose answers the test decides."""
 
 from concurrent.futures import Future
+from types import SimpleNamespace
 
 import cv2
 import numpy as np
@@ -13,16 +14,15 @@ from contour_tracker.evaluation.rendering import texture
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.models.model import Model
-from contour_tracker.recognition.colour_memory import ColourMemory
 from contour_tracker.recognition.queries import Queries
 from contour_tracker.trackers.base import Belief, Method, TrackerParameters
-from contour_tracker.tracking.neighbours import Claim, Identity
-from contour_tracker.tracking.pipeline import Pipeline
-from contour_tracker.tracking.supervisor import Supervisor
+from contour_tracker.tracking.frames import Tick
+from contour_tracker.tracking.neighbours import Claim
+from contour_tracker.tracking.starting import prompted_track
 
 SHAPE, RADIUS, DT = (160, 280), 22, 1 / 30
 HOME, AWAY = (70, 80), (210, 60)
-OTHER = Identity()
+OTHER = Frame(np.zeros(SHAPE))  # any object can stand for another track
 RNG = np.random.default_rng(0)
 GROUND = texture(RNG, SHAPE, [(95, 125, 100), (120, 140, 150), (80, 95, 90)], 20)
 ELSEWHERE = texture(RNG, SHAPE, [(200, 190, 180), (190, 120, 60), (60, 60, 60)], 14)
@@ -35,7 +35,7 @@ class Stubborn(Method):
     Parameters = TrackerParameters
 
     def __init__(self, **parameters):
-        super().__init__(TrackerParameters(**parameters))
+        super().__init__(TrackerParameters(max_carried=0, **parameters))
         self.calls = []
 
     def start(self, frame, region, box=None):
@@ -56,17 +56,18 @@ class Stubborn(Method):
 
 
 class Film:
-    """Shows a supervisor a textured disc on a noisy ground."""
+    """Shows a track a textured disc on a noisy ground."""
 
     def __init__(self, method=None, model=None):
         """With a `model`, the recogniser's work runs there, as a network's would."""
         self.method, self.rng = method or Stubborn(), np.random.default_rng(1)
-        frame, region = Frame(self.image(HOME)), region_at(HOME)
-        self.method.start(frame, region)
-        colours = ColourMemory(frame, region, np.random.default_rng(0))
-        colours.search_cost = float(model is not None)
-        pipeline, queries = Pipeline(self.method, colours), Queries(colours, model or Model())
-        self.supervisor = Supervisor(pipeline, queries, frame, pipeline.score(frame, Belief(region)), Identity())
+        setup = SimpleNamespace(
+            parameters=self.method.parameters, model=Model(), segmenter="stubborn", new_method=lambda: self.method
+        )
+        self.track = prompted_track(setup, Tick(Frame(self.image(HOME)), 0.0), disc(SHAPE, HOME, RADIUS))
+        if model:
+            self.track.appearance.recogniser.search_cost = 1.0
+            self.track.reid.use(Queries(self.track.appearance.recogniser, model))
 
     def image(self, *centres, cover=None, ground=GROUND, gain=1.0):
         pixels = ground.copy()
@@ -79,9 +80,11 @@ class Film:
 
     def show(self, *centres, frames=1, others=(), **scene):
         for _ in range(frames):
-            self.frame = Frame(self.image(*centres, **scene))
-            estimate = self.supervisor.update(self.frame, DT, others)
-        return estimate
+            claims = [*others, *filter(None, [self.track.claim])]
+            self.track.predict(Tick(Frame(self.image(*centres, **scene)), self.track.clock + DT), claims)
+            self.track.measure()
+            self.track.decide(claims)
+        return self.track.estimate
 
     def walk(self, start, end, step=2, **scene):
         """Moves the disc, and the method with it."""
@@ -97,7 +100,7 @@ def region_at(centre):
 
 
 def other_at(centre):
-    return Claim(OTHER, region_at(centre), 0.9)
+    return Claim(OTHER, region_at(centre), SHAPE, 0.9)
 
 
 def is_on(estimate, centre):
@@ -211,10 +214,10 @@ def test_a_return_waits_for_the_recognisers_late_answers():
         late.answer()
         states.append(film.show(AWAY).state)
     assert states[0] is State.LOST
-    assert is_on(film.supervisor.estimate, AWAY)
+    assert is_on(film.track.estimate, AWAY)
 
 
-def test_a_late_answer_does_not_vouch_for_a_later_track():
+def test_a_late_answer_does_not_vouch_for_a_later_tracklet():
     film = Film(Stubborn(recover=False), late := Late())
     film.walk(70, 110)
     assert late.jobs  # among them a verification of the true target

@@ -12,11 +12,12 @@ from stream import TICK, at
 from support import disc
 
 from contour_tracker import Box, InputError
+from contour_tracker.trackers import method_class
+from contour_tracker.tracking import starting
 from contour_tracker.tracking.clicking import correction_at, start_at
-from contour_tracker.tracking.entry import Entry
 from contour_tracker.tracking.prompts import Clicks, Point
-from contour_tracker.tracking.target import Target
-from contour_tracker.tracking.track_set import MAX_TARGETS
+from contour_tracker.tracking.requests import Request
+from contour_tracker.tracking.roster import MAX_TARGETS
 
 PAIR = (RED, 60, 60), (BLUE, 86, 60)  # which touch
 RED_MASK = disc((120, 240), (60, 60), 14)
@@ -34,13 +35,13 @@ def test_a_target_that_starts_meanwhile_catches_up(stream, gate):
 
 
 def test_a_slow_tracker_catches_up_in_few_steps(stream, monkeypatch):
-    steps, catch_up = [], Entry.catch_up
-    monkeypatch.setattr(Entry, "catch_up", lambda entry, moment: steps.append(moment) or catch_up(entry, moment))
+    steps, step = [], starting.step
+    monkeypatch.setattr(starting, "step", lambda *a: steps.append(a[1]) or step(*a))
     monkeypatch.setattr(time, "thread_time", lambda: 0.06 * len(steps))
     stream.show((RED, 30, 40), times=31)
     stream.request(box_at(30, 40), stamp_ns=stream.stamp - 30 * TICK)
     stream.settle()
-    assert (len(steps), steps[-1].stamp_ns) == (5, stream.stamp)
+    assert (len(steps), steps[-1].clock) == (5, stream.targets.newest.clock)
 
 
 def test_a_start_that_takes_long_holds_no_more_frames_than_the_history_may(stream, gate):
@@ -61,8 +62,8 @@ def test_a_start_that_takes_long_holds_no_more_frames_than_the_history_may(strea
 def test_no_prompt_is_segmented_on_the_callers_thread_and_a_first_target_is_in_its_own_frames_answer(
     stream, monkeypatch
 ):
-    threads, build = set(), Target.__init__
-    monkeypatch.setattr(Target, "__init__", lambda *a, **k: threads.add(threading.current_thread()) or build(*a, **k))
+    threads, build = set(), starting.prompted_track
+    monkeypatch.setattr(starting, "prompted_track", lambda *a: threads.add(threading.current_thread()) or build(*a))
     stream.targets.add(box_at(30, 40), "early")
     assert at(stream.show((RED, 30, 40))["early"], 30, 40)
     stream.targets.remove()
@@ -74,20 +75,21 @@ def test_no_prompt_is_segmented_on_the_callers_thread_and_a_first_target_is_in_i
     assert threading.current_thread() not in threads
 
 
-def test_what_happens_to_the_set_while_a_target_starts_holds_for_it_too(stream, gate, monkeypatch):
+def test_what_happens_to_the_set_while_a_target_starts_holds_for_it_too(stream, gate):
     stream.targets.add(box_at(30, 40), "kept")
     stream.show((RED, 30, 40), (GREEN, 150, 60))
     gate.clear()
-    switched = []
-    monkeypatch.setattr(Target, "switch", lambda target, tracker, _: switched.append((target, tracker)))
     outdone, last = (stream.request(box, "twice") for box in (box_at(30, 40), box_at(150, 60)))
     gate.set()
-    stream.wait(lambda: stream.targets._running and stream.targets._running[False].start.outcome is last)
-    stream.targets.configure("bayes", stream.targets._choice[1])
+    stream.targets._starter._jobs[False].result()
+    gate.clear()
+    stream.targets.collect()  # the worker now has the last request, with the old settings
+    stream.targets.configure("bayes", method_class("bayes").Parameters())
+    gate.set()
     stream.settle()
     assert "afresh" in str(outdone.exception())
     assert at(stream.show((RED, 30, 40), (GREEN, 150, 60))[last.result()], 150, 60)
-    assert switched == [(entry.target, "bayes") for entry in stream.targets.entries.values()]
+    assert [type(track.pipeline.method).__name__ for track in stream.targets.tracks.values()] == ["Bayes"] * 2
 
     gate.clear()
     removed = stream.request(box_at(30, 40), "kept")
@@ -110,7 +112,7 @@ def test_a_target_runs_on_in_its_place_until_its_restart_has_succeeded(stream, g
     assert all(words in str(refused.exception(0)) for words in ("outside", "cup goes on as it was"))
 
     with monkeypatch.context() as patch:
-        patch.setattr(Target, "__init__", lambda *_: 1 / 0)
+        patch.setattr(starting, "prompted_track", lambda *_: 1 / 0)
         failed = stream.request(box_at(90, 80), "cup", stream.stamp + ticks * TICK)
         if ticks:
             gate.clear()
@@ -165,18 +167,16 @@ def test_a_parameters_target_holds_up_no_other_and_its_predecessor_runs_on_meanw
 def test_corrections_of_one_frame_share_it_and_each_builds_on_the_one_before(stream, monkeypatch):
     stream.targets.add(RED_MASK, "pair")
     stream.show(*PAIR)
-    calls, corrected = [], Target.corrected
-    monkeypatch.setattr(Target, "corrected", lambda *a: calls.append(a) or corrected(*a))
+    calls, start = [], starting.prompted_track
+    monkeypatch.setattr(starting, "prompted_track", lambda *a: calls.append(a) or start(*a))
     stamp = stream.stamp
     stream.show(*PAIR, times=2)
     blue = disc((120, 240), (86, 60), 14)
     for mask in (RED_MASK | blue, blue):
         last = stream.request(mask, "pair", stamp, corrects=True)
     stream.settle()
-    (_, first_frame, _, first_before), (_, second_frame, _, second_before) = calls
-    assert first_frame is second_frame
-    assert second_before is calls[1][0]._first_estimate  # by which clicks add up
-    assert (first_before.mask[60, 86], second_before.mask[60, 86]) == (False, True)
+    assert calls[0][1].frame is calls[1][1].frame
+    assert [corrected.mark.estimate.mask[60, 86] for *_, corrected in calls] == [False, True]
     mask = stream.show(*PAIR)[last.result()].mask
     assert (mask[60, 60], mask[60, 86]) == (False, True)
 
@@ -194,21 +194,52 @@ def test_a_lost_target_is_found_again_by_a_click_on_it_and_not_by_one_off_it(str
     assert "no target 'mug'" in str(stream.request(Clicks([(9, 9)]), "mug", corrects=True).exception(0))
 
 
-def test_a_click_means_what_the_masks_on_its_own_frame_make_it(stream):
+def click(stream, meaning, point, frame=None):
+    request = meaning(stream.targets, Point(*point), frame or stream.targets.newest)
+    stream.targets.request(request)
+    return request
+
+
+def test_a_click_means_what_the_masks_on_its_own_frame_make_it(stream, gate):
     stream.show(*PAIR)
-    with pytest.raises(InputError, match="no target is in view"):
-        correction_at(stream.targets, Point(60, 60), stream.targets.newest)
+    assert "no target is in view" in str(click(stream, correction_at, (60, 60)).outcome.exception(0))
     stream.targets.add(RED_MASK, "red")
     stream.targets.add(disc((120, 240), (200, 30), 14), "green")
+    stream.settle()
     stream.show(*PAIR, (GREEN, 200, 30))
     old = stream.targets.newest
     for y in range(56, 24, -4):
         stream.show((RED, 60, y), (GREEN, 200, 30))
-    with pytest.raises(InputError, match="it is on red"):
-        start_at(stream.targets, Point(60, 66), old)
-    assert start_at(stream.targets, Point(60, 66), stream.targets.newest).prompt == (60, 66)
-    for point, name, include in ((Point(60, 66), "red", 0), (Point(86, 60), "red", 1), (Point(170, 40), "green", 1)):
-        start = correction_at(stream.targets, point, old)
-        assert (start.name, len(start.prompt.include), len(start.prompt.exclude)) == (name, include, 1 - include)
-    with pytest.raises(InputError, match="finite"):
-        start_at(stream.targets, Point(np.nan, 1), old)
+    assert "it is on red" in str(click(stream, start_at, (60, 66), old).outcome.exception(0))
+    assert "finite" in str(click(stream, start_at, (np.nan, 1), old).outcome.exception(0))
+    for point, name, include in (((60, 66), "red", 0), ((86, 60), "red", 1), ((170, 40), "green", 1)):
+        request = correction_at(stream.targets, Point(*point), old)
+        request.interpret(request)
+        assert (request.name, len(request.prompt.include), len(request.prompt.exclude)) == (name, include, 1 - include)
+
+
+def test_a_click_waits_for_the_one_before_it_and_none_outlives_a_removal_of_all_or_goes_in_silence(stream, gate):
+    stream.show(*PAIR, (GREEN, 200, 30))
+    first, again = (click(stream, start_at, (200, 30)) for _ in range(2))
+    stream.settle()
+    assert f"it is on {first.outcome.result()}" in str(again.outcome.exception())
+    gate.clear()
+    waiting = [click(stream, start_at, (60, 60)) for _ in range(300)]
+    stream.targets.remove()
+    gate.set()
+    causes = [str(request.outcome.exception(0)) for request in waiting]
+    assert "was removed" in causes[0]
+    assert "are waiting already" in causes[-1]
+    stream.targets._starter._jobs[False].result()
+    assert stream.show(*PAIR, times=2) == {}
+
+
+def test_prompts_on_one_frame_catch_up_together(stream, gate, monkeypatch):
+    things, counts, step = [(RED, 30, 40), (GREEN, 150, 60), (BLUE, 90, 80)], [], starting.step
+    monkeypatch.setattr(starting, "step", lambda tracks, *a: counts.append(len(tracks)) or step(tracks, *a))
+    stream.show(*things, times=2)
+    requests = [Request(box_at(*thing[1:]), stamp_ns=stream.stamp - TICK) for thing in things]
+    stream.targets.request(*requests)
+    stream.settle()
+    assert counts == [3]
+    assert list(stream.show(*things)) == [request.outcome.result() for request in requests]
