@@ -77,14 +77,15 @@
       recover: true
       # False runs the method alone, with no search, trimming or relocation.
       supervise: true
+      # The most frames in a row on which the mask is only propagated; 0 segments every frame. A whole number from 0
+      # to 100.
+      max_carried: 8
       # What tells the object from its background. Auto is sam2 if `model` has its weights, and else learned. One of
       # auto, sam2, learned, mixture, gaussian.
       segmentation: "auto"
       # The side of SAM 2's input, in multiples of 32; small targets use 70% of it. More is finer, but slower. A whole
       # number from 160 to 448 px.
       crop_size: 224
-      # The most frames in a row that flow may carry the mask; 0 segments every frame. A whole number from 0 to 100.
-      max_carried: 8
       # For `learned`: the cost of a boundary off the image's edges. Less keeps thin parts, and more resists noise. A
       # number from 0 to 20 log-odds per cell.
       smoothing: 3.0
@@ -99,6 +100,9 @@
       recover: true
       # False runs the method alone, with no search, trimming or relocation.
       supervise: true
+      # The most frames in a row on which the mask is only propagated; 0 segments every frame. A whole number from 0
+      # to 100.
+      max_carried: 8
       # Gaussians in each class's mixture; 1 is the paper's model. A whole number from 1 to 16.
       components: 4
       # Model colour where the image has it; false models brightness alone.
@@ -135,6 +139,9 @@
       recover: true
       # False runs the method alone, with no search, trimming or relocation.
       supervise: true
+      # The most frames in a row on which the mask is only propagated; 0 segments every frame. A whole number from 0
+      # to 100.
+      max_carried: 8
       # Gaussians in each class's mixture; 1 is the paper's model. A whole number from 1 to 16.
       components: 4
       # Model colour where the image has it; false models brightness alone.
@@ -159,6 +166,9 @@
       recover: true
       # False runs the method alone, with no search, trimming or relocation.
       supervise: true
+      # The most frames in a row on which the mask is only propagated; 0 segments every frame. A whole number from 0
+      # to 100.
+      max_carried: 8
       # What tells the object from its background. Auto is sam2 if `model` has its weights, and else learned. One of
       # auto, sam2, learned, mixture, gaussian.
       segmentation: "auto"
@@ -191,6 +201,9 @@
       recover: true
       # False runs the method alone, with no search, trimming or relocation.
       supervise: true
+      # The most frames in a row on which the mask is only propagated; 0 segments every frame. A whole number from 0
+      # to 100.
+      max_carried: 8
       # What tells the object from its background. Auto is sam2 if `model` has its weights, and else learned. One of
       # auto, sam2, learned, mixture, gaussian.
       segmentation: "auto"
@@ -225,6 +238,9 @@
       recover: true
       # False runs the method alone, with no search, trimming or relocation.
       supervise: true
+      # The most frames in a row on which the mask is only propagated; 0 segments every frame. A whole number from 0
+      # to 100.
+      max_carried: 8
       # What tells the object from its background. Auto is sam2 if `model` has its weights, and else learned. One of
       # auto, sam2, learned, mixture, gaussian.
       segmentation: "auto"
@@ -256,6 +272,9 @@
       recover: true
       # False runs the method alone, with no search, trimming or relocation.
       supervise: true
+      # The most frames in a row on which the mask is only propagated; 0 segments every frame. A whole number from 0
+      # to 100.
+      max_carried: 8
       # What tells the object from its background. Auto is sam2 if `model` has its weights, and else learned. One of
       # auto, sam2, learned, mixture, gaussian.
       segmentation: "auto"
@@ -293,6 +312,9 @@
       recover: true
       # False runs the method alone, with no search, trimming or relocation.
       supervise: true
+      # The most frames in a row on which the mask is only propagated; 0 segments every frame. A whole number from 0
+      # to 100.
+      max_carried: 8
       # N1: particles in the first stage. A whole number from 1 to 500.
       particles: 20
       # N2: particles in the second stage. A whole number from 1 to 500.
@@ -340,6 +362,9 @@
       recover: true
       # False runs the method alone, with no search, trimming or relocation.
       supervise: true
+      # The most frames in a row on which the mask is only propagated; 0 segments every frame. A whole number from 0
+      # to 100.
+      max_carried: 8
       # What tells the object from its background. Auto is sam2 if `model` has its weights, and else learned. One of
       # auto, sam2, learned, mixture, gaussian.
       segmentation: "auto"

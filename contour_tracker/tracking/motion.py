@@ -27,12 +27,14 @@ class Motion:
 
     Attributes:
         last: What was last seen of the target.
+        is_known: False while a remembered target has not been found yet, so that it may be anywhere, at any size.
         unseen: For how many seconds nothing of it has been seen.
     """
 
     def __init__(self, region: Region) -> None:
         self.filter, self.course = PoseFilter(region.ellipse), Course(region, np.zeros(2))
         self.extent, self.last, self.unseen = Extent(region), region, 0.0
+        self.is_known = True
         self._dt, self._frames, self._frames_since_jump = 1.0, 0, math.inf
 
     def predict(self, dt: float, jolt: Vector) -> None:
@@ -74,7 +76,7 @@ class Motion:
         elif was_tracked:
             self.filter.place(region.centre)
         if was_lost:
-            self.extent = Extent(region)
+            self.extent, self.is_known = Extent(region), True
         self._frames_since_jump = 0
 
     def inherit(self, earlier: "Motion") -> None:

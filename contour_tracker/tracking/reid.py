@@ -115,6 +115,8 @@ class Reid:
         region, motion = match.region, self._motion
         if self._is_in_place(region):
             return match.identity + _EXPECTED
+        if not motion.is_known:
+            return match.identity
         pixels = min(motion.course.distance(region), math.dist(motion.last.centre, region.centre))
         distance = pixels / motion.course.region.size
         is_on_course = distance < 1 and motion.unseen < _VACATED
@@ -139,7 +141,8 @@ class Reid:
     def _best(self, matches: list[Match], decision: Decision) -> Match | None:
         """The match that is worth moving the pipeline to."""
         smallest = GLIMPSE if decision.state is State.LOST else HIDDEN  # else it is a part, not the whole further off
-        matches = [match for match in matches if self._motion.extent.share(match.region) > smallest]
+        if self._motion.is_known:
+            matches = [match for match in matches if self._motion.extent.share(match.region) > smallest]
         # The distractors were outlined just as roughly, so there is no slack against them.
         matches = [m for m in matches if self._is_in_place(m.region) or m.identity > self.distractors.bar(m.region)]
         own, slack = self.match, self.queries.recogniser.slack

@@ -1,6 +1,5 @@
 """One object, from its first prompt until it is removed. docs/state.md describes how its state is decided."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -63,7 +62,7 @@ class Track:
 
         self.estimate = Estimate(State.LOST, 0.0, self.motion.filter.pose(), frame.shape)
         if first is None:
-            self.motion.unseen = math.inf
+            self.motion.is_known = False
             self.reid.end_tracklet()
         else:
             self._report(first.belief, first.scores.overlap)

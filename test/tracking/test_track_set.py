@@ -6,24 +6,24 @@ import numpy as np
 import pytest
 from discs import BLUE, RED, box_at, discs
 from support import disc
-from contour_tracker.geometry.region import Region
-from contour_tracker.measurement.frame import Frame
-from contour_tracker.measurement.segmenters.base import Scores
-from contour_tracker.trackers.base import Belief
-from contour_tracker.trackers.fusion import FusionParameters
-from contour_tracker.tracking.pipeline import Measured
-from contour_tracker.tracking.requests import Remembered
-from contour_tracker.tracking.views import ObjectView
 
 from contour_tracker import Box, InputError, State, create_tracker
 from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.evaluation.scenes import Scene
+from contour_tracker.geometry.region import Region
+from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.segmenters.base import Scores
 from contour_tracker.models.model import open_model
 from contour_tracker.trackers import DEFAULT_TRACKER, method_class
+from contour_tracker.trackers.base import Belief
+from contour_tracker.trackers.fusion import FusionParameters
 from contour_tracker.tracking.frames import History
+from contour_tracker.tracking.pipeline import Measured
+from contour_tracker.tracking.requests import Remembered
 from contour_tracker.tracking.roster import MAX_TARGETS
 from contour_tracker.tracking.track import Track
 from contour_tracker.tracking.track_set import TrackSet
+from contour_tracker.tracking.views import ObjectView
 
 SCENE = list(Scene("crossing", frames=60, shape=(180, 240)))
 TICK = 33_333_333
