@@ -142,7 +142,8 @@ class Body:
         mask = estimate.mask if estimate.state is State.TRACKING else None
         depth, transform = None if self.problem else frame.depth, frame.transform if frame.is_exact else None
         dt, self._rigid_clock = _since(self._rigid_clock, frame), frame.clock
-        rigid = self.rigid.update(frame.image, depth, mask, frame.camera, dt, transform)
+        is_propagated = bool(estimate._belief and estimate._belief.age)
+        rigid = self.rigid.update(frame.image, depth, mask, frame.camera, dt, transform, learn=not is_propagated)
         if depth is not None:
             self.problem = self.rigid.problem
         if rigid is None or estimate.state is State.LOST:

@@ -167,7 +167,7 @@ class Localiser:
         has_guess = bool(self._options.target_depth or self._options.target_size)
         if why_no_depth and self._is_rigid:
             others = "; target_depth and target_size serve only pose_model surface" * has_guess
-            self._warn(f"no 3D pose: pose_model rigid needs depth, but {why_no_depth}{others}", "no depth")
+            self._warn(f"no 3D pose: pose_model rigid needs depth, but {why_no_depth}{others}", "depth")
         elif why_no_depth and not has_guess:
             return None
         try:
