@@ -16,6 +16,7 @@ from contour_tracker.ros.configuration import Configuration
 from contour_tracker.ros.detections import DetectionInput
 from contour_tracker.ros.diagnostics import Diagnostics
 from contour_tracker.ros.images import CameraFrame, ImageInput
+from contour_tracker.ros.input_checks import InputChecks
 from contour_tracker.ros.localising import Localising
 from contour_tracker.ros.log import Log
 from contour_tracker.ros.outputs import Outputs
@@ -47,6 +48,7 @@ class TrackerNode(LifecycleNode):
         self._inboxes = inboxes = Inboxes(self)
         self._outputs, self._diagnostics = Outputs(self, log), Diagnostics(self)
         self._localising = Localising(self, inboxes, log, self._outputs, targets.states)
+        self._inputs = InputChecks(self, inboxes, log, self._localising.transforms)
         self._images = ImageInput(self, inboxes, log, self._diagnostics, targets, self._track)
         self._unanswered: CameraFrame | None = None
         self._intake = DetectionIntake(targets, defaults, log.info, log.warning)
@@ -158,7 +160,8 @@ class TrackerNode(LifecycleNode):
     def _report(self) -> None:
         tracker, targets = self._configuration.settings.node.tracker, self._targets
         parts = {"tracker": tracker, "segmenter": targets.segmenter, "recogniser": targets.setup.model.name}
-        self._diagnostics.report(parts, targets.states())
+        inputs = self._inputs.check(self._configuration.settings.node)
+        self._diagnostics.report(parts, targets.states(), (), inputs)
         if self._diagnostics.silence > _SILENCE:
             self.log.warning(self._images.explain_silence(), "silence")
 

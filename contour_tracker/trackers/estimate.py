@@ -66,6 +66,11 @@ class Estimate:
         """For this package: regions are not part of the public interface."""
         return self._belief.region if self._belief else None
 
+    @property
+    def _is_propagated(self) -> bool:
+        """For this package: whether the mask was only propagated, so that nothing may learn from it."""
+        return bool(self._belief and self._belief.age)
+
     @cached_property
     def _patch(self) -> tuple[Box, Array]:
         if self._belief is None:

@@ -48,4 +48,8 @@ def _without(estimate: Estimate, taken: Mask) -> Estimate:
         nearest, sigma = KDTree(np.vstack([c.points for c in before])), np.hstack(sigmas)
         curves = [replace(c, sigma=sigma[nearest.query(c.points)[1]]) for c in curves]
     state = State.OCCLUDED if taken.sum() > region.mask.sum() else estimate.state
-    return replace(estimate, state=state, _belief=Belief(region, curves=curves))
+    return replace(
+        estimate,
+        state=state,
+        _belief=Belief(region, curves=curves, age=estimate._belief.age if estimate._belief else 0),
+    )

@@ -26,7 +26,11 @@ def rescale_estimate(estimate: Estimate, shape: Shape) -> Estimate:
             Contour(_move(c.points, scale), c.hole, None if c.sigma is None else mean * c.sigma)
             for c in estimate.contours
         ]
-        belief = Belief(rescale_region(region, estimate.image_shape, shape), curves=curves)
+        belief = Belief(
+            rescale_region(region, estimate.image_shape, shape),
+            curves=curves,
+            age=estimate._belief.age if estimate._belief else 0,
+        )
     return Estimate(estimate.state, estimate.confidence, _rescale_pose(estimate.pose, scale), shape, belief)
 
 
