@@ -17,6 +17,7 @@ _SEARCH_POINTS = 600  # that the axes are fitted to
 _STRIPS = 10  # across the object, in which its near side is measured
 _ROUND = 0.08  # of the radius: how far that side may stray from a circle
 _REFUTED = 0.1  # the share of a guessed part that a view must see through
+_FAR_SIDE = 0.1  # the share of the points that shows a round object's far side, so that it needs no guess
 _SAME_PLANE = np.cos(np.radians(10))
 _TALLEST = 2.0  # an object that is seen only from above is at most so many times as tall as it is long
 _BASE = 0.9  # of an object's width: the part that must be able to reach the plane, since many objects taper
@@ -52,7 +53,9 @@ def fit_box(views: Sequence[View], before: Array | None) -> Box3d:
     side too, and an object over a plane reaches down to it.
     """
     points = np.concatenate([view.points for view in views])
-    origin, support = points.mean(axis=0), _support(views, points)
+    if support := _support(views, points):
+        points = _off_support(views, support)
+    origin = points.mean(axis=0)
     sample = points[:: -(-len(points) // _SEARCH_POINTS)] - origin
     axes = fit_axes(sample, before, support.normal if support else None)
     circles = _circles(points, axes, views[-1])
@@ -65,7 +68,8 @@ def fit_box(views: Sequence[View], before: Array | None) -> Box3d:
     turns[list(circles) if len(circles) < 2 else slice(None)] = OPEN
 
     low, high = _ends(points @ axes)
-    guesses = list(_circles(points, axes, views[-1]).values()) if circles else []
+    rings = _circles(points, axes, views[-1]).values() if circles else ()
+    guesses = [ring for ring in rings if not _is_seen_all_round(ring, points, views[-1].direction)]
     if support and (foot := _down_to(support, axes, sample + origin, views)) is not None:
         guesses.append(foot[None])
     seen, reached = high - low, np.vstack([low, high, *(guess @ axes for guess in guesses)])
@@ -112,6 +116,19 @@ def _support(views: Sequence[View], points: Array) -> Plane | None:
     return Plane(normal, float(normal @ centre - height))
 
 
+def _off_support(views: Sequence[View], support: Plane) -> Array:
+    """The views' points, less the table that a mask catches at the object's foot and through its gaps.
+
+    A flat object keeps them all. Each view judges by its own plane where it can, which shares the view's errors.
+    """
+    kept = []
+    for view in views:
+        plane = view.plane if view.plane and view.plane.normal @ support.normal > _SAME_PLANE else support
+        heights, tolerance = view.points @ plane.normal - plane.offset, TOLERANCE * view.distance
+        kept.append(view.points[heights > tolerance] if np.median(heights) > 2 * tolerance else view.points)
+    return np.concatenate(kept)
+
+
 def _down_to(plane: Plane, axes: Array, points: Array, views: Sequence[View]) -> Array | None:
     """The point of the plane under the object, if its box lies flat and no view shows that it is held in the air."""
     if np.abs(plane.normal @ axes).max() < _SAME_PLANE:
@@ -127,6 +144,13 @@ def _circles(points: Array, axes: Array, view: View) -> dict[int, Array]:
     """For each axis about which the object is round, points on its circle, halfway along that axis."""
     circles = {axis: _circle(points, axes, axis, view.direction) for axis in range(3)}
     return {axis: circle for axis, circle in circles.items() if circle is not None and view.refutes(circle) <= _REFUTED}
+
+
+def _is_seen_all_round(ring: Array, points: Array, direction: Vector) -> bool:
+    """Whether the points reach the ring's far side, as they do inside a cup or after a view from behind."""
+    centre = ring.mean(axis=0)
+    farthest = ring[np.argmax(ring @ direction)] - centre
+    return bool(np.mean((points - centre) @ farthest > farthest @ farthest / 2) > _FAR_SIDE)
 
 
 def _circle(points: Array, axes: Array, axis: int, direction: Vector) -> Array | None:

@@ -144,3 +144,10 @@ def test_the_manuals_grasp_closes_across_the_short_side_unless_the_gripper_is_to
     assert point == pytest.approx(CARTON.centre, abs=0.01)
     assert abs(closing @ CARTON.rotation[:, 1]) > 0.99
     assert recipe["grasp_from_above"](detection) is None
+
+
+def test_the_table_that_a_mask_catches_does_not_swell_the_box():
+    can = SOLIDS["can"]
+    sight = render(can, looking_at(can.centre, 0, 35))
+    (box,) = boxes_of([sight._replace(mask=cv2.dilate(np.uint8(sight.mask), np.ones((15, 15))) > 0)])
+    assert np.less(errors(box, can)[:2], 0.01).all()
