@@ -1,14 +1,19 @@
-"""ros2 launch contour_tracker tracker.launch.py image:=/camera/image_raw box:=120,80,64,96"""
+"""ros2 launch contour_tracker tracker.launch.py image:=/camera/image_raw box:=120,80,64,96
+
+It can be included too, but then it shares its arguments' names with its parent. `launch_tracker` and
+include.launch.py do not.
+"""
 
 import inspect
 
 from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription, OpaqueFunction
-from launch.events.process import ProcessExited
+from launch.logging import get_logger
 from launch.utilities import normalize_to_list_of_substitutions, perform_substitutions
 from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
 
-from contour_tracker.ros.launching import ARGUMENTS, claim_arguments, describe_nodes
+from contour_tracker.ros.launch import nodes
+from contour_tracker.ros.launching import ARGUMENTS
+from contour_tracker.ros.shared_arguments import claim_arguments
 from launch import LaunchContext, LaunchDescription
 
 
@@ -19,26 +24,8 @@ def generate_launch_description() -> LaunchDescription:
 
 
 def _nodes(context: LaunchContext) -> list[Node]:
-    typed = [word.partition(":=")[0] for word in context.argv]
-    arguments = claim_arguments(context.launch_configurations, _passed(context), typed)
-    return [
-        Node(
-            package="contour_tracker",
-            executable=node.executable,
-            name=node.name or None,
-            namespace=node.namespace or None,
-            # Text stays text: a folder called 2024 is not a number.
-            parameters=[
-                *node.files,
-                {k: ParameterValue(v, value_type=str) if isinstance(v, str) else v for k, v in node.values.items()},
-            ],
-            remappings=node.remappings,
-            ros_arguments=["--log-level", node.log_level] if node.log_level else None,
-            output="screen",
-            on_exit=_end_if_failed if node.executable == "player" else None,
-        )
-        for node in describe_nodes(arguments)
-    ]
+    typed, warn = [word.partition(":=")[0] for word in context.argv], get_logger("contour_tracker").warning
+    return nodes(claim_arguments(context.launch_configurations, _passed(context), typed, warn))
 
 
 def _passed(context: LaunchContext) -> list[str]:
@@ -48,9 +35,3 @@ def _passed(context: LaunchContext) -> list[str]:
             names = (normalize_to_list_of_substitutions(name) for name, _ in include.launch_arguments)
             return [perform_substitutions(context, name) for name in names]
     return list(ARGUMENTS)
-
-
-def _end_if_failed(event: ProcessExited, context: LaunchContext) -> None:
-    """Raises, since launch exits with 0 after a Shutdown action."""
-    if event.returncode and not context.is_shutdown:
-        raise RuntimeError("the player has failed, so there is nothing to track: see its error above")

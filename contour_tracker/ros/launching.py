@@ -1,7 +1,8 @@
-"""What tracker.launch.py starts, as plain functions of its arguments."""
+"""What our launch files start, as plain functions of their arguments."""
 
+import difflib
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,9 +11,11 @@ from contour_tracker.io.parameter_files import read_parameter_file
 from contour_tracker.parameters import Spec
 from contour_tracker.ros.topics import info_topic
 from contour_tracker.tracking.prompts import parse_box, parse_point
-from contour_tracker.tracking.settings import NodeParameters, Settings
+from contour_tracker.tracking.settings import NodeParameters, Settings, all_specs
 
-_INHERITED = {  # these are also taken from a parent launch file that does not pass them on
+_PREFIX = "tracker/"  # of the arguments of include.launch.py
+_LOG_LEVELS = Spec("", "", choices=("debug", "info", "warn", "error", "fatal"))
+_OWN = {
     "image": "The image topic. Default: image.",
     "camera_info": "The CameraInfo topic. Default: camera_info beside the image topic.",
     "depth": "The depth topic. Default: depth.",
@@ -21,7 +24,7 @@ _INHERITED = {  # these are also taken from a parent launch file that does not p
     "box": "Start a target in this box on the first frame: X,Y,W,H.",
     "point": "Start a target from a click here on the first frame: X,Y.",
     "mask": "Start a target for each value in this mask file.",
-    "tracker": "The tracking method.",
+    "tracker": "The tracking method. Its own parameters are arguments too, such as fusion.crop_size.",
     "model": "The pretrained models: auto, none, or the folder that holds them.",
     "target_frame": "The frame of the 3D outputs. Default: the image's.",
     "autostart": "false to leave the node unconfigured, for a lifecycle manager.",
@@ -32,15 +35,13 @@ _INHERITED = {  # these are also taken from a parent launch file that does not p
     "input": "Also play this bag, video, folder of images or simulated scene on the image topic.",
     "input_topic": "The image topic to play, where the bag has several.",
     "loop": "true to play the input again and again.",
-}
-_PARAMETERS = {name: spec for name, spec in NodeParameters.specs().items() if not name.startswith("initial_")}
-_LOG_LEVELS = Spec("", "", choices=("debug", "info", "warn", "error", "fatal"))
-ARGUMENTS = {  # each is empty unless given, which leaves the choice to params_file or to the node
-    **_INHERITED,
     "name": "The tracker node's name. Default: contour_tracker.",
     "log_level": f"The least severity that is logged: {_LOG_LEVELS.allowed}.",
-    **{name: spec.meaning for name, spec in _PARAMETERS.items() if name not in _INHERITED},
+    "respawn": "true to start the tracker node again whenever it ends.",
 }
+_PARAMETERS = {name: spec for name, spec in NodeParameters.specs().items() if not name.startswith("initial_")}
+# Each is empty unless given, which leaves the choice to params_file or to the node.
+ARGUMENTS = _OWN | {name: spec.meaning for name, spec in _PARAMETERS.items() if name not in _OWN}
 _TOPICS = {name: name for name in ("image", "camera_info", "depth", "detections")} | {
     "depth_camera_info": "depth/camera_info"
 }
@@ -56,37 +57,42 @@ class NodeDescription(NamedTuple):
     remappings: list[tuple[str, str]]
     name: str = ""
     log_level: str = ""
+    respawn: bool = False
 
 
-class _Spent(str):
-    """The value of an argument that was passed to an earlier include of our launch file."""
+def is_argument(name: str) -> bool:
+    """Besides `ARGUMENTS`, each tracker's own parameters are, as `<tracker>.<parameter>`."""
+    return name in ARGUMENTS or ("." in name and name in all_specs())
 
 
-def claim_arguments(configurations: dict[str, str], passed: Collection[str], typed: Collection[str]) -> dict[str, str]:
-    """The arguments that are meant for this include of our launch file.
+def nearest_argument(name: str) -> str | None:
+    """The argument that a name which is none may have been meant as."""
+    known = [*ARGUMENTS, *(parameter for parameter in all_specs() if "." in parameter)]
+    same = [other for other in known if name.removeprefix("initial_") in (other, other.partition(".")[2])]
+    siblings = [other for other in known if other.startswith(f"{name.partition('.')[0]}.")]
+    close = difflib.get_close_matches(name, siblings or known, n=1, cutoff=0 if siblings else 0.75)
+    return next(iter(same + close), None)
 
-    Launch keeps an include's arguments for the rest of its parent, where the next include would find them. So they are
-    marked in `configurations`, which does not change what the parent reads there.
 
-    Args:
-        configurations: The parent's launch configurations.
-        passed: The names of the arguments that this include was given.
-        typed: The names of those on the command line.
-    """
-    meant = {
-        name: text
-        for name, text in configurations.items()
-        if name in ARGUMENTS and not isinstance(text, _Spent) and (name in _INHERITED or name in {*passed, *typed})
-    }
-    configurations.update({name: _Spent(text) for name, text in meant.items() if name in passed})
-    return meant
+def check_names(names: Iterable[str]) -> None:
+    for name in names:
+        if not is_argument(name):
+            nearest = nearest_argument(name)
+            remedy = f"did you mean {nearest}?" if nearest else "`tracker.launch.py --show-args` lists them"
+            raise InputError(f"{name} is not one of the tracker's launch arguments: {remedy}")
+
+
+def take_prefixed(configurations: dict[str, str]) -> dict[str, str]:
+    """Takes the arguments of include.launch.py out of the launch configurations, so that the next include has none."""
+    names = [name for name in configurations if name.startswith(_PREFIX)]
+    return {name.removeprefix(_PREFIX): configurations.pop(name) for name in names}
 
 
 def describe_nodes(arguments: Mapping[str, str]) -> list[NodeDescription]:
     """The tracker, and the player if there is an input. Bad arguments are refused here, before anything starts."""
-    given = {name: text for name in ARGUMENTS if (text := arguments.get(name, "").strip())}
+    given = {name: text.strip() for name, text in arguments.items() if is_argument(name) and text.strip()}
     namespace, files = given.get("namespace", ""), [_file(given, "params_file")] if "params_file" in given else []
-    values: dict[str, Any] = {name: given[name] for name in _PARAMETERS if name in given}
+    values: dict[str, Any] = {name: text for name, text in given.items() if name in _PARAMETERS or "." in name}
     if "box" in given:
         # As text. Where a parameter is given twice in different types, rclpy keeps the text, whichever came last.
         values["initial_box"] = str(parse_box(given["box"]))
@@ -110,7 +116,8 @@ def describe_nodes(arguments: Mapping[str, str]) -> list[NodeDescription]:
     if "image" in given:
         given.setdefault("camera_info", info_topic(given["image"]))
     remappings = [(topic, given[name]) for name, topic in _TOPICS.items() if given.get(name, topic) != topic]
-    nodes = [NodeDescription("tracker_node", namespace, files, values, remappings, node_name, log_level)]
+    respawn = "respawn" in given and _flag(given, "respawn")
+    nodes = [NodeDescription("tracker_node", namespace, files, values, remappings, node_name, log_level, respawn)]
     if "input" in given:
         playing = {
             "input": given["input"],

@@ -10,8 +10,8 @@ import struct
 import tracemalloc
 from contextlib import closing, suppress
 
-import lz4.frame
 import cv2
+import lz4.frame
 import numpy as np
 import pytest
 from bags import IMAGE, START, TENTH, header, image, serialised, write_bag

@@ -1,12 +1,13 @@
 import pytest
 
 from contour_tracker import InputError
-from contour_tracker.ros.launching import ARGUMENTS, claim_arguments, describe_nodes
+from contour_tracker.ros.launching import ARGUMENTS, check_names, describe_nodes, take_prefixed
+from contour_tracker.ros.shared_arguments import claim_arguments
 from contour_tracker.tracking.settings import NodeParameters
 
 
 def test_with_no_arguments_the_node_keeps_its_own_defaults():
-    assert describe_nodes({}) == [("tracker_node", "", [], {}, [], "", "")]
+    assert describe_nodes({}) == [("tracker_node", "", [], {}, [], "", "", False)]
 
 
 def test_arguments_become_parameters_and_remappings(tmp_path, monkeypatch):
@@ -44,12 +45,70 @@ def test_an_include_takes_nothing_from_the_one_before_and_the_parent_keeps_its_o
 
     def include(**arguments):
         configurations.update(arguments)
-        return claim_arguments(configurations, arguments, ["log_level"])
+        return claim_arguments(configurations, arguments, ["log_level"], pytest.fail)
 
     shared = {"use_sim_time": "true", "log_level": "warn"}
     assert include(box="1,2,3,4", image="left") == {**shared, "box": "1,2,3,4", "image": "left"}
     assert include(image="left", name="second") == {**shared, "image": "left", "name": "second"}
     assert configurations == {**shared, "box": "1,2,3,4", "image": "left", "name": "second"}
+
+
+def claimed(configurations, passed=(), typed=()):
+    warnings = []
+    return claim_arguments(configurations, passed, typed, warnings.append), warnings
+
+
+def test_a_trackers_own_parameters_are_arguments_and_only_the_tracker_respawns():
+    typed = {"fusion.crop_size": "160", "pose_model": "rigid", "respawn": "true", "input": "clutter"}
+    arguments, warnings = claimed(dict(typed), typed, typed)
+    node, player = describe_nodes(arguments)
+    assert (node.values, warnings) == ({"fusion.crop_size": 160, "pose_model": "rigid"}, [])
+    assert (node.respawn, player.respawn) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("name", "meant"),
+    [
+        ("crop_size", "fusion.crop_size"),
+        ("fusion.crop", "fusion.crop_size"),
+        ("fuson.crop_size", "fusion.crop_size"),
+        ("target_fram", "target_frame"),
+        ("initial_box", "box"),
+        ("launch-prefix", None),
+    ],
+)
+def test_a_near_miss_is_warned_of_or_where_the_arguments_are_all_ours_refused(name, meant):
+    arguments, warnings = claimed({name: "1"}, [name])
+    assert (arguments, [warning.endswith(f"did you mean {meant}?") for warning in warnings]) == (
+        {},
+        [True] * bool(meant),
+    )
+    with pytest.raises(InputError, match=f"{name} is not .*{meant or 'show-args'}"):
+        check_names([name])
+
+
+def test_what_another_launch_file_left_behind_is_named_and_is_ignored_if_it_does_not_suit():
+    left = {"model": "yolov8m.pt", "tracker": "bytetrack.yaml", "target_frame": "base_link", "use_sim_time": "true"}
+    arguments, (model, tracker, taken) = claimed(left | {"image": "left"}, ["image"])
+    assert arguments == {"target_frame": "base_link", "use_sim_time": "true", "image": "left"}
+    assert (model[:15], tracker[:17]) == ("ignoring model:", "ignoring tracker:")
+    assert taken.startswith("taking target_frame:=base_link from")
+    assert claimed(left, ["model"])[0]["model"] == "yolov8m.pt"
+
+
+@pytest.mark.parametrize(
+    ("pushed", "passed", "is_kept"),
+    [("/robot1", [], False), ("/fleet/robot1", [], False), ("/myrobot1", [], True), ("/robot1", ["namespace"], True)],
+)
+def test_a_namespace_that_the_parent_has_pushed_is_not_applied_again(pushed, passed, is_kept):
+    arguments, _ = claimed({"namespace": "robot1", "ros_namespace": pushed}, passed, ["namespace"])
+    assert ("namespace" in arguments) == is_kept
+
+
+def test_the_file_for_including_takes_only_its_own_arguments_and_leaves_none():
+    configurations = {"model": "yolov8m.pt", "tracker": "bytetrack.yaml", "tracker/name": "left"}
+    assert [take_prefixed(configurations) for _ in range(2)] == [{"name": "left"}, {}]
+    assert configurations == {"model": "yolov8m.pt", "tracker": "bytetrack.yaml"}
 
 
 def test_the_player_publishes_where_and_how_the_tracker_listens(tmp_path):
@@ -75,6 +134,8 @@ def test_the_player_publishes_where_and_how_the_tracker_listens(tmp_path):
         {"detection_size": "640"},
         {"name": "left/hand"},
         {"log_level": "loud"},
+        {"respawn": "often"},
+        {"fusion.crop_size": "big"},
     ],
 )
 def test_a_bad_argument_is_refused_by_name(arguments):
