@@ -1,3 +1,4 @@
+import importlib.util
 import os
 from pathlib import Path
 
@@ -56,10 +57,12 @@ def cache(fetched, tmp_path_factory):
 
 
 def linked_models(fetched, folder, *checkpoints):
-    pytest.importorskip("onnxruntime")
+    lacking = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+    if not importlib.util.find_spec("onnxruntime"):
+        lacking("needs ONNX Runtime: run `pip install onnxruntime`")
     for checkpoint in checkpoints:
         if not (fetched / checkpoint.file).is_file():
-            pytest.skip(f"needs the weights of {checkpoint.name}: run `contour-tracker fetch-model`")
+            lacking(f"needs the weights of {checkpoint.name}: run `contour-tracker fetch-model`")
         (folder / checkpoint.file).symlink_to(fetched / checkpoint.file)
     return folder
 

@@ -239,9 +239,11 @@ def package_inputs() -> list[object]:
 
 
 def fetch_models() -> None:
-    """Gets the models' weights if it can, since everything works without them too."""
+    """Gets the models' weights if it can, since everything works without them too. CI must have them."""
     command = [str(PYTHON), "-m", "contour_tracker.cli", "fetch-model"]
     done = subprocess.run(command, cwd=ROOT, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    if os.environ.get("CI") == "true" and (done.returncode or " is still missing" in done.stdout):
+        sys.exit(f"{done.stdout}make build: with CI=true both models are needed, or their tests would be skipped")
     for line in done.stdout.splitlines():
         if " is already in " not in line:
             print(line.replace("contour-tracker: error:", "Carrying on, but"), flush=True)

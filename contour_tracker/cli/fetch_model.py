@@ -5,7 +5,8 @@ import logging
 
 from contour_tracker.cli import options
 from contour_tracker.errors import InputError
-from contour_tracker.models.fetching import OfflineError, fetch_weights
+from contour_tracker.models.fetching import fetch_weights
+from contour_tracker.models.hub import OfflineError
 from contour_tracker.models.weights import DINOV2, SAM2, Checkpoint, default_folder
 
 logger = logging.getLogger(__name__)

@@ -2,10 +2,9 @@
 
 import hashlib
 import http.client
+import logging
 import os
 import time
-import urllib.error
-import urllib.request
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -14,51 +13,44 @@ from typing import Any
 from tqdm import tqdm
 
 from contour_tracker.errors import InputError
-from contour_tracker.models.weights import Checkpoint
+from contour_tracker.models.hub import ELSEWHERE, HubFile, TransientError
+from contour_tracker.models.weights import Checkpoint, lacks_home
 
-_HUB = "https://huggingface.co"
-_PATIENCE = 30  # seconds of silence from the hub
 _PAUSES = (1, 2, 4, 8)  # seconds before each retry; an attempt that gets further starts them again
-_LONGEST_PAUSE = 60  # seconds, whatever the hub asks for
+_LONGEST_PAUSE = 301  # seconds, whatever the hub asks for; it renews its quotas every five minutes
 _CHUNK = 1 << 20
-_ELSEWHERE = "run `contour-tracker fetch-model --to DIR` elsewhere and copy that folder"
 
-
-class OfflineError(InputError):
-    """The hub cannot be reached at all, or must not be."""
-
-
-class _TransientError(Exception):
-    """A failure that another attempt may get past. `pause` is the seconds that the hub has asked us to wait."""
-
-    def __init__(self, cause: object, pause: int = 0) -> None:
-        super().__init__(cause)
-        self.pause = pause
-
-
-class _Redirects(urllib.request.HTTPRedirectHandler):
-    """Python 3.10 does not follow status 308. For a download, it means the same as 307."""
-
-    def http_error_308(self, req: Any, fp: Any, code: int, msg: str, headers: Any) -> Any:
-        return self.http_error_307(req, fp, 307, msg, headers)
+logger = logging.getLogger(__name__)
 
 
 def fetch_weights(folder: Path, checkpoint: Checkpoint) -> bool:
-    """Downloads the weights into a folder, whole or not at all. Returns False if they were there already."""
-    path = folder / checkpoint.file
+    """Downloads the weights into a folder. Returns False if they were there already.
+
+    The file appears whole or not at all. What an unfinished download has got stays beside it, for the next to resume.
+    """
+    path, part = folder / checkpoint.file, folder / f"{checkpoint.file}.part"
     try:
         if folder.is_file():
             raise InputError(f"{folder} is a file: name a folder for the models")
+        if lacks_home(folder) and not folder.is_dir():
+            raise InputError(
+                f"this user has no home for {folder}: set HOME or XDG_CACHE_HOME, or give --to a full path"
+            )
         folder.mkdir(parents=True, exist_ok=True)
         with _locked(folder):
-            is_needed = not _is_whole(path, checkpoint)
+            is_needed, may_resume = not _is_whole(path, checkpoint), False
             try:
                 if is_needed:
-                    _download(path, checkpoint)
+                    _download(part, checkpoint)
+                    part.replace(path)
+            except (InputError, KeyboardInterrupt):  # after any other error, the disk may be full
+                may_resume = True
+                raise
             finally:
-                for part in folder.glob(f"{path.name}*.part"):  # also any that a killed run has left
+                for leftover in folder.glob(f"{path.name}*.part"):
                     with suppress(OSError):
-                        part.unlink()
+                        if not (may_resume and leftover == part and part.stat().st_size):
+                            leftover.unlink()
     except OSError as error:
         raise InputError(f"cannot write the models to {folder} ({error.strerror}): name another with --to") from None
     return is_needed
@@ -86,76 +78,57 @@ def _is_whole(path: Path, checkpoint: Checkpoint) -> bool:
     return digest.hexdigest() == checkpoint.sha256
 
 
-def _download(path: Path, checkpoint: Checkpoint) -> None:
-    if os.environ.get("HF_HUB_OFFLINE", "").upper() in ("1", "ON", "YES", "TRUE"):
-        raise OfflineError(f"cannot download {checkpoint.name} while HF_HUB_OFFLINE is set: unset it, or {_ELSEWHERE}")
-    hub = (os.environ.get("HF_ENDPOINT") or _HUB).rstrip("/")
-    url = f"{hub}/{checkpoint.repository}/resolve/{checkpoint.revision}/model.safetensors"
-    part = path.with_name(f"{path.name}.part")
+def _download(part: Path, checkpoint: Checkpoint) -> None:
+    source = HubFile(checkpoint)
     is_inherited = part.exists()
     part.touch()  # an unwritable folder fails now, and not after the download
-    _complete(part, url, checkpoint)
-    if is_inherited and not _is_whole(part, checkpoint):  # the bytes that a killed run left may be the bad ones
+    for _ in range(1 + is_inherited):  # the bytes that an earlier run left may be the bad ones
+        _complete(part, source, checkpoint)
+        if _is_whole(part, checkpoint):
+            return
         part.write_bytes(b"")
-        _complete(part, url, checkpoint)
-    if not _is_whole(part, checkpoint):
-        raise InputError(f"the download from {url} has the wrong checksum: try again, and check any proxy")
-    part.replace(path)
+    raise InputError(f"the download from {source.url} has the wrong checksum: try again, and check any proxy")
 
 
-def _complete(part: Path, url: str, checkpoint: Checkpoint) -> None:
+def _complete(part: Path, source: HubFile, checkpoint: Checkpoint) -> None:
     """Adds to the part until it has the checkpoint's size, through interruptions and the hub's busy spells."""
     pauses, furthest = iter(_PAUSES), part.stat().st_size
     while part.stat().st_size < checkpoint.size:
         try:
-            _append(part, url, checkpoint)
-        except _TransientError as error:
+            _append(part, source, checkpoint)
+        except TransientError as error:
             if (received := part.stat().st_size) > furthest:
                 pauses, furthest = iter(_PAUSES), received
             if (pause := next(pauses, None)) is None:
                 fault = f"stopped after {received:,} of {checkpoint.size:,} bytes ({error})"
-                raise InputError(f"the download from {url} {fault}: try again later, or {_ELSEWHERE}") from None
-            time.sleep(min(max(pause, error.pause), _LONGEST_PAUSE))
+                raise InputError(f"the download from {source.url} {fault}: try again later, or {ELSEWHERE}") from None
+            if (pause := min(max(pause, error.pause), _LONGEST_PAUSE)) > max(_PAUSES):
+                logger.warning("waiting for %d s, as the hub asks (%s)", pause, error)
+            time.sleep(pause)
 
 
-def _append(part: Path, url: str, checkpoint: Checkpoint) -> None:
-    """Makes one request for the rest of the file. A server that ignores the range sends all of it again."""
-    with (
-        _request(url, part.stat().st_size) as response,
-        part.open("ab" if response.status == http.HTTPStatus.PARTIAL_CONTENT else "wb") as file,
-        tqdm(
-            desc=checkpoint.name,
-            initial=file.tell(),
-            total=checkpoint.size,
-            unit="B",
-            unit_scale=True,
-            disable=None,
-            leave=False,
-        ) as progress,
-    ):
-        while file.tell() < checkpoint.size:
-            try:
-                chunk = response.read1(_CHUNK)
-            except (OSError, http.client.HTTPException) as error:
-                raise _TransientError(error) from None
-            if not chunk:
-                raise _TransientError("the connection closed")
-            progress.update(file.write(chunk))
+def _append(part: Path, source: HubFile, checkpoint: Checkpoint) -> None:
+    """Makes one request for the rest of the file. Where a server ignores the range, what we have is passed over."""
+    with part.open("ab") as file, source.request(file.tell()) as response:
+        position = file.tell() if response.status == http.HTTPStatus.PARTIAL_CONTENT else 0
+        size = checkpoint.size
+        bar = tqdm(
+            desc=checkpoint.name, initial=position, total=size, unit="B", unit_scale=True, disable=None, leave=False
+        )
+        with bar:
+            while position < size:
+                chunk = _read(response)
+                if not position:
+                    source.check_start(response, chunk)
+                if not chunk:
+                    raise TransientError("the connection closed")
+                file.write(chunk[file.tell() - position :])
+                position += len(chunk)
+                bar.update(len(chunk))
 
 
-def _request(url: str, first_byte: int) -> Any:
+def _read(response: Any) -> bytes:
     try:
-        request = urllib.request.Request(url, headers={"Range": f"bytes={first_byte}-"} if first_byte else {})
-        return urllib.request.build_opener(_Redirects).open(request, timeout=_PATIENCE)
-    except urllib.error.HTTPError as error:
-        cause, pause = f"{error.code} {error.reason}", error.headers.get("Retry-After", "")
-        error.close()
-        if error.code == http.HTTPStatus.TOO_MANY_REQUESTS or error.code >= 500:
-            raise _TransientError(cause, int(pause) if pause.isdecimal() else 0) from None
-        raise InputError(f"cannot download {url} ({cause}): check any proxy or HF_ENDPOINT, or {_ELSEWHERE}") from None
-    except (ValueError, http.client.InvalidURL) as error:
-        raise InputError(f"cannot download {url} ({error}): set HF_ENDPOINT to an address like {_HUB}") from None
+        return response.read1(_CHUNK)
     except (OSError, http.client.HTTPException) as error:
-        if first_byte or not isinstance(error, urllib.error.URLError):  # the hub has answered, or has hung up
-            raise _TransientError(getattr(error, "reason", error)) from None
-        raise OfflineError(f"cannot download {url} ({error.reason}): check the network, or {_ELSEWHERE}") from None
+        raise TransientError(error) from None

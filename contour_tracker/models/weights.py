@@ -44,13 +44,19 @@ SAM2 = Checkpoint(
 
 
 def cache_folder() -> Path:
-    cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111, which never raises
-    return Path(cache, "contour_tracker")
+    cache = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    return Path(os.path.expanduser(cache), "contour_tracker")  # noqa: PTH111, which never raises
+
+
+def lacks_home(folder: Path) -> bool:
+    """Whether a path still begins with `~`, as the user has no home. Writing there would make a folder of that name."""
+    return folder.parts[:1] == ("~",)
 
 
 def default_folder() -> Path:
-    """Where `model=auto` finds both models. It keeps the name under which users already have DINOv2."""
-    return cache_folder() / "dinov2-small"
+    """Where `model=auto` finds both models: in `models`, unless `dinov2-small`, its former name, holds more of them."""
+    folders = (cache_folder() / name for name in ("models", "dinov2-small"))
+    return max(folders, key=lambda folder: sum(os.path.isfile(folder / c.file) for c in (DINOV2, SAM2)))  # noqa: PTH113
 
 
 def read_weights(folder: Path, checkpoint: Checkpoint) -> dict[str, Array]:
