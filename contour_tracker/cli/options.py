@@ -12,6 +12,7 @@ from contour_tracker.trackers import method_class
 from contour_tracker.trackers.registry import is_own_model
 from contour_tracker.tracking.settings import NodeParameters, Settings
 
+SOURCE = "a ROS 1 or ROS 2 bag, a video, a folder of images or a scene"
 _SHARED = ("model", "model_budget", "threads")  # the node's parameters that every command can use
 
 logger = logging.getLogger(__name__)
@@ -36,6 +37,9 @@ def bounded(kind: type, low: float, high: float) -> Callable[[str], Any]:
         raise argparse.ArgumentTypeError(f"{text!r} is not a {'whole ' * (kind is int)}number from {low} to {high}")
 
     return convert
+
+
+frame_number = bounded(int, 0, 10**9)
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:

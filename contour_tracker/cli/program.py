@@ -2,14 +2,14 @@
 
 import argparse
 import io
+import itertools
 import logging
 import signal
 import sys
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from contour_tracker.cli.signals import on_stop
 from contour_tracker.errors import InputError
 from contour_tracker.io.allocator import keep_freed_memory
 from contour_tracker.threads import use_one_thread
@@ -41,17 +41,27 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(**settings)
         self.register("action", None, _StoreLast)  # the action of every option that names none
 
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """An abbreviation of one of the command's `first_options` keeps its meaning when later options begin alike."""
+        words = list(sys.argv[1:] if args is None else args)
+        for index, word in enumerate(itertools.takewhile(lambda word: word != "--", words)):
+            name, equals, value = word.partition("=")
+            meant = [option for option in self.get_default("first_options") or () if option.startswith(name)]
+            if len(meant) == 1:
+                words[index] = meant[0] + equals + value
+        return super().parse_known_args(words, namespace)
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see `{self.prog} --help`")
 
 
 def build_parser() -> argparse.ArgumentParser:
-    from contour_tracker.cli import demo, evaluate, fetch_model, simulate, track
+    from contour_tracker.cli import demo, evaluate, fetch_model, frame, simulate, track
 
     parser = _Parser(prog=PROGRAM, description="Follows any object through a video, bag or folder of images.")
     parser.add_argument("--version", action="version", version=f"{PROGRAM} {VERSION}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for module in (track, evaluate, simulate, demo, fetch_model):
+    for module in (track, frame, evaluate, simulate, demo, fetch_model):
         summary = (module.__doc__ or "").partition(": ")[2]
         name = module.__name__.rpartition(".")[2].replace("_", "-")
         command = commands.add_parser(name, help=summary, description=summary)
@@ -72,7 +82,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")  # a path may be in any encoding
         arguments = build_parser().parse_args(_joined(sys.argv[1:] if argv is None else argv))
-        with _sigterm_as_ctrl_c():
+        with on_stop(signal.default_int_handler):
             arguments.run(arguments)
     except KeyboardInterrupt:
         return INTERRUPTED
@@ -81,19 +91,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         return _refuse(f"{error}: check the path, its permissions and the free space")
     return 0
-
-
-@contextmanager
-def _sigterm_as_ctrl_c() -> Iterator[None]:
-    """Lets a command end its workers and keep its results when `kill` or `docker stop` ends it."""
-    if threading.current_thread() is not threading.main_thread():  # only that thread may set a handler
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
 
 
 def _refuse(message: str) -> int:

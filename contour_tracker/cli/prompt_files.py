@@ -23,9 +23,10 @@ from contour_tracker.tracking.track_set import MAX_ID_LENGTH
 
 HEADING = "# Saved by the window of contour-tracker track. Pass this file to --prompts to repeat the run.\n"
 
-_KEYS = ("frame", "id", "class", "box", "include", "exclude", "polygon", "mask")
+_KEYS = ("frame", "id", "class", "box", "include", "exclude", "polygon", "mask", "absent")
 _EXAMPLE = "- {frame: 0, id: mug, box: [120, 80, 64, 96]}"
 _NULLS = ("", "~", "null", "Null", "NULL")
+_TRUTHS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 
 logger = logging.getLogger(__name__)
 
@@ -43,6 +44,7 @@ class Item:
         category: The object's class, if this item gives it.
         label: The value that the object should have in the result's masks.
         place: Where the item stands in its file, for messages. It is empty for an item from elsewhere.
+        is_absent: Whether it says that the object is not visible, from this frame until its next prompt.
     """
 
     frame: int
@@ -53,6 +55,7 @@ class Item:
     category: str = ""
     label: int | None = None
     place: str = ""
+    is_absent: bool = False
 
     def prompts(self) -> list[Prompt]:
         """The prompts to give in turn. Clicks go together with a box, and they correct a polygon or a mask."""
@@ -123,8 +126,14 @@ def _item(fields: dict[str, yaml.Node], folder: Path, place: str) -> Item:
     if not re.fullmatch(r"\d{1,9}(\.0*)?", frame := _text(fields["frame"], "frame"), re.ASCII):
         raise InputError(f"cannot read the frame {frame!r}: give its number, counted from 0")
     shapes = [key for key in ("mask", "polygon", "box") if key in fields]
-    if not (shapes or "include" in fields or "exclude" in fields):
-        raise InputError("it does not show the object: give a box, include, exclude, polygon or mask")
+    shown = [*shapes, *(key for key in ("include", "exclude") if key in fields)]
+    is_absent = "absent" in fields and _truth(fields["absent"], "absent")
+    if is_absent and shown:
+        raise InputError(f"it says that the object is absent, yet has `{shown[0]}`: remove one of the two")
+    if not (shown or is_absent):
+        raise InputError(
+            "it does not show the object: give a box, include, exclude, polygon or mask, or `absent: true`"
+        )
     item = Item(
         int(float(frame)),
         _name(fields["id"], "id"),
@@ -133,6 +142,7 @@ def _item(fields: dict[str, yaml.Node], folder: Path, place: str) -> Item:
         _points(fields["exclude"], "exclude") if "exclude" in fields else (),
         _name(fields["class"], "class") if "class" in fields else "",
         place=place,
+        is_absent=is_absent,
     )
     if item.include or item.exclude:
         checked(Clicks(item.include, item.exclude))
@@ -181,6 +191,12 @@ def _numbers_text(node: yaml.Node, key: str) -> str:
         form = "[x, y, width, height]" if key == "box" else "[[x, y], [x, y], ...]"
         raise InputError(f"cannot read `{key}`: write {form}, in pixels")
     return ",".join(part.value for part in parts)
+
+
+def _truth(node: yaml.Node, key: str) -> bool:
+    if (text := _text(node, key)).lower() not in _TRUTHS:
+        raise InputError(f"cannot read `{key}: {text}`: write true or false")
+    return _TRUTHS[text.lower()]
 
 
 def _name(node: yaml.Node, key: str) -> str:

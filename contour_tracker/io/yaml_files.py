@@ -95,7 +95,7 @@ def _check(events: Iterable[Any], path: Path, kind: str) -> None:
     """Counts the values as they are parsed, so that a file is refused before any of it is built."""
     values = characters = 0
     opened: list[list[Any]] = [[None, 0, 0, 0]]  # of each open collection: its anchor, the counts before it, its depth
-    anchored: dict[str, tuple[int, int, int]] = {}  # what each anchor stands for: values, characters and depth
+    anchored: dict[str | None, tuple[int, int, int]] = {}  # by anchor: its values, characters and depth
     for event in events:
         if isinstance(event, yaml.CollectionStartEvent):
             opened.append([event.anchor, values, characters, 0])

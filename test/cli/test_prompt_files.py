@@ -85,7 +85,7 @@ def test_the_table_ends_with_the_class_and_the_boxes_and_keeps_names_as_text(res
     *_, first, second = rows(result)
     assert ",".join(first).endswith(
         "sigma_z_3d,class,box_x,box_y,box_width,box_height,"
-        "centre_x,centre_y,centre_z,box_qx,box_qy,box_qz,box_qw,size_x,size_y,size_z"
+        "centre_x,centre_y,centre_z,box_qx,box_qy,box_qz,box_qw,size_x,size_y,size_z,sigma_rx_3d,sigma_ry_3d,sigma_rz_3d"
     )
     assert (first["id"], first["class"], second["id"], second["class"]) == ("007", "tasse à café", "'=1+1", "")
     box = tuple(int(second[f"box_{side}"]) for side in ("x", "y", "width", "height"))

@@ -159,8 +159,8 @@ def test_a_run_that_does_not_finish_leaves_the_earlier_result_whole(
     run(*track, "--start-frame", 6)
     before, write = files(tmp_path), TrackOutput.write
 
-    def write_until_the_mishap(output, shot, snapshot):
-        write(output, shot, snapshot)
+    def write_until_the_mishap(output, shot, *rest):
+        write(output, shot, *rest)
         if shot.number == 1 and mishap == "Ctrl-C":
             signal.raise_signal(signal.SIGINT)
         elif shot.number == 1:

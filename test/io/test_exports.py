@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from contour_tracker.geometry.box import Box
-from contour_tracker.io.exports import CocoWriter, Instance
+from contour_tracker.io.exports import CocoWriter, Instance, LabelledFrame
 
 
 def test_run_lengths_are_those_of_pycocotools_also_at_the_corners(tmp_path):
@@ -15,7 +15,7 @@ def test_run_lengths_are_those_of_pycocotools_also_at_the_corners(tmp_path):
     masks = [corners, inner, np.ones((3, 2), bool), np.random.default_rng(0).random((40, 50)) < 0.1]
     with closing(CocoWriter(tmp_path / "coco.json", [""], {})) as writer:
         for number, mask in enumerate(masks):
-            writer.write(number, "", np.uint8(mask), [Instance("a", 1, "", Box.bounding(mask), 1.0)])
+            writer.write(LabelledFrame(number, "", np.uint8(mask), [Instance("a", 1, "", Box.bounding(mask), 1.0)]))
     ours = [
         entry["segmentation"]["counts"] for entry in json.loads((tmp_path / "coco.json").read_text())["annotations"]
     ]

@@ -1,0 +1,33 @@
+"""Shows how far the passes of a run have come."""
+
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from tqdm import tqdm
+
+from contour_tracker.cli.schedule import Step
+
+_SECONDS_BETWEEN_LINES = 10
+
+
+class Progress(NamedTuple):
+    """A terminal gets a bar. A log gets a line now and then if `is_logged`, and otherwise nothing."""
+
+    is_logged: bool = False
+
+    def watch(self, steps: Iterable[Step], title: str, count: int | None) -> Iterator[Step]:
+        """Gives the same steps, of which there are about `count`."""
+        if sys.stderr.isatty() or not self.is_logged:
+            with tqdm(total=count, desc=title, unit="frame", disable=None, leave=False) as bar:
+                for step in steps:
+                    bar.update()
+                    yield step
+            return
+        due = 0.0
+        for done, step in enumerate(steps, 1):
+            if time.monotonic() >= due:
+                print(f"{title}: {done}{f' of {count}' * bool(count)} frames", flush=True)
+                due = time.monotonic() + _SECONDS_BETWEEN_LINES
+            yield step
