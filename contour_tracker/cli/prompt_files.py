@@ -16,7 +16,7 @@ from contour_tracker.cli import options
 from contour_tracker.errors import InputError, unknown
 from contour_tracker.geometry.box import Box
 from contour_tracker.io.files import write_whole
-from contour_tracker.io.masks import read_labels
+from contour_tracker.io.masks import Numbering, label_of, read_labels
 from contour_tracker.io.yaml_files import read_nodes
 from contour_tracker.tracking.prompts import Clicks, Point, Polygon, Prompt, checked, parse_box, parse_point
 from contour_tracker.tracking.track_set import MAX_ID_LENGTH
@@ -213,13 +213,16 @@ def _text(node: yaml.Node, key: str) -> str:
 
 
 def _read_mask(path: Path, name: str) -> Mask:
-    """The object in a mask file. Where the file has several, the id must be the value of one."""
-    labels = read_labels(path)
+    """The object in a mask file. Where the file has several, the id must be the pixel value or the label of one."""
+    numbering: Numbering = {}
+    labels = read_labels(path, numbering)
     values = [str(value) for value in np.unique(labels) if value]
     if not values:
         raise InputError(f"the mask {path} is empty: make it nonzero on the object")
     if len(values) == 1:
         return labels > 0
+    if label := name.isascii() and name.isdigit() and label_of(int(name), numbering):
+        return labels == label
     if name not in values:
         raise InputError(f"the mask {path} has the objects {', '.join(values)}: keep one, or use its value as the id")
     return labels == int(name)

@@ -98,7 +98,12 @@ def _pair_up(pairs: dict[int, int], truth: Truth, labels: Labels) -> None:
     if not (unpaired := truth.present() - set(pairs)):
         return
     free = TrueMasks(labels).present() - set(pairs.values())
-    overlaps = [(truth.overlap(true, labels == saved), true, saved) for true in unpaired for saved in free]
+    # Against a box, a mask can overlap without sharing a pixel. Against masks, there may be hundreds to pass over.
+    near = {
+        true: free & set(labels[truth.mask(true)].tolist()) if isinstance(truth, TrueMasks) else free
+        for true in unpaired
+    }
+    overlaps = [(truth.overlap(true, labels == saved), true, saved) for true in unpaired for saved in near[true]]
     for overlap, true, saved in sorted(overlaps, reverse=True):
         if overlap >= RIGHT_FROM and true not in pairs and saved not in pairs.values():
             pairs[true] = saved

@@ -21,7 +21,7 @@ from contour_tracker.io.overlay import draw_outline
 from contour_tracker.models.model import open_model
 from contour_tracker.trackers.estimate import State
 from contour_tracker.tracking.settings import Settings
-from contour_tracker.tracking.track_set import TrackSet
+from contour_tracker.tracking.track_set import MAX_TARGETS, TrackSet
 
 TRACKED_FROM = 0.1  # the least J at which a tracker counts as still on its object
 WORST_FRAMES = 6
@@ -96,12 +96,17 @@ def score(clip: Clip | BoxClip, tracker: str, settings: Settings, start: str) ->
     run = Run(tracker, clip.name, model.name, clip.measure)
     targets, started = TrackSet(tracker, settings.parameters(tracker), model), set[int]()
     targets.scheduler.budget, targets.threads = settings.node.model_budget, settings.node.threads
+    labels: dict[str, int] = {}  # the truth's, by id; a target's own has only a byte
     for (shot, truth), is_scored in labelled_frames(clip):
         new = {label: truth.mask(label) for label in sorted(truth.present() - started)} if truth else {}
+        if len(started) + len(new) > MAX_TARGETS:
+            remedy = "remove some from the truth, or score saved masks with --masks and --tracker none"
+            raise InputError(f"{clip.name} has more objects than the {MAX_TARGETS} that a tracker follows: {remedy}")
         for label, mask in new.items():
             if not mask.any():
                 raise InputError(f"the first box of {clip.name} lies outside the image: give x,y,w,h in its pixels")
-            targets.add(prompt_from(mask, start), f"target_{label}", None, label)
+            targets.add(prompt_from(mask, start), f"target_{label}", None, label if label < 256 else None)
+            labels[f"target_{label}"] = label
         began = time.perf_counter()
         snapshot = targets.update(shot.image, shot.stamp_ns)
         _ = [(target.estimate.mask, target.estimate.contours) for target in snapshot.targets]
@@ -111,7 +116,8 @@ def score(clip: Clip | BoxClip, tracker: str, settings: Settings, start: str) ->
             raise InputError(f"{tracker} on {clip.name}, frame {shot.number}: {snapshot.problems[0]}")
         run.segmenters.update(filter(None, targets.segmenter.split(", ")))
         if started and truth and is_scored:
-            answers = [Answer(n, e.mask, e.state, e.confidence) for _, n, e in snapshot.targets if n in started]
+            estimates = {labels[name]: estimate for name, estimate in snapshot.estimates().items()}
+            answers = [Answer(n, e.mask, e.state, e.confidence) for n, e in estimates.items() if n in started]
             run.add(shot.number, truth, answers, snapshot.overlay)
         started |= set(new)
     return run.finished()

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import cv2
 import numpy as np
+from scipy.ndimage import find_objects
 
 from contour_tracker.arrays import Array, Mask
 
@@ -21,7 +22,40 @@ _SMEAR = 2  # pixels over which an edge is blurred
 _TO_LUMA_AND_CHROMA = np.array([[0.3, 0.59, 0.11], [0.25, -0.21, -0.04], [-0.08, -0.17, 0.25]], np.float32).T
 _WIDEST_BORDER, _WIDEST_SHARE = 8, 0.02  # pixels, or of the mask's longer side
 _SURROUNDED = 0.6  # of an object's outline
+_SMALLEST_OUTLINE = 12  # pixels, of an object that has a border
+_FAINTEST = 32  # a whole value below this is an id, and not a brightness
+_BLUR_REACH = 3  # pixels from a shade to the next, where the mask has been enlarged
+_SOFT_OUTLINE = 0.05  # the fewest pixels of shades, as a share of those on either side of an edge
 _SQUARE = np.ones((3, 3), np.uint8)
+
+
+def is_soft_edged(codes: Array, brightest: float) -> bool:
+    """Whether a lossless picture has the shades of a blurred or noisy edge, and not only ids.
+
+    An id may be as small or as thin as a shade. But shades make up most of the values, and line a fair part of the
+    edges. Each is spread out, and either lies between a lower and a higher value or is scattered as noise.
+    """
+    ids = np.unique(codes[codes != 0])
+    if len(ids) <= 2 or (brightest < _FAINTEST and not (ids % 1).any()):
+        return False
+    if 2 * len(solid := solid_values(codes)) >= len(ids):
+        return False
+    values, ranks, counts = np.unique(codes, return_inverse=True, return_counts=True)
+    field = (ranks := ranks.reshape(codes.shape)).astype(np.float32)
+    lowest, highest = (spread(field, _SQUARE, iterations=_BLUR_REACH) for spread in (cv2.erode, cv2.dilate))
+    is_between = 2 * np.bincount(ranks[(lowest < field) & (field < highest)], minlength=len(values)) >= counts
+    is_shade = (
+        ~np.isin(values, [0, *solid]) & ~_are_specks(ranks, counts) & (is_between | _are_scattered(ranks, counts))
+    )
+    edges = np.count_nonzero(cv2.morphologyEx(field, cv2.MORPH_GRADIENT, _SQUARE))
+    return bool(2 * is_shade.sum() > len(ids) and counts[is_shade].sum() >= _SOFT_OUTLINE * edges)
+
+
+def solid_values(codes: Array) -> Array:
+    """The nonzero values that fill patches. Shades lie in thin lines, so few of their pixels have equal neighbours."""
+    values, inner = np.unique(codes[:-1, :-1][_is_flat(codes) & (codes[:-1, :-1] != 0)], return_counts=True)
+    every, counts = np.unique(codes[codes != 0], return_counts=True)
+    return values[inner > counts[np.searchsorted(every, values)] / 2]
 
 
 def plain_colours(picture: Array) -> tuple[Array, Array]:
@@ -78,6 +112,33 @@ def without_borders(codes: Array, suspects: Sequence[float]) -> Array:
     return codes
 
 
+def _is_flat(codes: Array) -> Mask:
+    """Whether each block of 2 x 2 pixels has one value."""
+    corner = codes[:-1, :-1]
+    return (corner == codes[1:, :-1]) & (corner == codes[:-1, 1:]) & (corner == codes[1:, 1:])
+
+
+def _are_specks(ranks: Array, counts: Array) -> Mask:
+    """For each rank, whether its pixels keep together, and are somewhere two thick."""
+    specks = np.zeros(len(counts), bool)
+    boxes = find_objects(ranks + 1)
+    for rank in np.unique(ranks[:-1, :-1][_is_flat(ranks)]):
+        specks[rank] = ranks[boxes[rank]].size <= 4 * counts[rank]
+    return specks
+
+
+def _are_scattered(ranks: Array, counts: Array) -> Mask:
+    """For each rank, whether it lies in several pieces that are mostly one pixel thick."""
+    above = np.pad(ranks, 1, constant_values=-1)
+    is_first = np.all(
+        [ranks != part for part in (above[1:-1, :-2], above[:-2, :-2], above[:-2, 1:-1], above[:-2, 2:])], axis=0
+    )
+    pieces, blocks = (
+        np.bincount(own, minlength=len(counts)) for own in (ranks[is_first], ranks[:-1, :-1][_is_flat(ranks)])
+    )
+    return (pieces > 2) & (4 * blocks < counts)
+
+
 def _is_shade(index: int, colours: list[Array], patch_of: Array) -> bool:
     """Whether a colour is only what a much commoner one has become in thin parts, by bleeding or by rounding."""
     areas = np.bincount(patch_of[patch_of >= 0], minlength=len(colours))
@@ -99,7 +160,8 @@ def _is_border(band: Mask, codes: Array) -> bool:
         return False
     is_lined = _within(band, 1.5) & _within(codes == 0, width + 1)
     is_outline = objects & _within(~objects, 1.5)
-    return any(is_lined[is_outline & (codes == value)].mean() >= _SURROUNDED for value in np.unique(codes[is_outline]))
+    outlines = (is_lined[is_outline & (codes == value)] for value in np.unique(codes[is_outline]))
+    return any(len(lined) >= _SMALLEST_OUTLINE and lined.mean() >= _SURROUNDED for lined in outlines)
 
 
 def _within(pixels: Mask, distance: float) -> Mask:
