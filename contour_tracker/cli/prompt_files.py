@@ -195,7 +195,7 @@ def _numbers_text(node: yaml.Node, key: str) -> str:
 
 def _truth(node: yaml.Node, key: str) -> bool:
     if (text := _text(node, key)).lower() not in _TRUTHS:
-        raise InputError(f"cannot read `{key}: {text}`: write true or false")
+        raise InputError(f"cannot read {text!r} for `{key}`: write true or false")
     return _TRUTHS[text.lower()]
 
 

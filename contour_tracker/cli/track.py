@@ -71,6 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--topic", help="the image topic, where a bag has several")
     parser.add_argument("--depth-topic", metavar="TOPIC", help="a bag's depth, where it is not found by itself")
     parser.add_argument("--info-topic", metavar="TOPIC", help="the image's CameraInfo, likewise")
+    parser.add_argument("--tf-topic", metavar="TOPIC", help="the camera's TF, where a bag has several robots'")
     parser.add_argument("--start-frame", type=frame_number, default=0, metavar="N", help="the first frame, from 0")
     parser.add_argument("--end-frame", type=frame_number, metavar="N", help="the last frame to track")
     parser.add_argument("--e", dest="end_frame", type=frame_number, help=argparse.SUPPRESS)  # older than --export

@@ -22,12 +22,13 @@ class Space:
 
     def __init__(self, recording: Recording, parameters: NodeParameters, arguments: argparse.Namespace) -> None:
         self._replay, self.note = None, ""
+        topics = arguments.depth_topic, arguments.info_topic, arguments.tf_topic
         if isinstance(recording, BagTopic):
             from contour_tracker.cli.replay_3d import Replay3d  # it needs rosbags
 
-            self._replay = Replay3d(recording, parameters, arguments.depth_topic, arguments.info_topic)
+            self._replay = Replay3d(recording, parameters, *topics)
             self.note = self._replay.note
-        elif topic := arguments.depth_topic or arguments.info_topic:
+        elif topic := next(filter(None, topics), ""):
             raise InputError(f"{recording.name} is not a bag, so it has no topic {topic!r}: leave the topic out")
 
     def places(self, shot: Shot) -> dict[str, Vector]:

@@ -139,14 +139,12 @@ class BagTopic(Recording):
 
     def __init__(self, path: Path, topic: str | None, besides: str | None = None) -> None:
         require_rosbags()
-        from contour_tracker.io.bags.depth import depth_topics
+        from contour_tracker.io.bags.depth import find_pictures
         from contour_tracker.io.bags.images import ImageTopic
         from contour_tracker.io.bags.reader import Bag
 
         self.bag = Bag(path)
-        if not topic and len(pictures := set(self.bag.topics) - {besides, *depth_topics(self.bag)}) == 1:
-            (topic,) = pictures
-        self.topic = self.bag.choose_topic(topic, besides)
+        self.topic = self.bag.choose_topic(topic or find_pictures(self.bag, besides), besides)
         self.name, self.length = f"{path} {self.topic}", self.bag.topics[self.topic]
         self._frames = ImageTopic(self.bag, self.topic)
 

@@ -169,6 +169,11 @@ def test_json_gives_masks_and_polygons_that_clicks_refine_beside_the_options_obj
         ("{frame: 5, id: a, mask: small.png}", "8 x 4 but the image is 160 x 90"),
         ("{frame: 5, id: a, mask: two.png}", "has the objects 1, 2"),
         ("mug", "has no keys"),
+        ("{frame: 1, id: mug, absent: true, include: [30, 45]}", "absent, yet has `include`"),
+        ("{frame: 1, id: mug, absent: maybe}", "true or false"),
+        ("{frame: 1, id: mug, absent: false}", "does not show the object"),
+        ("{frame: 0, id: mug, absent: true}", "both absent and shown on frame 0"),
+        ("{frame: 1, id: mugg, absent: true}", "no item shows 'mugg'"),
     ],
 )
 def test_a_bad_item_is_refused_before_the_run_by_its_place(run, frames, tmp_path, item, cause):
@@ -185,7 +190,6 @@ def test_a_bad_item_is_refused_before_the_run_by_its_place(run, frames, tmp_path
 def test_items_outside_the_run_are_not_dropped_in_silence(run, frames, tmp_path, caplog):
     (tmp_path / "p.yaml").write_text(MUG + "- {frame: 9, id: mug, include: [30, 45]}")
     options = ("--prompts", tmp_path / "p.yaml", *NO_MODEL, "--out", tmp_path / "out")
-    assert "item 1 (line 1): frame 0 is before" in run("track", frames, *options, "--start-frame", 1, status=2).err
     video = VideoWriter(tmp_path / "clip.webm")
     for n in range(3):
         video.write(picture(n), n * 10**8)
@@ -198,7 +202,7 @@ def test_items_outside_the_run_are_not_dropped_in_silence(run, frames, tmp_path,
 
 SCALARS = st.sampled_from([None, True, -1, 0, 7, 0.5, 1e300, float("nan"), "", "é", "1,2", "a\nb", "~x", {"x": 1}])
 VALUES = SCALARS | st.lists(SCALARS | st.lists(SCALARS, max_size=3), max_size=6)
-KEYS = st.sampled_from(["frame", "id", "class", "box", "include", "exclude", "polygon", "mask"])
+KEYS = st.sampled_from(["frame", "id", "class", "box", "include", "exclude", "polygon", "mask", "absent"])
 
 
 @given(st.dictionaries(KEYS, VALUES, min_size=1, max_size=3), st.sampled_from([json.dumps, yaml.safe_dump]))

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -23,6 +24,7 @@ from contour_tracker.io.recordings import open_recording
 
 FRAMES, TRUTH = "JPEGImages/crossing", "Annotations/crossing"
 NO_MODEL = ("--set", "model=none")
+ALL_EXPORTS = [f"--export={name}" for name in ("coco", "coco-polygons", "mot", "mot-truth")]
 QUICK = ("--tracker", "pixelwise", *NO_MODEL, "--end-frame", 7)
 
 
@@ -139,7 +141,7 @@ def files(folder):
 
 def test_overwriting_leaves_no_stale_bag_or_export_and_spares_the_users_own(run, simulated, prompt, tmp_path):
     track = ("track", simulated / FRAMES, *prompt, "--tracker", "bayes", "--out", tmp_path, "--overwrite")
-    run(*track, "--end-frame", 1, "--bag", "--export", "coco", "--export", "mot")
+    run(*track, "--end-frame", 1, "--bag", *ALL_EXPORTS)
     run(*track, "--end-frame", 0)
     assert sorted(path.name for path in tmp_path.rglob("*")) == ["00000.png", "masks", "overlay.webm", "tracks.csv"]
 
@@ -149,6 +151,31 @@ def test_overwriting_leaves_no_stale_bag_or_export_and_spares_the_users_own(run,
     run(*track, "--end-frame", 0)
     assert "not from an earlier run" in run(*track, "--export", "coco", status=2).err
     assert {"coco.json", "mot.txt", "bag/bag.mcap"} <= files(tmp_path).keys()
+
+
+def test_the_users_own_truth_is_spared_though_its_rows_look_like_ours(run, simulated, prompt, tmp_path):
+    track = ("track", simulated / FRAMES, *prompt, *QUICK, "--end-frame", 0, "--out", tmp_path, "--overwrite")
+    run(*track, "--export", "mot-truth")
+    truth = (tmp_path / "gt/gt.txt").read_text()
+    (tmp_path / "seqinfo.ini").write_text("[Sequence]\nseqLength=1\n")
+    run(*track)
+    assert "not from an earlier run" in run(*track, "--export", "mot-truth", status=2).err
+    assert (tmp_path / "gt/gt.txt").read_text() == truth
+
+
+@pytest.mark.parametrize(("kept", "again"), [(0, ["--bag", *ALL_EXPORTS]), (5, ALL_EXPORTS), (17, [])])
+def test_files_that_a_killed_run_cut_short_are_replaced(run, simulated, prompt, tmp_path, kept, again):
+    track = ("track", simulated / FRAMES, *prompt, *QUICK, "--end-frame", 0, "--overwrite", "--out")
+    run(*track, tmp_path / "killed", "--bag", *ALL_EXPORTS)
+    (tmp_path / "killed/bag/metadata.yaml").unlink()
+    (tmp_path / "killed/masks/.00001.png.part").touch()
+    for name, content in files(tmp_path / "killed").items():
+        (tmp_path / "killed" / name).write_bytes(content[:kept])
+    for name in ("killed", "fresh"):
+        run(*track, tmp_path / name, *again)
+    killed, fresh = files(tmp_path / "killed"), files(tmp_path / "fresh")
+    assert killed.keys() == fresh.keys()
+    assert all(killed[name] == fresh[name] for name in fresh if name.endswith(("json", "txt", "ini", "csv")))
 
 
 @pytest.mark.parametrize("mishap", ["full disk", "Ctrl-C"])
@@ -270,15 +297,18 @@ def test_a_likely_slip_is_warned_of(run, simulated, tmp_path, monkeypatch, caplo
     assert doubt in warning
 
 
-def test_ctrl_c_keeps_what_was_written(simulated, prompt, tmp_path):
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGHUP])
+def test_ctrl_c_or_a_closed_terminal_keeps_what_was_written(simulated, prompt, tmp_path, stop):
     (frames := tmp_path / "frames").mkdir()
     for n in range(1000):
         (frames / f"{n}.png").symlink_to(simulated / FRAMES / "00000.png")
     command = [sys.executable, "-m", "contour_tracker.cli", "track", frames, *prompt, "--bag", "--out", tmp_path]
-    with subprocess.Popen(command, cwd=Path(__file__).parents[2], stderr=subprocess.PIPE, text=True) as process:
+    without_nohup = partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)
+    root = Path(__file__).parents[2]
+    with subprocess.Popen(command, cwd=root, stderr=subprocess.PIPE, text=True, preexec_fn=without_nohup) as process:
         while process.poll() is None and not (tmp_path / "masks" / "00003.png").exists():
             time.sleep(0.02)
-        process.send_signal(signal.SIGINT)
+        process.send_signal(stop)
         assert (process.communicate()[1], process.returncode) == ("", 130)
     count = len(masks(tmp_path / "masks"))
     assert 4 <= count < 1000
