@@ -105,9 +105,9 @@ class InputChecks:
         absence = ""
         if self._is_due(stream.name, is_expected):
             if not (inbox and has_come):
-                absence = f"no {stream.name} has come on {stream.topic}"
+                absence = f"no {stream.name} message has come on {stream.topic}"
             elif images.heard_at - inbox.heard_at > stream.patience:
-                absence = f"{stream.name} has stopped coming on {stream.topic}"
+                absence = f"the {stream.name} messages have stopped coming on {stream.topic}"
         if self._is_news(stream.name, absence):
             self._log.warning(f"{_sentence(absence)}, so {stream.consequence}. {self._advice(stream, inbox)}")
         problem = absence or self._log.recent(stream.complaints, _COMPLAINT_LIFE)
