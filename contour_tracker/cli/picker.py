@@ -18,7 +18,7 @@ from contour_tracker.io.recordings import Shot
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.models.model import Model
 from contour_tracker.tracking.prompts import Point, first_region
-from contour_tracker.tracking.track_set import MAX_TARGETS
+from contour_tracker.tracking.roster import MAX_TARGETS
 
 _HELP = (
     "Left click: on the object.    Right click: off it.    Drag: a box around it.\n"

@@ -19,7 +19,7 @@ from contour_tracker.io.files import write_whole
 from contour_tracker.io.masks import Numbering, label_of, read_labels
 from contour_tracker.io.yaml_files import read_nodes
 from contour_tracker.tracking.prompts import Clicks, Point, Polygon, Prompt, checked, parse_box, parse_point
-from contour_tracker.tracking.track_set import MAX_ID_LENGTH
+from contour_tracker.tracking.roster import MAX_ID_LENGTH
 
 HEADING = "# Saved by the window of contour-tracker track. Pass this file to --prompts to repeat the run.\n"
 

@@ -17,8 +17,9 @@ from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.fields import mask_overlap
 from contour_tracker.io.recordings import Recording, Shot, Video
 from contour_tracker.tracking.prompts import Clicks, Point, Polygon, Prompt
+from contour_tracker.tracking.roster import MAX_TARGETS
 from contour_tracker.tracking.snapshot import Snapshot
-from contour_tracker.tracking.track_set import MAX_TARGETS, TrackSet
+from contour_tracker.tracking.track_set import TrackSet
 
 logger = logging.getLogger(__name__)
 

@@ -20,8 +20,9 @@ from contour_tracker.geometry.region import Region
 from contour_tracker.io.overlay import draw_outline
 from contour_tracker.models.model import open_model
 from contour_tracker.trackers.estimate import State
+from contour_tracker.tracking.roster import MAX_TARGETS
 from contour_tracker.tracking.settings import Settings
-from contour_tracker.tracking.track_set import MAX_TARGETS, TrackSet
+from contour_tracker.tracking.track_set import TrackSet
 
 TRACKED_FROM = 0.1  # the least J at which a tracker counts as still on its object
 WORST_FRAMES = 6
