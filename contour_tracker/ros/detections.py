@@ -58,16 +58,6 @@ class DetectionInput:
         self._intake.take(next(filter(None, stamps), 0), detections)
 
 
-class DetectionOutput:
-    """`Outputs` publishes the detections. This goes once the node has moved to `Localising`."""
-
-    def __init__(self, node: Node) -> None:
-        message_type(_VISION)
-
-    def publish(self, *_: Any) -> None:
-        pass
-
-
 def _read_vision(detection: Any) -> Detection:
     """With its likeliest class. One with no hypothesis counts as sure."""
     sides = _upright(detection.bbox.center, detection.bbox.size_x, detection.bbox.size_y)

@@ -62,6 +62,7 @@ class Localising:
             self._waiting.clear()  # the rest of their TF will never come
             self.transforms.rewind(frame.stamp_ns)
         self._last_stamp_ns = frame.stamp_ns
+        self._sensors.expect(_header(frame))
         self._flush()  # so that the places are as fresh as in a replay
         return self._localiser.places(_header(frame), shape)
 

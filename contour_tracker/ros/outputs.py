@@ -29,7 +29,7 @@ class Outputs:
         classes: Gives the targets' classes by id.
     """
 
-    def __init__(self, node: Node, log: Log | None = None) -> None:
+    def __init__(self, node: Node, log: Log) -> None:
         self.pose_target = ""
         self.classes: Callable[[], Mapping[str, str]] = dict
         self._frame_prefix = node.get_fully_qualified_name().lstrip("/")
@@ -49,14 +49,12 @@ class Outputs:
             self._detections = node.create_publisher(flat, "~/detections", 10)
             self._boxes = node.create_publisher(solid, "~/detections_3d", 10)
         except InputError as error:
-            if log:
-                log.warning(f"No ~/detections are published, since {error}")
+            log.warning(f"No ~/detections are published, since {error}")
 
     def wants_boxes(self) -> bool:
         return any(publisher and publisher.get_subscription_count() for publisher in (self._boxes, self._markers))
 
-    def publish_objects(self, header: Header, snapshot: Snapshot, located: Any = None) -> None:
-        snapshot = located or snapshot
+    def publish_objects(self, header: Header, snapshot: Snapshot) -> None:
         if self._objects.get_subscription_count():
             self._objects.publish(filled(TrackedObjectArray(header=header), snapshot.message_fields()))
         if self._detections and self._detections.get_subscription_count():
@@ -79,9 +77,8 @@ class Outputs:
         if self._models.get_subscription_count():
             self._models.publish(filled(PointCloud2(), messages.models(header, snapshot, placed)))
 
-    def publish_pixels(self, header: Header, snapshot: Snapshot, located: Any = None) -> None:
+    def publish_pixels(self, header: Header, snapshot: Snapshot) -> None:
         """The large messages, which go last."""
-        snapshot = located.poses if located else snapshot
         if self._labels.get_subscription_count():
             self._labels.publish(image_message(snapshot.labels(), header))
         if self._points.get_subscription_count():

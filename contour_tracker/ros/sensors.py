@@ -19,6 +19,7 @@ from contour_tracker.spatial.registration import DepthImage
 from contour_tracker.spatial.sensors import Calibration, ImageHeader
 
 _DEPTH_FRAMES = 8  # kept for images that come later than their depth
+_DEPTH_QUEUE = 60  # so that an image's own depth is still there after a slow frame
 
 
 @dataclass(eq=False)
@@ -27,6 +28,10 @@ class _Depth:
 
     message: Any
     time_ns: int | None = None
+
+    @property
+    def stamp_ns(self) -> int:
+        return from_time(self.message.header.stamp)
 
 
 class LiveSensors:
@@ -37,7 +42,8 @@ class LiveSensors:
         self._node, self._inboxes, self._transport = node, inboxes, "raw"
         self._infos: deque[CameraInfo] = deque(maxlen=1)
         self._depth_infos: deque[CameraInfo] = deque(maxlen=1)
-        self._depths: deque[_Depth] = deque(maxlen=_DEPTH_FRAMES)
+        self._depths: list[_Depth] = []
+        self._stamp_ns = 0  # of the image that is being tracked
         self._info = inboxes.add(CameraInfo, node.resolve_topic_name("camera_info"), each(self._infos.append))
         self._depth_info = inboxes.add(CameraInfo, _depth_info_topic(node), each(self._on_depth_info))
         self._depth = self._subscribe()
@@ -56,6 +62,10 @@ class LiveSensors:
             self._inboxes.remove(self._depth)
             self._transport = depth_transport
             self._depth = self._subscribe()
+
+    def expect(self, header: ImageHeader) -> None:
+        """Keeps this image's depth, however many more come before the image has been tracked."""
+        self._stamp_ns = header.stamp_ns
 
     def poll(self, header: ImageHeader) -> None:
         """Takes in what came while this image was tracked, which tends to include its own depth."""
@@ -76,7 +86,7 @@ class LiveSensors:
         def gap(depth: _Depth) -> float:
             """Stamps that stand still would match for ever, so then the time since the depth came counts too."""
             age = 0 if header.time_ns == header.stamp_ns else header.time_ns - (depth.time_ns or header.time_ns)
-            return max(abs(from_time(depth.message.header.stamp) - header.stamp_ns), age) / SECOND
+            return max(abs(depth.stamp_ns - header.stamp_ns), age) / SECOND
 
         nearest, info = min(reversed(self._depths), key=gap), next(iter(self._depth_infos), None)
         pixels, frame_id = decode(nearest.message), nearest.message.header.frame_id
@@ -86,6 +96,12 @@ class LiveSensors:
     def lookup(self, target: str, source: str, stamp_ns: int) -> Array:
         return self.transforms.lookup(target, source, stamp_ns)
 
+    def _on_depth(self, message: Any) -> None:
+        self._depths.append(_Depth(message))
+        if len(self._depths) > _DEPTH_FRAMES:
+            own = min(reversed(self._depths), key=lambda depth: abs(depth.stamp_ns - self._stamp_ns))
+            self._depths.remove(next(depth for depth in self._depths if depth is not own))
+
     def _on_depth_info(self, info: CameraInfo) -> None:
         self._depth_infos.append(info)
         if self._infos and info.header.frame_id != self._infos[0].header.frame_id:
@@ -93,7 +109,7 @@ class LiveSensors:
 
     def _subscribe(self) -> Inbox:
         topic = transport_topic(self._node.resolve_topic_name("depth"), self._transport)
-        return self._inboxes.add(image_type(topic), topic, each(lambda m: self._depths.append(_Depth(m))))
+        return self._inboxes.add(image_type(topic), topic, each(self._on_depth), queue=_DEPTH_QUEUE)
 
 
 def _depth_info_topic(node: Node) -> str:

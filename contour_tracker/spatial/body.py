@@ -142,8 +142,7 @@ class Body:
         mask = estimate.mask if estimate.state is State.TRACKING else None
         depth, transform = None if self.problem else frame.depth, frame.transform if frame.is_exact else None
         dt, self._rigid_clock = _since(self._rigid_clock, frame), frame.clock
-        is_propagated = bool(estimate._belief and estimate._belief.age)
-        rigid = self.rigid.update(frame.image, depth, mask, frame.camera, dt, transform, learn=not is_propagated)
+        rigid = self.rigid.update(frame.image, depth, mask, frame.camera, dt, transform, not estimate._is_propagated)
         if depth is not None:
             self.problem = self.rigid.problem
         if rigid is None or estimate.state is State.LOST:
