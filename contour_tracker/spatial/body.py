@@ -90,12 +90,15 @@ class Body:
     ) -> Location | None:
         """None if it has no pose. `known` has its depth and its length in metres, where they are not zero."""
         is_same_world = frame.fixed_frame == self._fixed_frame
-        if not is_same_world or is_rigid != self._is_rigid:
+        if is_rigid != self._is_rigid:
+            self._locator = Locator()
+        if is_rigid != self._is_rigid or not is_same_world:
             self._fixed_frame, self._is_rigid = frame.fixed_frame, is_rigid
             self.whereabouts, self._gathering, self._attitude = Whereabouts(), Gathering(), None
-        location = self._locate_surface(estimate, frame, known)
         if is_rigid:  # a frame without a transform parts those in one fixed frame from those in another
             location = self._locate_rigid(estimate, frame if is_same_world else frame._replace(transform=None))
+        else:
+            location = self._locate_surface(estimate, frame, known)
         if location and frame.transform is not None and (resting := self._resting(estimate, frame)):
             return _put(location, resting.transformed(np.linalg.inv(frame.transform)))
         return location
@@ -137,8 +140,9 @@ class Body:
         return Location(pose, self._locator.has_depth) if pose else None
 
     def _locate_rigid(self, estimate: Estimate, frame: RgbdFrame) -> Location | None:
-        """The rigid model follows the camera on every frame, and gets no depth that the surface pose has refused."""
-        self.rigid = self.rigid or RigidTracker()
+        """The rigid model follows the camera on every frame, and gets no depth that is not the object's."""
+        self._locator.check_depth(estimate, frame.camera, frame.depth)
+        self.rigid, self.problem = self.rigid or RigidTracker(), self._locator.problem
         mask = estimate.mask if estimate.state is State.TRACKING else None
         depth, transform = None if self.problem else frame.depth, frame.transform if frame.is_exact else None
         dt, self._rigid_clock = _since(self._rigid_clock, frame), frame.clock

@@ -131,22 +131,23 @@ class Localiser:
             return Placed(frame_id, np.eye(4), {}, {})
         if located.frame.fixed_frame != self.target_frame:  # the parameter has changed while the frame waited
             return None
-        try:
-            transform = self._lookup(frame_id, header.frame_id, header.tf_stamp_ns)
-        except InputError as error:
-            if may_wait and isinstance(error, NotYetError):
-                raise
-            self._warn(f"no pose in the target_frame {frame_id}: {error}", "target_frame")
-            return None
-        self._doubt("check the camera", frame_doubt(header.frame_id, self.target_frame, transform))
-        frame = located.frame._replace(transform=transform, is_exact=True)
+        if (frame := located.frame).transform is None or not frame.is_exact:
+            try:
+                frame = frame._replace(transform=self._lookup(frame_id, header.frame_id, header.tf_stamp_ns))
+            except InputError as error:
+                if may_wait and isinstance(error, NotYetError):
+                    raise
+                self._warn(f"no pose in the target_frame {frame_id}: {error}", "target_frame")
+                return None
+        assert frame.transform is not None
+        self._doubt("check the camera", frame_doubt(header.frame_id, self.target_frame, frame.transform))
         placements = {
             target.id: target.body.place(target.estimate, frame, location, wants_boxes)
             for target in located.targets
             if (location := located.locations.get(target.id))
         }
         boxes = {name: box for name, (_, box) in placements.items() if box}
-        return Placed(frame_id, transform, {name: pose for name, (pose, _) in placements.items()}, boxes)
+        return Placed(frame_id, frame.transform, {name: pose for name, (pose, _) in placements.items()}, boxes)
 
     @property
     def _is_rigid(self) -> bool:

@@ -1,6 +1,7 @@
 """A target's pose in the camera's optical frame: x right, y down, z forward, in metres (REP 103)."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -37,7 +38,7 @@ class SpatialPose:
     covariance: Array
     extent: Array
 
-    @property
+    @cached_property
     def orientation(self) -> Array:
         """The quaternion (x, y, z, w)."""
         return Rotation.from_matrix(self.rotation).as_quat()
@@ -50,7 +51,8 @@ class SpatialPose:
     def transformed(self, transform: Array) -> "SpatialPose":
         """The pose in another frame, given the 4 x 4 transform into that frame."""
         turn = transform[:3, :3]
-        both = np.kron(np.eye(2), turn)
+        both = np.zeros((6, 6))
+        both[:3, :3] = both[3:, 3:] = turn
         covariance = both @ self.covariance @ both.T
         return SpatialPose(moved(self.position, transform), turn @ self.rotation, covariance, self.extent)
 
@@ -104,6 +106,14 @@ class Locator:
             return None
         self._seen, self._hidden_for = self._steadied(pose, clarity, dt), 0.0
         return self._seen
+
+    def check_depth(self, estimate: Estimate, camera: Camera, depth: Array | None) -> None:
+        """Sets `has_depth` and `problem` as `locate` does, where no pose is needed."""
+        self.problem = ""
+        if estimate.state == State.LOST:
+            self._sounded = None
+        is_seen = estimate.state == State.TRACKING
+        self.has_depth = is_seen and depth is not None and self._sound(estimate, camera, depth) is not None
 
     def _sound(self, estimate: Estimate, camera: Camera, depth: Array) -> Sounding | None:
         try:
