@@ -102,14 +102,23 @@ def _longest_first(box: Box3d, direction: Vector) -> Box3d:
 
 
 def _support(views: Sequence[View], points: Array) -> Plane | None:
-    """The plane that most views agree on, if the object is near enough to stand on it."""
+    """The plane that the object touches, or else that most views agree on, if it is near enough to stand on.
+
+    The views of an object that has been picked up have the table in different places.
+    """
     if not (planes := [view.plane for view in views if view.plane]):
         return None
     normals, centre = np.array([plane.normal for plane in planes]), points.mean(axis=0)
-    agreeing = max(normals @ normals.T > _SAME_PLANE, key=np.sum)
-    height = np.median((normals @ centre - [plane.offset for plane in planes])[agreeing])
+    heights, slack = normals @ centre - [plane.offset for plane in planes], 2 * TOLERANCE * views[-1].distance
+    groups = (normals @ normals.T > _SAME_PLANE) & (np.abs(heights - heights[:, None]) < slack)
+    gaps = np.abs(heights + bounds(normals @ (points - centre).T)[0])
+    touches = (gaps < slack / 2) & (heights > slack / 2)
+    agreeing = groups[np.lexsort((-gaps, groups.sum(axis=1), touches))[-1]]
+    if agreeing.mean() <= 1 / 2 and not touches.any():
+        return None
+    height = np.median(heights[agreeing])
     length = np.ptp(bounds((points @ np.linalg.eigh(np.cov(points.T))[1]).T), axis=0).max()
-    if not -2 * TOLERANCE * views[-1].distance < height < _TALLEST * length:
+    if not -slack < height < _TALLEST * length:
         return None
     normal = normals[agreeing].sum(axis=0)
     normal /= np.linalg.norm(normal)

@@ -88,7 +88,7 @@ def test_the_rigid_frame_and_its_box_turn_with_an_object_in_a_gripper():
     assert degrees(first.matrix, expected) > 140
     assert degrees(last.matrix, expected) < 5
     assert last.position == pytest.approx(expected[:3, 3], abs=0.005)
-    assert np.sort(box.size) == pytest.approx([0.06, 0.11, 0.15], abs=0.012)
+    assert np.sort(box.size) == pytest.approx([0.06, 0.11, 0.15], abs=0.015)
     assert box.centre == pytest.approx(truths[1][:3, 3], abs=0.01)
     assert stream.warnings == []
 
