@@ -1,8 +1,8 @@
 """The tracker node's parameters, and what they do to its targets."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +14,22 @@ from contour_tracker.models.model import Model, open_model
 from contour_tracker.ros import parameters
 from contour_tracker.ros.conversion import IMAGE_TYPES, message_type
 from contour_tracker.ros.log import Log
+from contour_tracker.ros.saving import Saving
 from contour_tracker.ros.services import prepare_for_parameters
 from contour_tracker.tracking.prompts import Prompt, parse_box, parse_point
+from contour_tracker.tracking.saved.folder import TargetFolder
 from contour_tracker.tracking.settings import NodeParameters, Settings, all_specs, initial_prompts
 from contour_tracker.tracking.track_set import TrackSet
 
-_INITIAL: dict[str, Callable[[str], list[tuple[Prompt, int | None]]]] = {
+Prompts = list[tuple[Prompt, int | None]]  # each with its label
+
+_INITIAL: dict[str, Callable[[str], Prompts]] = {
     "initial_mask": lambda text: initial_prompts([], Path(text).expanduser()),
     "initial_box": lambda text: initial_prompts([parse_box(text)], None),
     "initial_point": lambda text: initial_prompts([parse_point(text)], None),
 }
 _MODEL = ("threads", "model")  # the parameters that a model is opened with
+_SAVING = ("autosave", "targets_folder")
 
 
 class Configuration:
@@ -34,11 +39,13 @@ class Configuration:
         self.settings = Settings()
         self._node, self._log, self._targets, self._changed = node, log, targets, changed
         self._initial_ids: dict[str, list[str]] = {name: [] for name in _INITIAL}
+        self._saving, self._is_starting = Saving(node, log, targets), False
         self._loader = ThreadPoolExecutor(1, "loading")
         self._loading: dict[tuple[object, object], Future[Model]] = {}
         prepare_for_parameters(node, self._load_ahead)
 
     def close(self) -> None:
+        self._saving.close()
         self._loader.shutdown()
 
     def take_given(self) -> None:
@@ -50,18 +57,35 @@ class Configuration:
                 self._take(name, given.pop(name))
         if "model" not in self.settings.changed:
             self._apply({"model": self.settings.node.model})
-        for name, value in given.items():
-            self._take(name, value)
+        with self._starting():
+            for name in sorted(given, key=lambda name: (*_SAVING, name).index(name)):  # saved targets before new ones
+                self._take(name, given[name])
+        if self.settings.node.autosave and not self.settings.node.targets_folder:
+            self._log.warning("Nothing is saved, since autosave has no folder: set the parameter targets_folder")
+
+    def drop_targets(self) -> None:
+        """Ends every target. To the folder of saved targets, that is no removal."""
+        self._saving.close()
+        self._targets.remove()
+        self._initial_ids = {name: [] for name in _INITIAL}
 
     def start_over(self) -> None:
         """Leaves only the targets of a node that has just started."""
-        self._targets.remove()
-        self._initial_ids = {name: [] for name in _INITIAL}
-        for name in _INITIAL:
-            try:
-                self._apply({name: getattr(self.settings.node, name)})
-            except InputError as error:
-                self._log.error(f"Ignored the parameter {name}: {error}")
+        self.drop_targets()
+        with self._starting():
+            for name in ("targets_folder", *_INITIAL):
+                try:
+                    self._apply({name: getattr(self.settings.node, name)})
+                except InputError as error:
+                    self._log.error(f"Ignored the parameter {name}: {error}")
+
+    @contextmanager
+    def _starting(self) -> Iterator[None]:
+        self._is_starting = True
+        try:
+            yield
+        finally:
+            self._is_starting = False
 
     def _take(self, name: str, value: Any) -> None:
         try:
@@ -101,6 +125,8 @@ class Configuration:
         prompts = {
             name: read(text) for name, read in _INITIAL.items() if name in values and (text := getattr(node, name))
         }
+        restored = {name: self._take_out_saved(name, node, new) for name, new in prompts.items() if self._is_starting}
+        folder = TargetFolder(node.targets_folder) if node.targets_folder else None
         replaced = [old for name in prompts for old in self._initial_ids[name]]
         targets.check([prompt for new in prompts.values() for prompt, _ in new], replaced)
 
@@ -109,10 +135,36 @@ class Configuration:
         targets.scheduler.budget, targets.threads = node.model_budget, node.threads
         targets.scheduler.frame_budget = node.frame_budget
         targets.history.seconds, targets.history.megabytes = node.history_seconds, node.history_megabytes
+        if values.keys() & _SAVING:
+            self._saving.configure(folder, node.autosave, wait=self._is_starting)
         for name, new in prompts.items():
-            self._initial_ids[name] = targets.substitute(self._initial_ids[name], new)
-            self._log.info(f"Starting {', '.join(self._initial_ids[name])} from {name}")
+            self._initial_ids[name] = restored.get(name, []) + self._start(name, new)
         self._changed(node)
+
+    def _take_out_saved(self, name: str, node: NodeParameters, prompts: Prompts) -> list[str]:
+        """Drops the prompts whose targets were saved, since the scene may have changed, and gives those ids."""
+        owners = {key: target for target, keys in self._saving.initial_prompts.items() for key in keys}
+        saved = [owners[key] for _, label in prompts if (key := _key(name, node, label)) in owners]
+        prompts[:] = [(prompt, label) for prompt, label in prompts if _key(name, node, label) not in owners]
+        for target in saved:
+            fate = "was loaded" if target in self._targets.labels else "was removed"
+            self._log.info(f"Not applying {name} for {target}, which {fate}: to apply it anyway, set {name} again")
+        return saved
+
+    def _start(self, name: str, prompts: Prompts) -> list[str]:
+        """Replaces a parameter's targets. Each stands for its first value, which a restart gives, and its last."""
+        started, records = self._targets.substitute(self._initial_ids[name], prompts), self._saving.initial_prompts
+        for target, (_, label) in zip(started, prompts, strict=True):
+            launched = [*records.get(target, ())[:1], _key(name, self.settings.node, label)]
+            records[target] = tuple(dict.fromkeys(launched))
+        if started:
+            self._log.info(f"Starting {', '.join(started)} from {name}")
+        return started
+
+
+def _key(name: str, node: NodeParameters, label: int | None) -> str:
+    """How a saved target names an initial prompt."""
+    return f"{name}={getattr(node, name)}" + f", value {label}" * bool(label)
 
 
 def _open(parameters: NodeParameters) -> Model:

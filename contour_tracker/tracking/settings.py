@@ -134,6 +134,8 @@ class NodeParameters(ParameterSet):
         "How the detector brought the image to `detection_size`: by stretching, or by even padding or cropping.",
         choices=("stretch", "pad", "crop"),
     )
+    targets_folder: str = parameter("", "The folder of saved targets, which are loaded at start. Empty is none.")
+    autosave: bool = parameter(False, "Whether the node keeps `targets_folder` up to date with its users' targets.")
     autostart: bool = parameter(True, "Whether the node configures and activates itself at start.")
     history_seconds: float = parameter(5.0, "How old a prompt's frame may be.", unit="s", limits=(0, 60))
     history_megabytes: float = parameter(256.0, "Most memory that old frames may take.", unit="MB", limits=(0, 16_000))

@@ -4,6 +4,7 @@ import dataclasses
 import math
 import numbers
 import os
+from pathlib import Path
 from typing import Any
 
 from contour_tracker.arrays import Array
@@ -18,6 +19,9 @@ from contour_tracker.trackers.registry import is_own_model
 from contour_tracker.tracking.appearance import Setup
 from contour_tracker.tracking.frames import DEFAULT_DT
 from contour_tracker.tracking.prompts import Prompt
+from contour_tracker.tracking.saved.folder import TargetFolder
+from contour_tracker.tracking.saved.single import load_one, save_one
+from contour_tracker.tracking.saved.target import SavedTarget
 from contour_tracker.tracking.track_set import TrackSet
 
 _ID = "the target"
@@ -35,6 +39,7 @@ class Tracker:
         check_segmentation(self._setup.parameters, self._setup.model)
         self._scale = IntensityScale()
         self._tracks: TrackSet | None = None
+        self._saved = SavedTarget("")  # what was loaded, or else a new target that has no id
 
     @property
     def name(self) -> str:
@@ -69,7 +74,7 @@ class Tracker:
         scale, tracks = IntensityScale(), TrackSet(self.name, self._setup.parameters, self._setup.model)
         tracks.update(scale(image).copy(), stamp_ns=0)  # a copy, since the caller may reuse its buffer
         tracks.add(mask, _ID)
-        self._scale, self._tracks = scale, tracks
+        self._scale, self._tracks, self._saved = scale, tracks, SavedTarget("")
         return tracks.tracks[_ID].estimate
 
     def correct(self, prompt: Prompt) -> Estimate:
@@ -78,7 +83,8 @@ class Tracker:
         `Clicks` or a `Point` refine the present mask, together with any earlier clicks on this image. Any other prompt
         replaces it. The tracker keeps what it has learned, and a lost object is found again.
         """
-        tracks = self._started("correct")
+        if (tracks := self._started("correct")).newest is None:
+            raise InputError("the tracker has seen no image since load: call update(image) before correct")
         tracks.correct(_ID, prompt)
         return tracks.tracks[_ID].estimate
 
@@ -92,9 +98,31 @@ class Tracker:
             raise RuntimeError(snapshot.problems[0])
         return snapshot.targets[0].estimate
 
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Saves the object as YAML and PNG files, which any tracker can load, and returns the folder that has them.
+
+        That is `folder`, whose name becomes the id. If it is a folder of other targets, it is a new one in there.
+        """
+        track, saved = self._started("save").tracks.get(_ID), self._saved
+        return save_one(
+            TargetFolder(folder), dataclasses.replace(saved, views=track.appearance.views) if track else saved
+        )
+
+    def load(self, folder: str | os.PathLike[str], id: str | None = None) -> None:
+        """Takes up a saved object, forgetting any earlier one. It is LOST until `update` has found it.
+
+        Args:
+            folder: The target's own, or a folder of targets.
+            id: Chooses one where there are several.
+        """
+        saved, prompt = load_one(TargetFolder(folder), id)
+        tracks = TrackSet(self.name, self._setup.parameters, self._setup.model)
+        tracks.add(prompt, _ID)
+        self._scale, self._tracks, self._saved = IntensityScale(), tracks, saved
+
     def _started(self, call: str) -> TrackSet:
         if self._tracks is None:
-            raise InputError(f"the tracker has no target: call start(image, mask) before {call}")
+            raise InputError(f"the tracker has no target: call start(image, mask) before {call}, or load(folder)")
         return self._tracks
 
 
