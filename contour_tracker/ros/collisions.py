@@ -51,7 +51,6 @@ class CollisionObjects:
     def publish(self, header: Header, snapshot: Snapshot) -> None:
         """A lost target stays if it stood still where the camera no longer looks, since an arm could still hit it."""
         assert snapshot.located
-        self.sweep()
         ids = self._ids() if header.frame_id and self.is_wanted else ()
         for target in snapshot.targets:
             if target.box_3d and target.id in ids:
@@ -59,8 +58,8 @@ class CollisionObjects:
                 self._added[target.id] = header
             elif target.estimate.state is State.LOST and target.id not in snapshot.located.out_of_view:
                 self._remove(target.id)
-        if self._added:
-            self._sweeping.reset()
+        self._sweeping.reset()
+        self.sweep()
 
     def sweep(self) -> None:
         """Removes the objects of the targets that are gone."""

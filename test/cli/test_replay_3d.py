@@ -7,11 +7,14 @@ import pytest
 from bags import IMAGE, START, TENTH, header, image, write_bag
 from messages import rendered_plate
 from rosbags.highlevel import AnyReader
+from scipy.spatial.transform import Rotation
 
 from contour_tracker import InputError
+from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.io.bags.depth import InStep, find_depth
 from contour_tracker.io.bags.reader import Bag
 from contour_tracker.io.bags.transforms import BagTransforms
+from contour_tracker.tracking.track_set import TrackSet
 
 SHAPE = (120, 160)
 K = np.array([[150.0, 0, 79.5], [0, 150, 59.5], [0, 0, 1]])
@@ -236,3 +239,47 @@ def test_boxes_are_in_the_target_frame_and_the_bag_has_the_nodes_3d_messages(rep
     assert (newest["points"].header.frame_id, newest["points"].width > 500) == ("colour", True)
     result, target = newest["detections"].detections[0].results[0], newest["objects"].objects[0]
     assert result.pose.pose == target.pose.pose_3d.pose
+
+
+def test_the_rigid_pose_of_a_generated_bag_is_in_the_table_the_bag_and_the_models(run, tmp_path, monkeypatch):
+    run("simulate", "tabletop", "--bag", "--frames", 30, "--width", 320, "--height", 240, "--out", tmp_path / "scene")
+    frames, given, update = list(Scene("tabletop", frames=30, shape=(240, 320))), [], TrackSet.update
+    cv2.imwrite(str(tmp_path / "mask.png"), np.uint8(frames[0].labels == 3))
+    monkeypatch.setattr(TrackSet, "update", lambda *a, **k: (given.append(k["places"]), update(*a, **k))[1])
+    settings = ("--set", "pose_model=rigid", "--set", "target_frame=world", "--set", "model=none")
+    outputs = ("--bag", "--export", "ply", "--out", tmp_path / "out", "--end-frame", 15)
+    run(
+        "track",
+        tmp_path / "scene/bag",
+        "--topic",
+        "/camera/image_raw",
+        "--mask",
+        tmp_path / "mask.png",
+        *settings,
+        *outputs,
+    )
+
+    rows = list(csv.DictReader((tmp_path / "out" / "tracks.csv").read_text().splitlines()))
+    assert list(rows[0])[-3:] == ["sigma_rx_3d", "sigma_ry_3d", "sigma_rz_3d"]
+    assert max(map(float, list(rows[-1].values())[-3:])) < np.radians(10)
+    in_world = [
+        Rotation.from_matrix(frame.space.camera_pose[:3, :3])
+        * Rotation.from_quat([float(row[f"q{a}"]) for a in "xyzw"])
+        for frame, row in zip(frames, rows, strict=False)
+    ]
+    assert np.degrees((in_world[0].inv() * in_world[-1]).magnitude()) < 3
+    assert given[-1]["target_1"] == pytest.approx([float(rows[-1][axis]) for axis in "xy"], abs=5)
+
+    data = (tmp_path / "out" / "models" / "target_1.ply").read_bytes().partition(b"end_header\n")[2]
+    points = np.frombuffer(data, [("xyz", "<f4", 3), ("rgb", "u1", 3)])
+    assert np.median(np.abs(points["xyz"]).max(axis=1)) == pytest.approx(0.035, abs=0.004)
+    with AnyReader([tmp_path / "out" / "bag"]) as reader:
+        *_, (connection, _, data) = reader.messages(reader.topics["/contour_tracker/models"].connections)
+        cloud = reader.deserialize(data, connection.msgtype)
+    assert (cloud.header.frame_id, cloud.width) == ("world", len(points))
+
+
+def test_without_depth_the_rigid_model_says_so_and_the_masks_go_on(replay, caplog):
+    rows = replay(CAMERA, "--set", "pose_model=rigid")
+    assert [(row["state"], row["z_3d"], row["sigma_rx_3d"]) for row in rows] == [("TRACKING", "", "")] * 4
+    assert ["rigid needs depth, but the bag has no depth" in message for message in caplog.messages] == [True]

@@ -18,6 +18,11 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from contour_tracker import Box, State
 from contour_tracker.geometry.transforms import moved
+from contour_tracker.io.stamps import to_time
+from contour_tracker.ros.conversion import filled, image_message
+from contour_tracker.ros.sensors import LiveSensors
+from contour_tracker.ros.subscriptions import Inboxes
+from contour_tracker.spatial.sensors import ImageHeader
 from tools.experiments import solids
 from tools.rig import TICK
 
@@ -251,3 +256,20 @@ def test_depth_from_a_stopped_stream_gives_no_pose_even_though_the_stamps_stand_
     assert show(0, 10**9)[1].objects[0].pose.has_3d
     rig.harness.wait(lambda: not show(0, 10**9, with_depth=False)[1].objects[0].pose.has_3d, "the pose to go")
     rig.wait_for_log("Not using the depth")
+
+
+def test_an_images_depth_is_kept_however_many_more_come_while_it_is_tracked(harness):
+    inboxes, header = Inboxes(harness.node), ImageHeader("", TICK, TICK)
+    sensors, publisher = LiveSensors(harness.node, inboxes), harness.node.create_publisher(Image, "depth", 50)
+    inboxes.open()
+    harness.wait(publisher.get_subscription_count, "the subscription")
+    sensors.expect(header)
+    for number in range(1, 31):
+        message = image_message(np.full((2, 2), number, np.uint16), filled(Header(), {"stamp": to_time(number * TICK)}))
+        publisher.publish(filled(message, {"encoding": "16UC1"}))
+    last = ImageHeader("", 30 * TICK, 30 * TICK)
+    harness.wait(
+        lambda: sensors.poll(header) or (not sensors.why_no_depth and sensors.depth(last)[1] == 0), "all depth"
+    )
+    depth, gap = sensors.depth(header)
+    assert (depth.pixels[0, 0], gap) == (1, 0)

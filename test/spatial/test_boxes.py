@@ -8,10 +8,12 @@ from types import SimpleNamespace as Fields
 import cv2
 import numpy as np
 import pytest
+from kitchen import RATE, Kitchen
 from scipy.spatial.transform import Rotation
 
-from contour_tracker import State
-from contour_tracker.spatial.body import Body
+from contour_tracker import State, create_tracker
+from contour_tracker.spatial.body import Body, RgbdFrame
+from contour_tracker.spatial.camera import Camera
 from contour_tracker.spatial.gathering import Gathering
 from contour_tracker.spatial.view import View
 from tools.experiments.boxes_3d import SOLIDS
@@ -29,6 +31,7 @@ from tools.experiments.solids import (
 
 CARTON = SOLIDS["carton"]
 EYE = looking_at(CARTON.centre, 0, 35)
+Z_UP = np.array([[1.0, 0, 0, 0], [0, 0, 1, 0], [0, -1, 0, 0], [0, 0, 0, 1]])  # the kitchen's own y points down
 
 
 def steps(boxes):
@@ -131,19 +134,45 @@ def test_a_solid_that_turns_up_elsewhere_has_its_box_there_at_once(shift, follow
     assert np.append(box.centre[:2], box.size[:2]) == pytest.approx([0, shift, 0.2, 0.03], abs=0.01)
 
 
-def test_the_manuals_grasp_closes_across_the_short_side_unless_the_gripper_is_too_small():
+def grasp(box, **options):
+    """By the manual's recipe. The box is in a frame whose z is up."""
     page = (Path(__file__).parents[2] / "docs" / "3d.md").read_text()
     exec(textwrap.dedent(page.split("```python\n")[1].split("```")[0]), recipe := {})
-    (box,) = boxes_of([render(CARTON, EYE)])
     position, orientation, size = (
         Fields(**dict(zip("xyzw", v, strict=False))) for v in (box.centre, box.orientation, box.size)
     )
     bbox = Fields(center=Fields(position=position, orientation=orientation), size=size)
     detection = Fields(bbox=bbox, results=[Fields(pose=Fields(covariance=box.covariance.ravel()))])
-    point, closing = recipe["grasp_from_above"](detection, opening=0.12)
+    return recipe["grasp_from_above"](detection, **options)
+
+
+def test_the_manuals_grasp_closes_across_the_short_side_unless_the_gripper_is_too_small():
+    (box,) = boxes_of([render(CARTON, EYE)])
+    point, closing = grasp(box, opening=0.12)
     assert point == pytest.approx(CARTON.centre, abs=0.01)
     assert abs(closing @ CARTON.rotation[:, 1]) > 0.99
-    assert recipe["grasp_from_above"](detection) is None
+    assert grasp(box, opening=0.085) is None
+
+
+@pytest.mark.parametrize("is_rigid", [False, True])
+def test_the_manuals_grasp_takes_a_real_mug_across_its_body(is_rigid, mug_frames):
+    body, place = Body(), Z_UP[:3, :3] @ Kitchen().objects["mug"][2]
+    for estimate, frame in mug_frames:
+        box = placed(body, estimate, frame, is_rigid).box
+        point, closing = grasp(box)
+        assert np.linalg.norm(point - place) < 0.05
+        assert 0.075 < np.abs(closing @ box.rotation) @ box.size < 0.095
+
+
+@pytest.fixture(scope="module")
+def mug_frames():
+    kitchen, tracker, frames = Kitchen(), create_tracker(), []
+    camera = Camera(kitchen.matrix, np.zeros(0), False)
+    for number in range(0, 40, 2):
+        image, depth, into_world = kitchen.frame(number)
+        estimate = tracker.update(image, 2 / RATE) if number else tracker.start(image, kitchen.objects["mug"][1])
+        frames.append((estimate, RgbdFrame(image, camera, depth, number / RATE, "world", Z_UP @ into_world)))
+    return frames
 
 
 def test_the_table_that_a_mask_catches_does_not_swell_the_box():
