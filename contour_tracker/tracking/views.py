@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import cv2
@@ -13,9 +13,9 @@ from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
 
-MOST_PROMPTED, MOST_GATHERED = 3, 3  # views that a running track keeps: of its prompts, and of later frames
+MOST_PROMPTED, MOST_GATHERED = 3, 7  # views that a running track keeps: of its prompts, and of later frames
 
-_FIRST_PIXELS, _FURTHER_PIXELS = 640 * 480, 400 * 300  # the most of a view: of the scene, and of one more side
+_FIRST_PIXELS, _FURTHER_PIXELS = 640 * 480, 320 * 240  # the most of a view: of the scene, and of one more side
 _DETAIL = 120  # pixels: an object is not shrunk to a smaller size than this when a view is made
 _LEGIBLE = 24  # the same, when it is put on another camera's frame
 _KEPT = 0.8  # of a mask's area must survive its shrinking
@@ -38,6 +38,7 @@ class ObjectView:
         coverage: The share of the camera image's width and height that it shows.
         is_prompted: Whether a user or a detector marked the object in it, rather than the tracker.
         is_taught: Whether it is from a photo that a user has taught. Such a view never makes way for another.
+        number: Its place among all the views that its track has had.
     """
 
     image: Image
@@ -45,6 +46,7 @@ class ObjectView:
     coverage: float = 1.0
     is_prompted: bool = True
     is_taught: bool = False
+    number: int = 0
 
     @classmethod
     def of(cls, frame: Frame, region: Region, is_prompted: bool = True, is_further: bool = False) -> "ObjectView":
@@ -95,10 +97,16 @@ class ObjectView:
 
 
 def with_view(views: tuple[ObjectView, ...], new: ObjectView) -> tuple[ObjectView, ...]:
-    """Adds a view. Where there are too many of its kind, the second oldest of them goes, so the first always stays."""
+    """Adds a view. Where there are too many of its kind, one goes, but never the first or the newest.
+
+    Each view showed something new when it came, so those that stay are spread evenly over all that there have been.
+    """
+    views = (*views, replace(new, number=max((view.number for view in views), default=0) + 1))
     same = [view for view in views if view.is_prompted == new.is_prompted and not view.is_taught]
-    is_full = len(same) >= (MOST_PROMPTED if new.is_prompted else MOST_GATHERED)
-    return (*(view for view in views if not (is_full and view is same[1])), new)
+    if len(same) <= (MOST_PROMPTED if new.is_prompted else MOST_GATHERED):
+        return views
+    spare = same[min(range(1, len(same) - 1), key=lambda i: same[i + 1].number - same[i - 1].number)]
+    return tuple(view for view in views if view is not spare)
 
 
 def _resized(image: Image, size: Sequence[int]) -> Image:

@@ -1,6 +1,7 @@
 """Finding an object again from what was saved of it: in a later part of its video, never in another, and in 3D."""
 
 import math
+import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -21,11 +22,13 @@ from contour_tracker.models.model import open_model
 from contour_tracker.spatial.body import Body, RgbdFrame
 from contour_tracker.spatial.camera import Camera
 from contour_tracker.spatial.rigid.records import RigidPose
-from contour_tracker.spatial.rigid.tracker import RigidTracker
 from contour_tracker.trackers import DEFAULT_TRACKER
 from contour_tracker.trackers.estimate import Estimate
 from contour_tracker.tracking.prompts import Prompt
 from contour_tracker.tracking.requests import Remembered
+from contour_tracker.tracking.saved.folder import TargetFolder
+from contour_tracker.tracking.saved.keeper import Keeper
+from contour_tracker.tracking.saved.single import load_one
 from contour_tracker.tracking.settings import Settings
 from contour_tracker.tracking.track_set import TrackSet
 from tools.bench.davis import DAVIS
@@ -176,10 +179,11 @@ def _lost(model: str, taught: Sequence[Remembered]) -> TrackSet:
 
 
 def _remembered(targets: TrackSet) -> Remembered:
-    (track,) = targets.tracks.values()
-    body = Body()
-    body.rigid = track.body.rigid and RigidTracker(track.body.rigid.stored())
-    return Remembered(track.appearance.views, body=body)
+    """The set's only target, after its way through the files."""
+    (name,) = targets.tracks
+    with tempfile.TemporaryDirectory() as path:
+        TargetFolder(path).save(Keeper(targets).saved(name))
+        return load_one(TargetFolder(path), name).prompt
 
 
 def _follow(targets: TrackSet, image: Image, dt: float = 1 / 30) -> Estimate:

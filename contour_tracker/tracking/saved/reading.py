@@ -51,7 +51,7 @@ def read_target(folder: Path, with_model: bool = True) -> SavedTarget:
         version = _version(folder)
         try:
             target, fields = _description(folder, version)
-            views = tuple(fields.each("views", MOST_VIEWS, _view))
+            views = tuple(replace(view, number=n) for n, view in enumerate(fields.each("views", MOST_VIEWS, _view)))
             has_model = with_model and fields.text("rigid", "")
             return replace(target, views=views, rigid=_model(fields.file("rigid", _YAML_BYTES)) if has_model else None)
         except InputError:
