@@ -17,9 +17,9 @@ from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.prompts.box import segment_box
-from contour_tracker.measurement.prompts.click import box_around_click, segment_clicks
-from contour_tracker.measurement.prompts.honouring import honoured
-from contour_tracker.measurement.prompts.sam2 import segment_prompt
+from contour_tracker.measurement.prompts.click import box_around_click, part_by_colour
+from contour_tracker.measurement.prompts.correcting import corrected
+from contour_tracker.measurement.prompts.sam2 import clicked_part, segment_boxed, segment_clicked
 from contour_tracker.models.model import Model
 from contour_tracker.recognition.objectness import box_of_clicked, objectness
 
@@ -135,7 +135,7 @@ def as_clicks(prompt: Prompt) -> Clicks | None:
 def first_region(prompt: Prompt, frame: Frame, model: Model, before: Region | None = None) -> tuple[Region, Box | None]:
     """The region that a prompt marks on a frame, and its box if the region is only a guess inside one.
 
-    Clicks refine the region `before`, if there is one.
+    Clicks refine their box's region, or else the region `before` if there is one.
     """
     prompt, size = checked(prompt), _size(frame.shape)
     if clicks := as_clicks(prompt):
@@ -159,16 +159,24 @@ def _segmented(clicks: Clicks, frame: Frame, model: Model, before: Region | None
     box = clicks.box and _box_on_image(clicks.box, frame.shape)
     if not (box or before or len(include)):
         raise InputError("there is no mask to take the excluded points from: give a point on the object, or a box")
-    region, guessed_in = segment_prompt(model.sam2, frame, include, exclude, box, before) if model.sam2 else None, None
-    if before and (region is None or region.empty):
-        region = segment_clicks(frame, before, include, exclude)
-    elif region is None or region.empty:
-        region, guessed_in = _guessed(frame, model, box or Point(*include[0]))
-        if len(include) + len(exclude) > (0 if box else 1):
-            region, guessed_in = segment_clicks(frame, region, include, exclude), None
-    if (region := honoured(region, include, exclude, frame.shape)).empty:
+    first, guessed_in = (before, None) if before else _object_at(frame, model, box or Point(*include[0]))
+    find = partial(clicked_part, model.sam2, frame) if model.sam2 else partial(part_by_colour, frame)
+    region = corrected(first, include, exclude, frame.shape, find)
+    if region.empty:
         raise InputError("the excluded points leave nothing of the mask: add a point on the object")
-    return region, guessed_in
+    return region, guessed_in if region is first else None
+
+
+def _object_at(frame: Frame, model: Model, place: Box | Point) -> tuple[Region, Box | None]:
+    if network := model.sam2:
+        region = (
+            segment_boxed(network, frame, place)
+            if isinstance(place, Box)
+            else segment_clicked(network, frame, np.array(place))
+        )
+        if not region.empty:
+            return region, None
+    return _guessed(frame, model, place)
 
 
 def _guessed(frame: Frame, model: Model, place: Box | Point) -> tuple[Region, Box]:

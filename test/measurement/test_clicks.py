@@ -11,7 +11,8 @@ from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.measurement.prompts.click import segment_clicks
+from contour_tracker.models.model import Model
+from contour_tracker.tracking.prompts import Clicks, first_region
 
 SHAPE = (120, 160)
 RED = disc(SHAPE, (60, 60), 14)
@@ -19,8 +20,8 @@ BLUE, TWIN = disc(SHAPE, (86, 60), 14) & ~RED, disc(SHAPE, (130, 25), 14)
 
 
 def corrected(image, mask, include=(), exclude=()):
-    points = (np.reshape(clicks, (-1, 2)).astype(float) for clicks in (include, exclude))
-    region = segment_clicks(Frame(image), Region.from_mask(mask), *points)
+    before = Region.from_mask(mask) if mask.any() else None
+    region, _ = first_region(Clicks(include, exclude), Frame(image), Model(), before)
     return region.on(Window.of_box(Box(0, 0, *mask.shape[::-1]))).mask
 
 

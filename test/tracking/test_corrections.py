@@ -10,10 +10,14 @@ from support import disc
 from contour_tracker import Box, Clicks, InputError, Point, State, create_tracker
 from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.evaluation.rendering import texture
+from contour_tracker.evaluation.truth import prompt_from
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
-from contour_tracker.measurement.prompts.honouring import honoured
+from contour_tracker.io.masks import read_labels
+from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.prompts.correcting import corrected
 from contour_tracker.models.model import open_model
+from contour_tracker.tracking.prompts import first_region
 
 SHAPE = 160, 240
 GROUND = texture(np.random.default_rng(0), SHAPE, [(95, 125, 100), (120, 140, 150), (80, 95, 90)], 20).astype(np.uint8)
@@ -55,6 +59,27 @@ def test_a_further_click_on_one_image_encodes_no_prompt_crop_again_and_keeps_the
     assert sizes == [160]
 
 
+@pytest.mark.parametrize(("name", "ids"), [("judo", (1, 2)), ("schoolgirls", (1, 2))])
+def test_on_real_objects_that_touch_a_click_only_adds_or_only_removes(davis, recogniser, name, ids):
+    frame = Frame(cv2.imread(str(davis.parent / f"several/JPEGImages/{name}/00002.jpg")))
+    labels = read_labels(davis.parent / f"several/Annotations/{name}/00002.png")
+    (first, second), model = (labels == value for value in ids), open_model(recogniser)
+    click, whole = prompt_from(second, "point"), Window.of_box(Box(0, 0, *frame.shape[::-1]))
+    more = first_region(Clicks([click]), frame, model, Region.from_mask(first))[0].on(whole).mask
+    less = first_region(Clicks([], [click]), frame, model, Region.from_mask(first | second))[0].on(whole).mask
+    assert more[first].all() and more[second].mean() > 0.1
+    assert not less[~(first | second)].any() and less[second].mean() < 0.9 and less[first].mean() > 0.5
+
+
+def test_a_click_takes_a_small_ball_in_a_large_image_and_not_what_it_lies_on(weights):
+    shape, model = (1080, 1920), open_model(weights)
+    image, whole = cv2.resize(picture(), shape[::-1]), Window.of_box(Box(0, 0, 1920, 1080))
+    first, second = disc(shape, (700, 500), 7), disc(shape, (1200, 560), 7)
+    image[first | second] = (40, 220, 240)
+    for clicks, truth in ([(700, 500)], first), ([(700, 500), (1200, 560)], first | second):
+        assert jaccard(first_region(Clicks(clicks), Frame(image), model)[0].on(whole).mask, truth) > 0.7
+
+
 def test_a_correction_finds_a_lost_object_again():
     tracker = create_tracker(model="none", recover=False)
     tracker.start(picture(), RED)
@@ -91,10 +116,10 @@ def test_there_must_be_something_to_correct_and_to_exclude_from():
 
 
 @given(st.dictionaries(st.tuples(st.integers(0, 239), st.integers(0, 159)), st.booleans(), min_size=1, max_size=8))
-def test_every_click_is_honoured(clicks):
+def test_every_click_is_honoured_even_if_no_part_is_found(clicks):
     coarse = Region.from_mask(cv2.resize(RED.view(np.uint8), None, fx=0.25, fy=0.25) > 0, Window(1.5, 1.5, 4, 60, 40))
     include, exclude = (np.reshape([p for p in clicks if clicks[p] == on], (-1, 2)) for on in (True, False))
-    box, codes = honoured(coarse, include, exclude, SHAPE).enlarged(SHAPE)
+    box, codes = corrected(coarse, include, exclude, SHAPE, lambda *_: Region.from_mask(RED & False)).enlarged(SHAPE)
     mask = np.zeros(SHAPE, bool)
     mask[box.slices] = codes >= 128
     assert {(x, y): mask[y, x] for x, y in clicks} == clicks

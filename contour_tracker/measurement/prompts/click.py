@@ -15,7 +15,6 @@ from contour_tracker.measurement.prompts.box import barrier_distance, segment_bo
 from contour_tracker.measurement.smoothing import smooth
 
 _CELLS = 20_000
-_RESULT_CELLS = 250_000  # enough to keep the detail of the parts that a click leaves alone
 _MARGIN = 0.25  # around the region and the click, in sizes of their box
 
 # Logistic fits to corrections of real masks, for adding a part and for removing one. `_cues` gives the order.
@@ -37,24 +36,12 @@ def box_around_click(frame: Frame, point: Vector) -> Box:
     return Region.from_mask(connected_to(nearer | clicked, clicked, 1e-9), window).box.grown(1).clipped(frame.shape)
 
 
-def segment_clicks(frame: Frame, before: Region, include: Points, exclude: Points) -> Region:
-    """The region `before`, corrected by clicks on the object and off it, which are N x 2 arrays of pixels.
+def part_by_colour(frame: Frame, region: Region, point: Vector, is_adding: bool, on: Points, off: Points) -> Region:
+    """The part that a click adds to a region or removes from it. It overlaps what is already right by one cell.
 
-    Each click that the region contradicts changes one connected part around it, and the rest stays as it was. Clicks
-    of the other kind hold that part back.
+    `on` and `off` are the clicks that the region already fits. Those of the other kind hold the part back.
     """
-    if before.empty and len(include):
-        before = segment_box(frame, box_around_click(frame, include[0]))
-    region = before
-    for is_adding, points, opposed in ((True, include, exclude), (False, exclude, include)):
-        for point in points:
-            if region.on(Window(point[0], point[1], 1, 1, 1)).mask.item() != is_adding:
-                region = _joined(region, _wrong_part(frame, region, point, opposed, is_adding), is_adding)
-    return region
-
-
-def _wrong_part(frame: Frame, region: Region, point: Vector, opposed: Points, is_adding: bool) -> Region:
-    """The part that a click adds to a region or removes from it. It overlaps what is already right by one cell."""
+    opposed = off if is_adding else on
     own = box_around_click(frame, point) if is_adding else region.box
     if is_adding and _distance(point, region.box) > region.size and not own.intersection(region.box).area:
         return segment_box(frame, own)  # a piece apart, as when the mask has drifted off: what lies between stays out
@@ -102,13 +89,6 @@ def _colour_log_ratio(lab: Image, first: Mask, second: Mask) -> Array:
     shares = [np.bincount(bins[cells], minlength=np.prod(shape)) / max(cells.sum(), 1) for cells in (first, second)]
     logs = [np.log(gaussian_filter(share.reshape(shape), 0.7).ravel() + 1e-4) for share in shares]
     return (logs[0] - logs[1])[bins]
-
-
-def _joined(region: Region, part: Region, is_adding: bool) -> Region:
-    box = _spanning(region.box, part.box) if is_adding else region.box
-    window = Window.around(box, 2 * max(region.window.step, part.window.step), _RESULT_CELLS)
-    old, new = region.on(window).log_odds, part.on(window).log_odds
-    return Region(window, np.maximum(old, new) if is_adding else np.minimum(old, -new))
 
 
 def _distance(point: Vector, box: Box) -> float:

@@ -12,7 +12,7 @@ from contour_tracker.geometry.box import Box, box_overlap
 from contour_tracker.geometry.fields import connected_to, mask_overlap, sample
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
-from contour_tracker.measurement.crops import crop_around, cut, from_crop, refined, to_crop
+from contour_tracker.measurement.crops import crop_around, cut, from_crop, is_cut_off, refined, to_crop
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.models.sam2.network import Candidates, Encoding, Label, Sam2
 
@@ -24,6 +24,11 @@ _CELLS = 40_000
 _GAP = 0.03  # of the mask's size: half of the widest gap between the pieces of one object
 _WHOLE = 1  # of the network's three readings of a click, the one that it was trained to make the whole object
 _WHOLE_MERIT = 1.5  # in place of its predicted overlap, so it wins unless it is a faint cloud about a simple thing
+_LARGE_PART, _NEARLY_ALL = 0.4, 0.8  # of a mask: a loss that is checked, and one that is no part but the object itself
+_SMALL = 1 / 40  # of a crop's side: the network overlooks a smaller object, and takes what it lies on
+_ZOOM, _CLOSE_SIZE = 16, 224  # of the close look for such an object, and the pixels at which it is encoded
+_DISTINCT = 0.6  # the least predicted overlap times firmness of what that look finds
+_NONE = np.zeros((0, 2))
 
 
 class _Prompt(NamedTuple):
@@ -34,19 +39,20 @@ class _Prompt(NamedTuple):
 
     @property
     def corners(self) -> Points:
-        return np.array([self.box[:2], np.add(self.box[:2], self.box[2:])]) - 0.5 if self.box else np.zeros((0, 2))
+        return np.array([self.box[:2], np.add(self.box[:2], self.box[2:])]) - 0.5 if self.box else _NONE
 
 
 class _Crop(NamedTuple):
     box: Box
     image: Encoding
+    size: int = _SIZE
 
     def ask(self, network: Sam2, prompt: _Prompt) -> Candidates:
         points = np.vstack([prompt.corners, prompt.include, prompt.exclude])
         labels = [Label.TOP_LEFT, Label.BOTTOM_RIGHT] * bool(prompt.box)
         labels += [Label.ON] * len(prompt.include) + [Label.OFF] * len(prompt.exclude)
         mask = to_crop(prompt.before, self.box, _SIDE) if prompt.before else None
-        return network.prompt(self.image, self.place(points, _SIZE), labels, mask)
+        return network.prompt(self.image, self.place(points, self.size), labels, mask)
 
     def place(self, points: Points, side: int) -> Points:
         return (points + 0.5 - self.box[:2]) * side / self.box[2:] - 0.5
@@ -56,19 +62,60 @@ class _Crop(NamedTuple):
         return refined(from_crop(log_odds, self.box, window), frame.view(window), clicks)
 
 
-def segment_prompt(
-    network: Sam2, frame: Frame, include: Points, exclude: Points, box: Box | None, before: Region | None
+def segment_boxed(network: Sam2, frame: Frame, box: Box) -> Region:
+    """The object that fills a box. The region may be empty."""
+    return _best(network, frame, _Prompt(_NONE, _NONE, box), _fills_its_box)
+
+
+def segment_clicked(network: Sam2, frame: Frame, click: Vector) -> Region:
+    """The whole object under a click. The region may be empty."""
+    if small := _small_object(network, frame, click, max(frame.shape)):
+        return small
+    prompt = _Prompt(click[None], _NONE, _extent_of_clicked(network, frame, click))
+    return _under(_best(network, frame, prompt, _is_large), click[None])
+
+
+def clicked_part(
+    network: Sam2, frame: Frame, before: Region, click: Vector, is_on: bool, on: Points, off: Points
 ) -> Region:
-    """The mask that N x 2 clicks and a box ask for, or else clicks on the mask `before`. It may be empty."""
-    if box:
-        return _best(network, frame, _Prompt(include, exclude, box), _fills_its_box)
-    if not before:
-        first = _Prompt(include[:1], exclude[:0], _extent_of_clicked(network, frame, include[0]))
-        before = _under(_best(network, frame, first, _is_large), include[:1])
-        if len(include) + len(exclude) == 1 or before.empty:
-            return before
+    """The part that a click adds to a region or takes from it. `on` and `off` are the clicks that it already fits.
+
+    The network is asked twice: how the click changes the mask, and what lies under the click. The first answer is the
+    better for a flaw in an outline. But it may ignore a whole second object, or drop the very part that should stay.
+    """
+    include, exclude = (np.vstack([on, click]), off) if is_on else (on, np.vstack([off, click]))
+    crop = _crop(network, frame, _holding(include, before.box))
+    if small := _small_object(network, frame, click, max(crop.box[2:])):
+        return small
     after = _best(network, frame, _Prompt(include, exclude, before=before), _goes_on)
-    return _merged(before, after, np.vstack([include, exclude]))
+    old, clicked = before.on(after.window).mask, after.window.cells_at(click[None])
+    part = connected_to((after.mask == is_on) & (old != is_on), clicked, 1e-9)
+    if not is_on and part.sum() <= _LARGE_PART * old.sum():
+        return Region.from_mask(part, after.window)
+    found = crop.ask(network, _Prompt(click[None], off if is_on else on))
+    masks = (crop.region(frame, found.log_odds[i], click[None]).mask for i in np.argsort(-found.overlaps))
+    things = (connected_to(mask & (old != is_on), clicked, 1e-9) for mask in masks)  # the surest first
+    if is_on:
+        thing = next(filter(np.any, things), part)
+        part = thing if thing.sum() > 2 * part.sum() else part
+    else:
+        parts = [thing for thing in things if 0 < thing.sum() < _NEARLY_ALL * old.sum()]
+        part = min(part, max(parts, key=lambda thing: mask_overlap(thing, part), default=part), key=np.sum)
+    return Region.from_mask(part, after.window)
+
+
+def _small_object(network: Sam2, frame: Frame, click: Vector, side: int) -> Region | None:
+    """A distinct object under a click, if there is one that is too small to be seen in a crop with this side."""
+    if side <= _SIZE:
+        return None
+    box = crop_around(_holding(click[None]).grown(side // (2 * _ZOOM)), 0, frame.shape)
+    crop = _Crop(box, network.encode(cut(frame, box, _CLOSE_SIZE)), _CLOSE_SIZE)
+    found = crop.ask(network, _Prompt(click[None], _NONE))
+    log_odds, overlap = found.log_odds[found.overlaps.argmax()], found.overlaps.max()
+    if overlap * _firmness(log_odds) < _DISTINCT or is_cut_off(log_odds, box, frame.shape):
+        return None
+    region = _under(crop.region(frame, log_odds, click[None]), click[None])
+    return None if region.empty or max(region.box[2:]) > _SMALL * side else region
 
 
 def _extent_of_clicked(network: Sam2, frame: Frame, point: Vector) -> Box:
@@ -119,16 +166,6 @@ def _is_large(log_odds: Field, crop: _Crop, prompt: _Prompt) -> float:
 def _goes_on(log_odds: Field, crop: _Crop, prompt: _Prompt) -> float:
     assert prompt.before
     return mask_overlap(log_odds > 0, to_crop(prompt.before, crop.box, _SIDE) > 0)
-
-
-def _merged(before: Region, after: Region, clicks: Points) -> Region:
-    """Keeps only the changes that reach a click, so that mending one place does not spoil another."""
-    old = before.on(after.window)
-    asked = connected_to(old.mask ^ after.mask, after.window.cells_at(clicks), 1e-9)
-    if not asked.any():  # the clicks confirm the old mask, and ask for the network's view of it
-        return after
-    near = cv2.dilate(asked.view(np.uint8), None, iterations=2) > 0
-    return Region(after.window, np.where(near, after.log_odds, old.log_odds))
 
 
 def _crop(network: Sam2, frame: Frame, needed: Box) -> _Crop:
