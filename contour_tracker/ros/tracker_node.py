@@ -86,7 +86,7 @@ class TrackerNode(LifecycleNode):
         return self._rest("unconfigured")
 
     def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
-        self._targets.remove()
+        self._configuration.drop_targets()
         return self._rest("finalized")
 
     def on_error(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -95,8 +95,8 @@ class TrackerNode(LifecycleNode):
 
     def destroy_node(self) -> None:
         self._localising.close()
+        self._configuration.close()  # which saves the targets
         self._targets.close()
-        self._configuration.close()
         self.log.close()
         super().destroy_node()
 

@@ -65,7 +65,7 @@ class Appearance:
         self.views: tuple[ObjectView, ...] = (ObjectView.of(*prompt),)
         # The last mask, the last one that was segmented and sure, and the last one that SAM 2 or a prompt gave.
         self.latest = self._sure = self._trusted = MaskedFrame(prompt.frame.bare(), prompt.region)
-        self._trusted_pipeline = self.pipeline
+        self._trusted_pipeline, self._gathered = self.pipeline, self._sure.region
         self._daytime: tuple[Pipeline, Recogniser, MaskedFrame] | None = None  # set aside while the images are grey
 
     @classmethod
@@ -102,9 +102,10 @@ class Appearance:
                 self._trusted, self._trusted_pipeline = self.latest, self.pipeline
 
     def gather_view(self) -> None:
-        """Adds the last sure mask to the views, unless the image's border cuts it."""
+        """Adds the last sure mask to the views, unless it is among them or the image's border cuts it."""
         frame, region = self._sure
-        if region.box.grown(1).clipped(frame.shape) == region.box.grown(1):
+        if region is not self._gathered and region.box.grown(1).clipped(frame.shape) == region.box.grown(1):
+            self._gathered = region
             self.views = with_view(self.views, ObjectView.of(frame, region, is_prompted=False))
 
     def inherit(self, earlier: "Appearance") -> None:

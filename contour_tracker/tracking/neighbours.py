@@ -38,6 +38,9 @@ class Neighbours:
         """Those of the rivals."""
         return [claim.region for claim in self._claims if claim is not self._own]
 
+    def is_rival(self, owner: object) -> bool:
+        return not self._is_companion.get(owner)
+
     def meet(self, owner: object, shape: Shape, claims: Sequence[Claim]) -> None:
         """Takes in the claims of all the tracks that are TRACKING, the oldest first. One may be the owner's."""
         claims = [claim._replace(region=rescale_region(claim.region, claim.shape, shape)) for claim in claims]
@@ -45,7 +48,7 @@ class Neighbours:
         for other in claims:
             if own and other is not own and other.owner not in self._is_companion:
                 self._is_companion[other.owner] = mutual_share(own.region, other.region) > 0.5
-        self._claims = [claim for claim in claims if not self._is_companion.get(claim.owner)]
+        self._claims = [claim for claim in claims if self.is_rival(claim.owner)]
 
     def have_taken(self, region: Region) -> bool:
         """Whether a region, at the time of those claims, is a rival's object rather than this track's.

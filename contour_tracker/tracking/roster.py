@@ -1,7 +1,7 @@
 """The targets by id: their tracks, and their values in the label image."""
 
 import itertools
-from collections.abc import Container
+from collections.abc import Callable, Container
 
 from contour_tracker.errors import InputError
 from contour_tracker.tracking.track import Track
@@ -24,11 +24,11 @@ class Roster:
         problems: What has gone wrong since the last snapshot.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, is_reserved: Callable[[str], bool]) -> None:
         self.labels: dict[str, int] = {}
         self.tracks: dict[str, Track] = {}
         self.problems: list[str] = []
-        self._new_ids = (f"target_{n}" for n in itertools.count(1))
+        self._new_ids = (name for n in itertools.count(1) if not is_reserved(name := f"target_{n}"))
         self._last_label = 0
 
     @property

@@ -1,11 +1,13 @@
 """One object, from its first prompt until it is removed. docs/state.md describes how its state is decided."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from contour_tracker.arrays import Vector
+from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.motion.continuity import Continuity
 from contour_tracker.measurement.motion.jolts import felt_jolt
 from contour_tracker.measurement.motion.stillness import Stillness
@@ -38,6 +40,7 @@ class Track:
         category: Its class, if a detector or a user has given one.
         from_detector: Whether a detection started it, and no user has prompted it since.
         is_stopped: Whether a fault or a user has stopped it. It then stays LOST until it is prompted again.
+        is_unsupported: Whether a detector keeps missing it. It is then accepted only while it `is_recognised`.
         may_segment: Whether the budget has room for it on this frame. If not, its mask is propagated.
     """
 
@@ -54,6 +57,7 @@ class Track:
         self.decision, self.clock = CERTAINLY if first else Decision(State.LOST), tick.clock
         self._last, self._close_up = first or Measured(Belief(region)), CloseUp(frame, region)  # last accepted
         self._is_followed = first is not None  # whether the pipeline runs; it rests while the object is lost
+        self.is_unsupported = self._is_doubted = False
         self._overdue = 0.0  # seconds for which it has been waiting for its turn to be segmented
 
         # The present frame, what was predicted for it, and what was measured on it.
@@ -89,7 +93,12 @@ class Track:
         """How much it needs to be segmented on this frame: from 1 on, that is due."""
         if not self._is_followed or self._at_rest:
             return 0.0
-        return self.pipeline.urgency * (1 if self.decision.sure else DOUBT)
+        return math.inf if self._is_doubted else self.pipeline.urgency * (1 if self.decision.sure else DOUBT)
+
+    @property
+    def is_recognised(self) -> bool:
+        """False if the recogniser's latest answer is that its region is not its object."""
+        return not self.reid.match or self.reid.log_odds(self.reid.match) > 0
 
     # The stages of a step
 
@@ -119,15 +128,23 @@ class Track:
         place = None if place is None else place * self._frame.shape[::-1] / tick.frame.shape[::-1]
         self.reid.advance(self._frame, dt, self._scene, place, self.neighbours.regions)
 
+    def foresee(self) -> tuple[Frame, Region] | None:
+        """The frame as its pipeline will get it, and where it is expected there. None if the pipeline rests."""
+        if self._at_rest or not self._is_followed:
+            return None
+        moved = self.pipeline.propagator.foresee(self._frame, self._dt, self._camera_shift)
+        return self._frame, moved or self.motion.course.region
+
     def measure(self) -> None:
         """Has the pipeline segment the frame, or propagate its mask. A still object keeps its last mask."""
         if self._at_rest or not self._is_followed:
-            self._measured = self._last if self._at_rest else None
+            self._measured, self._is_doubted = self._last if self._at_rest else None, False
             return
         context = Context(self._camera_shift, self.neighbours.regions, self.may_segment)
         is_due = self.pipeline.urgency >= 1 and not self._stillness.is_unchanged
         self._measured = self.pipeline.follow(self._frame, self._dt, context)
         self._overdue = self._overdue + self._dt * is_due if self._measured.belief.age else 0.0
+        self._is_doubted &= self._measured.belief.age > 0
 
     def decide(self, claims: Sequence[Claim]) -> None:
         """Decides the state, learns from a sure mask, and searches for a missing one."""
@@ -174,7 +191,20 @@ class Track:
         self.decision, self.clock, self.is_stopped, self._overdue = prompted.decision, prompted.clock, False, 0.0
         self._tick, self._frame, self.estimate = prompted._tick, prompted._frame, prompted.estimate
         self.estimate = self._estimate(prompted._belief, self.estimate.confidence)
+        self.is_unsupported = self._is_doubted = False
         self.trail.continue_with(prompted.trail)
+
+    def vouch(self) -> None:
+        """Takes a detector's word that its mask is right, in place of a segmentation."""
+        if self.decision.sure:
+            self.pipeline.propagator.postpone()
+        self._overdue = 0.0
+
+    def doubt(self) -> None:
+        """Has it segmented before any other, since a detector has missed it."""
+        self._is_doubted = True
+        self.pipeline.propagator.hasten()
+        self._stillness.wake()
 
     def stop(self) -> None:
         self.is_stopped, self.decision = True, Decision(State.LOST)
@@ -211,7 +241,8 @@ class Track:
         answer = reid.verify(frame, None if is_propagated else measured.region, presence > SURE, self._at_rest)
         # An object that was lost may have come back at any distance.
         visible = self._visible(measured) if self.state is not State.LOST else measured.own_share
-        evidence = Evidence(presence, visible, reid.unbroken, gone=gone, overdue=self._overdue)
+        unbroken = reid.unbroken and (self.is_recognised or not self.is_unsupported)
+        evidence = Evidence(presence, visible, unbroken, gone=gone, overdue=self._overdue)
         if reid.match:
             evidence = evidence._replace(identity=reid.log_odds(reid.match), familiarity=reid.match.familiarity)
         decision = decide(self.state, evidence)

@@ -1,7 +1,7 @@
 """Several tracks in one stream of images, and how they come and go."""
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from contour_tracker.arrays import Array, Vector
@@ -20,7 +20,6 @@ from contour_tracker.tracking.ownership import share_out
 from contour_tracker.tracking.pending import Pending
 from contour_tracker.tracking.prompts import Prompt
 from contour_tracker.tracking.requests import Remembered, Request, cause_of, refuse_misfit
-from contour_tracker.tracking.roster import MAX_ID_LENGTH as MAX_ID_LENGTH
 from contour_tracker.tracking.roster import MAX_TARGETS, Roster, is_valid_id
 from contour_tracker.tracking.snapshot import Snapshot, Tracked
 from contour_tracker.tracking.starting import Starter
@@ -36,6 +35,10 @@ class TrackSet:
 
     Attributes:
         tracks: By id, the oldest first.
+        labels: By id, each target's value in the label image, also before it has started.
+        is_reserved: Says which ids a new target does not get unless a user asks for them: those of saved targets.
+        on_removal: Is told of each target that `remove` is about to remove.
+        on_cleared: Are called when all targets have been removed.
         threads: How many tracks SAM 2 follows at once. The results do not depend on it.
     """
 
@@ -45,11 +48,16 @@ class TrackSet:
         self.setup = Setup(tracker, parameters, model or Model())
         check_segmentation(parameters, self.setup.model)
         self.history, self.scheduler, self.threads = History(), Scheduler(), 1
-        self._roster, self._workers, self._scale = Roster(), workers or Workers(), IntensityScale()
+        self.is_reserved: Callable[[str], bool] = lambda _: False
+        self.on_removal: Callable[[str], None] = lambda _: None
+        self.on_cleared: list[Callable[[], None]] = []
+        self._roster = Roster(lambda name: self.is_reserved(name))
+        self._workers, self._scale = workers or Workers(), IntensityScale()
         self._starter = Starter(self.history, self._workers)
         self._pending = Pending(self._roster, self.history, self._starter)
         self._pools: dict[int, ThreadPoolExecutor] = {}  # by the number of threads
         self.tracks: Mapping[str, Track] = self._roster.tracks
+        self.labels: Mapping[str, int] = self._roster.labels
 
     @property
     def newest(self) -> Stamped | None:
@@ -80,7 +88,7 @@ class TrackSet:
 
     def is_free(self, name: str) -> bool:
         """Whether a new target can have this id."""
-        return is_valid_id(name) and name not in self._roster.labels and not self.is_prompted(name)
+        return is_valid_id(name) and not (name in self.labels or self.is_prompted(name) or self.is_reserved(name))
 
     # Frames
 
@@ -177,7 +185,7 @@ class TrackSet:
         spare, names = [name for name in old if name in self._roster.labels], []
         for _, label in prompts:
             name = f"target_{label}" if label else next(iter(spare), "")
-            names.append(name if name in spare or name not in self._roster.labels else "")
+            names.append(name if name in spare or self.is_free(name) else "")
             spare = [other for other in spare if other != name]
         for name in spare:
             self.remove(name)
@@ -190,8 +198,11 @@ class TrackSet:
         """Removes a target and its waiting prompts, or all of them if the id is empty. It returns how many went."""
         names = [self._roster.known(name)] if name else list(self._roster.labels)
         for gone in names:
+            self.on_removal(gone)
             self._roster.remove(gone)
         self._pending.abandon(lambda request: name in ("", request.name), "was removed")
+        for callback in [] if name else self.on_cleared:
+            callback()
         return len(names)
 
     def suspend(self, name: str) -> None:
