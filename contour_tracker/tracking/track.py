@@ -8,6 +8,7 @@ import numpy as np
 
 from contour_tracker.arrays import Vector
 from contour_tracker.geometry.region import Region
+from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.motion.continuity import Continuity
 from contour_tracker.measurement.motion.jolts import felt_jolt
 from contour_tracker.measurement.motion.stillness import Stillness
