@@ -33,10 +33,10 @@ def tabletop(rng: np.random.Generator, shape: Shape) -> Callable[[float], Canvas
     focal = _FOCAL * max(shape)
     matrix = np.array([[focal, 0, (shape[1] - 1) / 2], [0, focal, (shape[0] - 1) / 2], [0, 0, 1]])
     camera, table, steel = Camera(matrix, np.zeros(0), False), _wood(rng), np.full((2, 12, 3), 85, np.float32)
-    carton = _printed(rng, (45, 60, 200), ("TEA", "20", "BAGS", "50g", "", "TEA"))
+    carton = _printed(rng, (70, 125, 25), ("TEA", "20", "BAGS", "50g", "", "TEA"))
     still = [
-        Prop(_CAN, _printed(rng, (170, 100, 30), ("SO", "UP", "SO", "UP", "", "")), 2),
-        Prop(_BLOCK, _printed(rng, (70, 150, 50), "ABCDEF"), 3),
+        Prop(_CAN, _printed(rng, (35, 60, 205), ("SO", "UP", "SO", "UP", "", "")), 2),
+        Prop(_BLOCK, _printed(rng, (165, 65, 85), "ABCDEF"), 3),
     ]
 
     def paint(t: float) -> Canvas:

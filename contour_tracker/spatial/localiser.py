@@ -155,7 +155,11 @@ class Localiser:
 
     def _locate(self, target: Target, frame: RgbdFrame) -> Location | None:
         known = (self._options.target_depth, self._options.target_size)
-        location = target.body.locate(target.estimate, frame, self._is_rigid, known)
+        try:
+            location = target.body.locate(target.estimate, frame, self._is_rigid, known)
+        except Exception as error:  # a fault costs one pose, and no mask
+            self._warn(f"no 3D pose for {target.id}: it failed with {error!r}; please report this", "fault in 3D")
+            return None
         if target.body.problem:
             self._warn(f"not using the depth for {target.id}: {target.body.problem}", f"depth of {target.label}")
         if location and location.rigid and not location.rigid.is_rigid:

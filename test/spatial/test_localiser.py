@@ -184,3 +184,12 @@ def test_an_object_that_bends_is_named_in_a_warning(monkeypatch):
     monkeypatch.setattr(RigidTracker, "update", lambda *given: replace(update(*given), is_rigid=False))
     stream.place(0)
     assert [text.startswith("it is not rigid") for text in stream.warnings] == [True]
+
+
+def test_a_fault_costs_one_pose_and_is_reported(monkeypatch):
+    stream = Stream(BLOCK, pose_model="rigid")
+    with monkeypatch.context() as patch:
+        patch.setattr(RigidTracker, "update", lambda *_: 1 / 0)
+        assert stream.place(0) == (None, None)
+    assert "ZeroDivisionError" in stream.warnings[0]
+    assert stream.place(1)[0] is not None
