@@ -17,6 +17,7 @@
 
     pixelwise:
       supervise: false
+      window_cells: 7000
       components: 1
       colour: false
       learning_rate: 0.0
@@ -35,6 +36,7 @@
 
     local_ekf:
       supervise: false
+      window_cells: 8000
       segmentation: "mixture"
       adaptive: false
       widen: false

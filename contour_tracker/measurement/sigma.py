@@ -9,11 +9,17 @@ import numpy as np
 
 from contour_tracker.arrays import Field
 from contour_tracker.geometry.region import Region
+from contour_tracker.models.weights import SAM2
 
 SAM2_TERMS, LEARNED_TERMS = (0.2, 3.2), (0.25, 0.8, 7.5)  # cells
 
 _SPAN = 7  # cells over which doubt about the boundary is gathered
 _USUAL_WIDTHS = 0.2, 0.32  # cells: between these, the learned segmenter begins to make gross errors
+
+
+def segmenter_sigma(name: str, region: Region) -> Field:
+    """For a region that the segmenter of this name has drawn."""
+    return sam2_sigma(region) if name == SAM2.name else learned_sigma(region)
 
 
 def sam2_sigma(region: Region) -> Field:

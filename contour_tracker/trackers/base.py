@@ -61,6 +61,10 @@ class SegmentingParameters(TrackerParameters):
         limits=(160, 448),
     )
 
+    def chosen_segmentation(self, model: Model) -> str:
+        """The value of `segmentation`, with auto resolved."""
+        return self.segmentation if self.segmentation != "auto" else "sam2" if model.sam2 else "learned"
+
 
 def check_segmentation(parameters: TrackerParameters, model: Model) -> None:
     """Refuses parameters that need weights which the model lacks."""
@@ -73,9 +77,8 @@ def segmenter_name(tracker: str, parameters: TrackerParameters, model: Model) ->
     """That of the segmenter which the parameters choose, or else the tracker's own."""
     if not isinstance(parameters, SegmentingParameters):
         return tracker
-    if model.sam2 and parameters.segmentation in ("auto", "sam2"):
-        return Sam2Segmenter.name
-    return Learned.name if parameters.segmentation == "auto" else parameters.segmentation
+    chosen = parameters.chosen_segmentation(model)
+    return Sam2Segmenter.name if chosen == "sam2" else chosen
 
 
 def new_segmenter(
@@ -89,11 +92,12 @@ def new_segmenter(
 ) -> Segmenter:
     """The segmenter that the parameters choose, started on a region. `smoothing` is for the learned one."""
     check_segmentation(p, model)
-    if model.sam2 and p.segmentation in ("auto", "sam2"):
+    chosen = p.chosen_segmentation(model)
+    if model.sam2 and chosen == "sam2":
         return Sam2Segmenter(model.sam2, frame, region, p.window_cells, p.crop_size)
-    if p.segmentation in ("auto", "learned"):
+    if chosen == "learned":
         return Learned(frame, region, p.window_cells, rng, box, smoothing)
-    return Mixtures(p.segmentation, frame, region, p.window_cells, rng)
+    return Mixtures(chosen, frame, region, p.window_cells, rng)
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +159,6 @@ class Method(ABC, Generic[P]):
     Parameters: ClassVar[type[TrackerParameters]]
 
     segmenter: Segmenter | None = None
-    urgency_source: Any
 
     def __init__(self, parameters: P, model: Model | None = None) -> None:
         self.parameters, self.model = parameters, model or Model()
@@ -188,11 +191,6 @@ class Method(ABC, Generic[P]):
         """Takes in what is known about the next frame."""
         if self.segmenter:
             self.segmenter.expect(context)
-
-    @property
-    def urgency(self) -> float:
-        """Replaced by `Pipeline.urgency`, which the pipeline puts here until its callers have moved."""
-        return self.urgency_source()
 
     def set_velocity(self, velocity: Vector) -> None:
         """After a start, takes the velocity that the target is known to have, in pixels per second."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from contour_tracker.arrays import Vector
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
@@ -70,3 +71,6 @@ class Bayes(Method[BayesParameters]):
 
     def relocate(self, frame: Frame, region: Region) -> None:
         self._measurement.relocate(region)
+
+    def set_velocity(self, velocity: Vector) -> None:
+        self._measurement.velocity = velocity.copy()

@@ -4,15 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contour_tracker.arrays import Field, Vector
+from contour_tracker.arrays import Vector
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.measurement.motion.localisation import search_window
 from contour_tracker.measurement.motion.propagation import Propagated
 from contour_tracker.measurement.segmenters.base import Segmenter
-from contour_tracker.measurement.sigma import learned_sigma, sam2_sigma
-from contour_tracker.models.weights import SAM2
+from contour_tracker.measurement.sigma import segmenter_sigma
 from contour_tracker.parameters import parameter
 from contour_tracker.trackers.base import SMOOTHING, Belief, Method, SegmentingParameters, new_segmenter, window_cells
 
@@ -53,10 +51,10 @@ class Fusion(Method[FusionParameters]):
             self._region = self._region.shifted(seen.travel)
             return Belief(seen.region)
         self._region = seen.region
-        return Belief(seen.region, self._sigma(seen.region))
+        return Belief(seen.region, segmenter_sigma(self.segmenter.name, seen.region))
 
     def predict(self, last: Belief, moved: Propagated, dt: float) -> Belief:
-        return Belief(moved.region, self._sigma(moved.region))
+        return Belief(moved.region, segmenter_sigma(self.segmenter.name, moved.region))
 
     def learn(self) -> None:
         self.segmenter.learn(self._region)
@@ -69,8 +67,4 @@ class Fusion(Method[FusionParameters]):
         self._motion, self._dt = velocity, 1.0
 
     def _restart(self, region: Region) -> None:
-        self._region = region.on(search_window(region, self.parameters.window_cells))
-        self._motion, self._dt = np.zeros(2), 1.0
-
-    def _sigma(self, region: Region) -> Field:
-        return sam2_sigma(region) if self.segmenter.name == SAM2.name else learned_sigma(region)
+        self._region, self._motion, self._dt = region, np.zeros(2), 1.0

@@ -11,7 +11,7 @@ from contour_tracker.measurement.segmenters.base import Observation, Segmenter
 from contour_tracker.trackers.pose import PoseFilter
 
 
-class Sighting(NamedTuple):
+class SplitMotion(NamedTuple):
     """A frame's measurement, with the target's motion split between group and shape.
 
     Attributes:
@@ -35,7 +35,10 @@ class Group:
     def __init__(self, segmenter: Segmenter, region: Region) -> None:
         self._segmenter, self._filter = segmenter, PoseFilter(region.ellipse)
 
-    def update(self, frame: Frame, shape: Region, dt: float) -> Sighting:
+    def set_velocity(self, velocity: Vector) -> None:
+        self._filter.place(self._filter.position, velocity)
+
+    def update(self, frame: Frame, shape: Region, dt: float) -> SplitMotion:
         """Predicts the pose, measures the target around it and corrects the pose.
 
         `shape` is the last estimate. The segmenter must not depend on the shape's prediction, so it is not told it.
@@ -48,4 +51,4 @@ class Group:
         if not observation.region.empty:
             self._filter.update(shape.ellipse._replace(x=measured[0], y=measured[1]))
         slip = (measured - self._filter.position) / observation.view.window.step
-        return Sighting(observation, self._filter.position - last, slip)
+        return SplitMotion(observation, self._filter.position - last, slip)

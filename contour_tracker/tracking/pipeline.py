@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 from contour_tracker.arrays import Vector
+from contour_tracker.geometry.fields import mask_overlap
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.segmenters.base import Context, Scores
@@ -17,7 +18,6 @@ from contour_tracker.tracking.propagation import Propagator
 
 _MATCHES = 0.6, 0.9  # a template's match on anything, and on its own pattern
 _RETRAIN_EVERY, _IN_HASTE = 6, 30  # sure segmentations: usually, and when frames are short of time
-_AGEING = 0.98  # the share of the expected overlap that each propagated frame leaves
 
 
 class Measured(NamedTuple):
@@ -43,47 +43,41 @@ class Measured(NamedTuple):
 class Pipeline:
     """Regions are scored by SAM 2 itself, or else by colour. A propagated one takes the scores of its keyframe."""
 
+    propagator: Propagator
+
     def __init__(self, method: Method[Any], colours: ColourMemory | None) -> None:
-        """The method has been started. It needs `colours` unless its segmenter scores its own regions."""
+        """The method has been started, and `begin` comes next. It needs `colours` unless its segmenter gives scores."""
         self.method, self.colours, self._updates, self._period = method, colours, 0, _RETRAIN_EVERY
         self._scored: Measured | None = None
-        self._propagator: Propagator | None = None
-        method.urgency_source = lambda: self.urgency
 
     def begin(self, frame: Frame, region: Region, velocity: Vector | None = None) -> None:
-        """Takes the frame and region on which the method was started, and the track's velocity in pixels per second.
-
-        Without this call, the first frame is segmented whatever the budget.
-        """
-        self._propagator = Propagator(self.method, frame, region, velocity)
+        """Takes the frame and region on which the method was started, and the track's velocity in pixels per second."""
+        self.propagator = Propagator(self.method, frame, region, velocity)
 
     @property
     def urgency(self) -> float:
         """How much the next frame needs to be segmented. From 1 on it will be, if the budget allows."""
-        return self._propagator.urgency if self._propagator else 1.0
+        return self.propagator.urgency
 
     def follow(self, frame: Frame, dt: float, context: Context) -> Measured:
         if not context.may_segment:
             self._period = _IN_HASTE
-        if self._propagator:
-            belief = self._propagator.follow(frame, dt, context)
-        else:
-            self.method.expect(context)
-            if not (belief := self.method.update(frame, dt)).region.empty:
-                self.begin(frame, belief.region)
+        belief = self.propagator.follow(frame, dt, context)
         if belief.region.empty:
             return Measured(belief)
         if not (belief.age and self._scored):
             self._scored = self.score(frame, belief)
         presence, overlap = self._scored.scores
-        return self._scored._replace(belief=belief, scores=Scores(presence, overlap * _AGEING**belief.age))
+        return self._scored._replace(belief=belief, scores=Scores(presence, overlap * self.propagator.reliability))
 
     def score(self, frame: Frame, belief: Belief) -> Measured:
-        if not self._propagator:
-            self.begin(frame, belief.region)
+        """The scores of the belief's own region, which a filter may have drawn elsewhere than the segmenter did."""
         segmenter = self.method.segmenter
         if segmenter and segmenter.scores:
-            return Measured(belief, segmenter.scores)
+            (presence, overlap), seen = segmenter.scores, segmenter.observation
+            if seen and not belief.age:
+                overlap *= mask_overlap(seen.region.mask, belief.region.on(seen.region.window).mask)
+            return Measured(belief, Scores(presence, overlap))
         assert self.colours
         match = self.colours.verify(frame, belief.region)
         appraisal = match.description

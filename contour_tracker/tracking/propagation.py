@@ -9,14 +9,18 @@ from contour_tracker.arrays import Vector
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.motion.localisation import search_window
-from contour_tracker.measurement.motion.propagation import FLOW_FAILS, Propagated, propagate
+from contour_tracker.measurement.motion.propagation import FLOW_FAILS, Propagated, propagate, with_room_to_enter
 from contour_tracker.measurement.segmenters.base import Context
 from contour_tracker.measurement.segmenters.learned import Learned
 from contour_tracker.measurement.segmenters.sam2 import Sam2Segmenter
 from contour_tracker.trackers.base import Belief, Method
 
-_MOMENTUM = 0.7  # share of the last velocity that the segmenter's search starts from
+_MOMENTUM = 0.7  # share of the last step that the segmenter's search starts from
 _LONGEST = 3.0  # a motion is extended to at most so many times its own duration
+_RIM = 2  # cells along the window's edge: a mask that reaches them may go on beyond
+_MOST_DOUBT = 0.1  # of the product of a propagated mask's age, its corrected share and its unexplained change
+_AGEING = 0.98  # the share of the expected overlap that each propagated frame leaves
+_FAILING = (FLOW_FAILS, 1.5 * FLOW_FAILS), (1.0, 0.5)  # unexplained change, and the share that it leaves
 
 
 class _Limits(NamedTuple):
@@ -32,31 +36,28 @@ _LIMITS = {Sam2Segmenter.name: _Limits(0.25, FLOW_FAILS), Learned.name: _Limits(
 class Propagator:
     """Runs a method's update on keyframes, and its prediction on the frames between.
 
-    The better flow alone foresaw the last keyframe's mask, the later the next keyframe comes.
+    The better flow alone foresaw a keyframe's mask, the later the next keyframe is due. It comes at once if the flow
+    stops explaining the image.
 
     Attributes:
-        age: The frames since the last keyframe.
+        reliability: The share of the keyframe's expected overlap that the last belief retains.
     """
 
     _view: View  # of the keyframe
     _belief: Belief  # on the keyframe
     _region: Region  # that belief's, over the view
-    _is_missing: bool  # whether nothing was found there
-    _elapsed: float  # seconds since
-    _lifetime: int  # frames for which it is safe to propagate
-    _travel: Vector  # in pixels, since the keyframe
-    _motion: Vector  # in pixels, over the last `_dt` seconds
-    _dt: float
-    age: int
 
     def __init__(self, method: Method[Any], frame: Frame, region: Region, velocity: Vector | None = None) -> None:
         """The method has been started on this frame and region. The velocity is in pixels per second."""
         self._method = method
         self._limits = _LIMITS.get(method.segmenter.name) if method.segmenter else None
-        self._view = frame.view(search_window(region, method.parameters.window_cells))
-        self._belief, self._region = Belief(region), region.on(self._view.window)
-        self.age, self._elapsed, self._lifetime, self._is_missing = 0, 0.0, 0, False
-        self._travel, self._motion, self._dt = np.zeros(2), np.zeros(2), 1.0
+        self._age, self._elapsed, self._travel = 0, 0.0, np.zeros(2)  # frames, seconds and pixels since the keyframe
+        self._lifetime = 0  # frames for which it is safe to propagate
+        self._is_missing = False  # whether the last update found nothing
+        self._motion, self._dt = np.zeros(2), 1.0  # the last step, in pixels and seconds
+        self._foreseen: Propagated | None = None  # on the next frame
+        self.reliability = 1.0
+        self._keep(frame, Belief(region))
         if velocity is not None:
             self._motion = np.array(velocity, float)
             method.set_velocity(self._motion)
@@ -64,44 +65,72 @@ class Propagator:
     @property
     def urgency(self) -> float:
         """How much the next frame needs to be a keyframe. From 1 on it will be one, if the budget allows."""
-        return (self.age + 1) / (self._lifetime + 1)
+        return (self._age + 1) / (self._lifetime + 1)
+
+    def hasten(self) -> None:
+        """Makes a keyframe due."""
+        self._lifetime = min(self._lifetime, self._age)
+
+    def postpone(self) -> None:
+        """Skips the next keyframe, since other evidence has borne the mask out. Doubtful flow still brings one."""
+        self._lifetime = min(2 * self._lifetime + 1, self._method.parameters.max_carried)
+
+    def foresee(self, frame: Frame, dt: float, camera_shift: Vector) -> Region | None:
+        """Where the flow takes the target on the next frame. Afterwards, `urgency` knows whether that is doubtful."""
+        if self._is_missing:
+            return None
+        self._foreseen = propagate(self._view, self._region, frame, self._travel + self._step(dt) + camera_shift)
+        if self._is_doubtful(self._foreseen):
+            self._lifetime = 0
+        return None if self._foreseen.region.empty else self._foreseen.region
 
     def follow(self, frame: Frame, dt: float, context: Context) -> Belief:
-        motion, self._dt = self._motion * min(dt / self._dt, _LONGEST), dt
+        if not self._foreseen and (self._age < self._lifetime or not context.may_segment):
+            self.foresee(frame, dt, context.camera_shift)
+        moved, self._foreseen = self._foreseen, None
+        step, self._dt = self._step(dt), dt
         self._elapsed += dt
-        guess = self._travel + _MOMENTUM * motion
-        self._method.expect(context._replace(travel=guess) if self._limits or self.age else context)
-        if self._is_missing and not context.may_segment:
-            self.age += 1
-            return Belief(self._region.within(~self._region.mask))
-        if self.age < self._lifetime or not context.may_segment:
-            moved = propagate(self._view, self._region, frame, self._travel + motion + context.camera_shift)
-            if moved.region.empty or (self._limits and moved.unexplained > self._limits.unexplained):
-                self._lifetime = 0
-            if self._lifetime or not context.may_segment:
-                return self._predict(moved)
-        return self._update(frame, guess)
+        guess = self._travel + _MOMENTUM * step
+        self._method.expect(context._replace(travel=guess if self._age else None, propagated=moved))
+        if context.may_segment and self._age >= self._lifetime:
+            return self._update(frame, guess)
+        self._age += 1
+        if not moved or moved.region.empty:
+            return Belief(self._region.within(~self._region.mask), age=self._age)
+        self.reliability = _AGEING**self._age * float(np.interp(moved.unexplained, *_FAILING))
+        self._motion, self._travel = moved.travel - self._travel, moved.travel
+        return replace(self._method.predict(self._belief, moved, self._elapsed), age=self._age)
 
-    def _predict(self, moved: Propagated) -> Belief:
-        self.age += 1
-        if moved.region.empty:
-            return Belief(moved.region, age=self.age)
-        travel = moved.region.centre - self._region.centre
-        self._motion, self._travel = travel - self._travel, travel
-        return replace(self._method.predict(self._belief, moved, self._elapsed), age=self.age)
+    def _step(self, dt: float) -> Vector:
+        """How far the target moves in `dt` seconds if it goes on as it last did."""
+        return self._motion * min(dt / self._dt, _LONGEST)
+
+    def _is_doubtful(self, moved: Propagated) -> bool:
+        mask = moved.region.mask
+        is_outgrowing = np.count_nonzero(mask) > np.count_nonzero(mask[_RIM:-_RIM, _RIM:-_RIM])
+        if moved.region.empty or is_outgrowing or (self._limits and moved.unexplained > self._limits.unexplained):
+            return True
+        return (self._age + 1) * moved.corrected * moved.unexplained > _MOST_DOUBT
 
     def _update(self, frame: Frame, guess: Vector) -> Belief:
         belief = self._method.update(frame, self._elapsed)
         region, seen = belief.region, self._method.segmenter and self._method.segmenter.observation
         travel = seen.travel if seen else guess if region.empty else region.centre - self._region.centre
         self._motion, self._travel = travel - self._travel, np.zeros(2)
-        self.age, self._elapsed, self._lifetime, self._is_missing = 0, 0.0, 0, region.empty
+        self._age, self._elapsed, self._lifetime, self._is_missing = 0, 0.0, 0, region.empty
+        self.reliability = 1.0
         if region.empty:
-            self._region = self._region.shifted(travel)
             return belief
-        self._view = seen.view if seen else frame.view(search_window(region, self._method.parameters.window_cells))
-        self._belief, self._region = belief, region.on(self._view.window)
-        if seen and self._limits and not seen.region.empty:
-            wrong = np.count_nonzero(seen.region.mask ^ seen.foreseen.mask) / np.count_nonzero(seen.region.mask)
+        self._keep(frame, belief, seen.view if seen else None)
+        if seen and self._limits:
+            mask = region.on(seen.view.window).mask
+            wrong = np.count_nonzero(mask ^ seen.foreseen.mask) / max(np.count_nonzero(mask), 1)
             self._lifetime = min(int(self._limits.error / (wrong + 1e-6)), self._method.parameters.max_carried)
         return belief
+
+    def _keep(self, frame: Frame, belief: Belief, view: View | None = None) -> None:
+        """Makes this frame the keyframe. The segmenter may already have a `view` of it."""
+        window = view.window if view else search_window(belief.region, self._method.parameters.window_cells)
+        window = with_room_to_enter(window, belief.region, frame.shape)
+        self._view = view if view and view.window == window else frame.view(window)
+        self._belief, self._region = belief, belief.region.on(window)

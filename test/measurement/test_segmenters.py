@@ -155,7 +155,7 @@ def test_a_region_comes_back_from_a_crop_where_it_was():
 
 def test_auto_is_sam2_only_with_its_weights(weights, dinov2_only):
     segmenting = [name for name in tracker_names() if "segmentation" in create_tracker(name).parameters]
-    assert len(segmenting) == 6
+    assert len(segmenting) == 7
     for model, name in (weights, "sam2.1-tiny"), (dinov2_only, "learned"), ("none", "learned"):
         assert {create_tracker(tracker, model=model).segmenter for tracker in segmenting} == {name}
     assert create_tracker(model=weights, segmentation="mixture").segmenter == "mixture"

@@ -169,14 +169,14 @@ def test_it_holds_a_rigid_object_with_a_third_of_its_outline_hidden(edges, behin
     """A mean over scenes, since rounding alone moves the J of the hardest, `behind_a_wall`, by 0.05."""
     clips = [rigid_scene(2, hidden=1 / 3), rigid_scene(3, hidden=1 / 3), behind_a_wall]
     assert np.mean([jaccard(clip[-1].labels == 1, whole(clip[-1])) for clip in clips]) < 0.88
-    held, free = (np.mean([whole_overlap(c, edges=edges, **more) for c in clips]) for more in ({}, {"stiffness": 0}))
-    assert held > 0.9
-    assert held > free + 0.05
+    rigid, free = (np.mean([whole_overlap(c, edges=edges, stiffness=k) for c in clips]) for k in (centroid.RIGID, 0))
+    assert rigid > 0.9
+    assert rigid > free + 0.05
 
 
 def test_sigma_is_larger_where_the_outline_is_hidden(behind_a_wall):
     ratios = []
-    for outcome, frame in follow("centroid", behind_a_wall)[-15:]:
+    for outcome, frame in follow("centroid", behind_a_wall, stiffness=centroid.RIGID)[-15:]:
         (contour,) = outcome.contours
         depth = contour.points[:, 1] - np.nonzero(frame.labels)[0].max()
         ratios.append(contour.sigma[depth > 4].mean() / contour.sigma[depth < -10].mean())

@@ -41,7 +41,8 @@ def test_every_paper_runs_as_published_with_no_learned_segmentation(dataset, tmp
 def test_the_benchmark_sets_a_filter_beside_its_own_measurement(dataset, capfd):
     table = bench_papers(["bayes", "pixelwise", "centroid"], dataset, ["infrared"], Plan())
     bayes, pixelwise, centroid = table.rows.values()
-    assert pixelwise[1::2] == bayes[::2] != pixelwise[::2]
+    assert pixelwise[1] == bayes[0] != pixelwise[0]
+    assert pixelwise[3] == centroid[3] != pixelwise[2]
     assert pixelwise[0] != pixelwise[2]
     assert centroid[3] > 0.8
     assert f"| `centroid` | {centroid[0]:.3f} | - | {centroid[2]:.3f} |" in capfd.readouterr().out

@@ -13,6 +13,7 @@ from tools.experiments.pixelwise import SHAPE, noisy_clip, settled_gain
 from tools.experiments.running import misclassified, overlap, published
 
 PLAIN_BAYES, PLAIN_PIXELWISE = published("bayes"), published("pixelwise")
+OWN = {"segmentation": "mixture", "window_cells": 7000}  # the measurement that `pixelwise` shares with `bayes`
 BOTH = pytest.mark.parametrize("name", ["pixelwise", "bayes"])
 BALL = disc(SHAPE, (60, 60), 20)
 
@@ -22,7 +23,8 @@ def picture(mask, on=200, off=60):
 
 
 def started(name, frame, mask, **parameters):
-    method = method_class(name)(method_class(name).Parameters(**parameters))
+    own = OWN if name == "pixelwise" else {}
+    method = method_class(name)(method_class(name).Parameters(**own | parameters))
     method.start(frame, Region.from_mask(mask))
     return method
 
@@ -33,7 +35,7 @@ def found(method, frame, dt=1 / 30):
 
 @pytest.mark.parametrize("noise", [25, 50, 100])
 @pytest.mark.parametrize(
-    ("filtered", "unfiltered"), [({}, {}), (PLAIN_PIXELWISE, PLAIN_BAYES)], ids=["default", "plain"]
+    ("filtered", "unfiltered"), [(OWN, {}), (PLAIN_PIXELWISE, PLAIN_BAYES)], ids=["default", "plain"]
 )
 def test_the_filter_misclassifies_fewer_pixels_than_bayes(noise, filtered, unfiltered):
     clip = noisy_clip(noise, 5)
@@ -68,7 +70,9 @@ def test_centring_takes_the_noises_bias_out_of_the_filtered_likelihoods():
         for _ in range(5):
             method.update(Frame(np.uint8((clean + rng.normal(0, noise, SHAPE)).clip(0, 255))), 1 / 30)
         return (
-            method._filters[0].log_estimate[Region.from_mask(disc(SHAPE, (60, 60), 16)).on(method._window).mask].mean()
+            method._filter._filters[0]
+            .log_estimate[Region.from_mask(disc(SHAPE, (60, 60), 16)).on(method._filter._window).mask]
+            .mean()
         )
 
     # Left in, the bias would be -(10 / 12)^2 / 2, or -0.35.

@@ -65,7 +65,7 @@ def _measurement(tracker: str, values: dict[str, Any]) -> tuple[str, dict[str, A
     """The tracker and parameters that report what this one measures, unfiltered."""
     if tracker == DEFAULT_TRACKER:  # it has no filter
         return None
-    if tracker == "pixelwise":
+    if tracker == "pixelwise" and values:  # as published, it filters the measurement of `bayes`
         return "bayes", {key: value for key, value in values.items() if key in method_class("bayes").Parameters.specs()}
     own = vars(method_class(tracker).Parameters(**values))
     if "segmentation" not in own or own.get("edges") == "image" or own.get("values") in ("grey", "colour"):

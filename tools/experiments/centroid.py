@@ -14,6 +14,7 @@ from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.evaluation.rendering import Canvas, Rendering, blob, random_harmonics, texture
 from contour_tracker.geometry.contours import resample
 from contour_tracker.geometry.fields import coverage
+from contour_tracker.trackers.centroid.method import RIGID
 from contour_tracker.trackers.centroid.weights import WEIGHTINGS
 from tools.experiments.figures import Results, Table
 from tools.experiments.running import SEEDS, follow, published
@@ -77,7 +78,7 @@ def results() -> Results:
         title: [float(np.mean([whole_overlap(clip, **values) for clip in clips])) for clips in scenes]
         for title, values in {
             "as published": PUBLISHED,
-            "with our additions, on the same edges": {"edges": "image"},
+            "with our additions, on the same edges": {"edges": "image", "stiffness": RIGID},
         }.items()
     }
     return {

@@ -9,7 +9,8 @@ from contour_tracker.evaluation.rendering import Rendering
 from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.trackers.pixelwise import Pixelwise, PixelwiseParameters
+from contour_tracker.trackers.pixelwise.likelihoods import LikelihoodFilter
+from contour_tracker.trackers.pixelwise.parameters import PixelwiseParameters
 from tools.experiments.figures import Plot, Results, Table
 from tools.experiments.running import SEEDS, misclassified, published
 
@@ -24,8 +25,8 @@ def noisy_clip(noise: float, seed: int) -> list[Rendering]:
 
 def settled_gain(clip: Sequence[Rendering], **parameters: Any) -> float:
     """The object's filter's gain on the last frame, from its variances: K = 1 - P / (P_before + Q)."""
-    method = Pixelwise(PixelwiseParameters(**parameters))
-    method.start(Frame(clip[0].image), Region.from_mask(clip[0].labels == 1))
+    first = Frame(clip[0].image), Region.from_mask(clip[0].labels == 1)
+    method = LikelihoodFilter(PixelwiseParameters(**parameters), *first, np.random.default_rng(0))
     for frame in clip[1:]:
         method.update(Frame(frame.image), 1 / 30)
     P = np.median(np.asarray(method._filters[0].variance))

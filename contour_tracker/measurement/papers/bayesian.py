@@ -51,18 +51,18 @@ class BayesianMeasurement:
 
     def relocate(self, region: Region) -> None:
         self._region, self._usual_area = region, region.ellipse.area
-        self._velocity = np.zeros(2)
+        self.velocity = np.zeros(2)
 
     def measure(self, frame: Frame, dt: float) -> Likelihoods:
         """Evaluates both classes around the target, and finds the motion that aligns its last shape with them."""
         reach = max(self._region.box.width, self._region.box.height, 32)  # no velocity is to be trusted further
-        motion = (self._velocity * dt).clip(-reach, reach)
+        motion = (self.velocity * dt).clip(-reach, reach)
         predicted = self._region.shifted(motion)
         window = search_window(predicted, self._cells)
         self._view = frame.view(window)
         on, off, shares = self._evaluate(self._view)
         motion = motion + window.step * align(predicted.on(window).mask, (on - off) * self._view.valid)
-        self._velocity += _VELOCITY_GAIN * (motion / dt - self._velocity)
+        self.velocity += _VELOCITY_GAIN * (motion / dt - self.velocity)
         self._region = self._region.shifted(motion)
         return Likelihoods(window, motion, on, off, shares)
 
@@ -78,7 +78,7 @@ class BayesianMeasurement:
         region = Region(window, np.where(self._view.valid, posterior, np.float32(-CERTAIN)))
         region = region.within(_target_pieces(region.mask, self._region.on(window).mask))
         if region.empty:
-            self._velocity *= 1 - _VELOCITY_GAIN  # the window coasts to a stop
+            self.velocity *= 1 - _VELOCITY_GAIN  # the window coasts to a stop
         else:
             self._region = region
             self._usual_area *= (region.ellipse.area / self._usual_area) ** _AREA_RATE

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from contour_tracker.arrays import Field, Vector
-from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.motion.flow import dense_flow
@@ -35,7 +34,6 @@ class Context(NamedTuple):
         camera_shift: How far a change in the camera's motion has moved the target off its course, in image pixels.
         neighbours: Where other targets lay on the previous frame.
         may_segment: False if other targets have taken all the time that there is for this frame.
-        crop: A crop that the target shares with its neighbours, so that SAM 2 encodes it once for all of them.
         travel: How far the target is expected to have moved since it was last segmented, if the flow has followed it.
             The pipeline sets it, and a segmenter prefers it to the method's prediction.
         propagated: The last mask as the flow has moved it onto this frame, if the pipeline has worked that out.
@@ -44,7 +42,6 @@ class Context(NamedTuple):
     camera_shift: Vector = np.zeros(2)
     neighbours: Sequence[Region] = ()
     may_segment: bool = True
-    crop: Box | None = None
     travel: Vector | None = None
     propagated: Propagated | None = None
 

@@ -36,6 +36,12 @@ class SplineState:
         A = np.eye(len(self.x)) + dt * np.eye(len(self.x), k=len(self.Z))
         return SplineState(A @ self.x, A @ self.P @ A.T + Q)
 
+    def doubting(self, Z: Points) -> "SplineState":
+        """This prediction, with each control point's variance raised so that it could as well lie at Z."""
+        surprise = np.zeros(len(self.x))
+        surprise[: len(Z)] = ((Z - self.Z) ** 2).sum(axis=1)
+        return SplineState(self.x, self.P + np.diag(surprise))
+
     def corrected(self, B: Array, xi: Points, mu: Array, template: Array) -> "SplineState":
         """Loop 2 of table 1 and the template's step, all in one.
 

@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 
 from contour_tracker.arrays import Array, Points, Vector
 from contour_tracker.geometry.box import Box
-from contour_tracker.geometry.contours import Contour
+from contour_tracker.geometry.contours import Contour, resample
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.splines import fit_spline, spline_basis
 from contour_tracker.measurement.frame import Frame
@@ -19,6 +19,8 @@ from contour_tracker.trackers.centroid.kalman import SplineState
 from contour_tracker.trackers.centroid.sources import Edges, ImageSource, ProbabilitySource
 from contour_tracker.trackers.centroid.template import AffineTemplate
 from contour_tracker.trackers.centroid.weights import WEIGHTINGS, centroids
+
+RIGID = 0.08  # the `stiffness` that suits a rigid object
 
 _MODEL_POINTS = 3  # per control point
 _DRAWN_POINTS = 6  # per control point, in the contour that is reported
@@ -57,8 +59,8 @@ class CentroidParameters(SegmentingParameters):
         True, "Start the fit where a search finds the shape, if that fits better than the prediction."
     )
     stiffness: float = parameter(
-        0.08,
-        "Pull toward the affine template at full reach, where 1 is that of a fully seen edge; 0 frees the shape.",
+        0.0,
+        f"Pull toward the first shape, where 1 is a fully seen edge's. 0 lets the outline deform; {RIGID} is rigid.",
         limits=(0, 100),
     )
     control_points: int = parameter(32, "Control points of the spline. More follows finer detail.", limits=(4, 128))
@@ -81,8 +83,7 @@ class Centroid(Method[CentroidParameters]):
             self._source = ProbabilitySource(self.segmenter)
         self._B = spline_basis(p.control_points, _MODEL_POINTS * p.control_points)
         self._drawn = spline_basis(p.control_points, _DRAWN_POINTS * p.control_points)
-        largest = min((contour.points for contour in region.contours()), key=_signed_area)
-        Z = fit_spline(largest, p.control_points)
+        Z = fit_spline(_outline(region), p.control_points)
         self._template = AffineTemplate(Z, self._B)
         self._reset(Z, region)
 
@@ -92,7 +93,7 @@ class Centroid(Method[CentroidParameters]):
         motion = (predicted.Z - self._state.Z).mean(axis=0)
         edges = self._source.measure(frame, self._region.shifted(motion), motion)
         reach = max(self.parameters.reach * self._region.size, _NARROWEST * edges.view.window.step)
-        state = self._measurement_loop(predicted, edges, reach)
+        state = self._measurement_loop(*self._localised(predicted, edges), edges, reach)
 
         points, sigma = self._drawn @ state.Z, np.sqrt(state.variances(self._drawn))
         region = Region.from_polygons([points], edges.view.window).within(edges.view.valid)
@@ -111,20 +112,24 @@ class Centroid(Method[CentroidParameters]):
         self._source.relocate(frame, region)
         self._reset(self._template.laid_on(region, self._state.Z), region)
 
-    def _measurement_loop(self, predicted: SplineState, edges: Edges, reach: float) -> SplineState:
+    def _localised(self, predicted: SplineState, edges: Edges) -> tuple[SplineState, Points]:
+        """The prediction, and the model points from which the measurement loop starts."""
+        p, model = self.parameters, self._B @ predicted.Z
+        if not p.localise:
+            return predicted, model
+        if not p.stiffness and edges.region and not edges.region.empty:
+            Z = fit_spline(_in_phase(_outline(edges.region), model + edges.shift), p.control_points)
+            return predicted.doubting(Z), self._B @ Z
+        return predicted, min(model, model + edges.shift, key=edges.misfit)
+
+    def _measurement_loop(self, predicted: SplineState, model: Points, edges: Edges, reach: float) -> SplineState:
         """Loop 1. Each pass takes its centroids about the latest estimate, and corrects the prediction afresh."""
         p, B, cell = self.parameters, self._B, edges.view.window.step
 
-        def misfit(model: Points) -> float:
-            return float(np.median(edge_distances(model, edges.points)))
-
-        model = B @ predicted.Z
-        if p.localise:
-            model = min(model, model + edges.shift, key=misfit)
         full_mass = np.linalg.norm(model - np.roll(model, 1, axis=0), axis=1).mean() / cell  # where all is seen
         before = None
         for _ in range(_PASSES):
-            sigma = min(max(_NARROWED * misfit(model), _NARROWEST * cell), reach) if p.narrowing else reach
+            sigma = min(max(_NARROWED * edges.misfit(model), _NARROWEST * cell), reach) if p.narrowing else reach
             xi, mu = centroids(edges.points, model, p.weighting, sigma, p.fuzziness)
             template = p.stiffness * full_mass * (reach / sigma) ** 2 * self._template.deformation
             state = predicted.corrected(B, xi, mu / cell**2, template / cell**2)
@@ -154,6 +159,19 @@ class Centroid(Method[CentroidParameters]):
         shape = self._template.projection @ (Z - Z.mean(axis=0))
         translation, affine, own = sigmas**2
         return self._region.size**2 * (translation + own * np.eye(len(Z))) + affine * shape @ shape.T
+
+
+def _outline(region: Region) -> Points:
+    """The outer contour of the largest piece."""
+    return min((contour.points for contour in region.contours()), key=_signed_area)
+
+
+def _in_phase(curve: Points, model: Points) -> Points:
+    """A closed curve, starting at the point from which its even samples lie nearest to the model points."""
+    samples, own = (points @ np.array([1, 1j]) for points in (resample(curve, len(model)), model))
+    agreement = np.fft.ifft(np.fft.fft(samples - samples.mean()) * np.fft.fft(own).conj()).real
+    dense = resample(curve, _DRAWN_POINTS * len(model))
+    return np.roll(dense, -_DRAWN_POINTS * int(agreement.argmax()), axis=0)
 
 
 def _signed_area(curve: Points) -> float:

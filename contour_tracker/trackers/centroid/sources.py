@@ -2,11 +2,13 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from contour_tracker.arrays import Points, Vector
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.motion.localisation import search_window
-from contour_tracker.measurement.papers.edges import ImageEdges, align_outline, boundary_points
+from contour_tracker.measurement.papers.edges import ImageEdges, align_outline, boundary_points, edge_distances
 from contour_tracker.measurement.segmenters.base import Segmenter
 
 _THRESHOLD = 0.7  # of the outline's median contrast, so that its fainter stretches count too
@@ -20,10 +22,15 @@ class Edges(NamedTuple):
     points: Points
     view: View
     shift: Vector  # a guess at where the target is less where it was expected
+    region: Region | None  # that they bound, if they come from a segmentation
 
     @classmethod
-    def of_cells(cls, points: Points, view: View, shift: Vector) -> "Edges":
-        return cls(view.window.to_image(points[:: len(points) // _MOST_POINTS + 1]), view, shift)
+    def of_cells(cls, points: Points, view: View, shift: Vector, region: Region | None = None) -> "Edges":
+        return cls(view.window.to_image(points[:: len(points) // _MOST_POINTS + 1]), view, shift, region)
+
+    def misfit(self, model: Points) -> float:
+        """The median distance from a model point to an edge."""
+        return float(np.median(edge_distances(model, self.points)))
 
 
 class ImageSource:
@@ -65,7 +72,7 @@ class ProbabilitySource:
         seen = self._segmenter.observe(frame, expected, motion)
         self._segmented = seen.region
         points = boundary_points(seen.region.log_odds, seen.view.valid)
-        return Edges.of_cells(points, seen.view, seen.shift)
+        return Edges.of_cells(points, seen.view, seen.shift, seen.region)
 
     def learn(self, region: Region) -> None:
         """Teaches the segmenter its own segmentation. The spline would teach it whatever hides the target."""

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from contour_tracker.arrays import Array
+from contour_tracker.arrays import Array, Vector
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.front import Front
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.motion.localisation import search_window
+from contour_tracker.measurement.motion.propagation import Propagated
 from contour_tracker.measurement.papers.boundary import (
     cut_off,
     gross_doubt,
@@ -21,7 +22,7 @@ from contour_tracker.measurement.papers.boundary import (
 from contour_tracker.measurement.segmenters.base import Segmenter
 from contour_tracker.parameters import parameter
 from contour_tracker.trackers.base import Belief, Method, SegmentingParameters, new_segmenter, window_cells
-from contour_tracker.trackers.group import Group, Sighting
+from contour_tracker.trackers.group import Group, SplitMotion
 from contour_tracker.trackers.local_ekf.curve_filter import CurveFilter, Measurement
 from contour_tracker.trackers.local_ekf.hidden import ShapeMemory
 
@@ -38,7 +39,7 @@ _SIGMA = 0.33, 0.12, 2.9
 
 @dataclass(frozen=True)
 class LocalEkfParameters(SegmentingParameters):
-    window_cells: int = window_cells(8000)
+    window_cells: int = window_cells(12_000)
     order: int = parameter(2, "1 filters the curve's position; 2 also its normal velocity.", choices=(1, 2))
     model: str = parameter(
         "curvature", "How the second order predicts the velocity.", choices=("constant_velocity", "curvature")
@@ -77,20 +78,24 @@ class LocalEkf(Method[LocalEkfParameters]):
 
     def update(self, frame: Frame, dt: float) -> Belief:
         p, curve = self.parameters, self._curve
-        sighting = self._group.update(frame, self._region, dt)
-        self._region = self._region.shifted(sighting.motion)
-        curve.shift(sighting.motion)
-        self._memory.shift(sighting.motion)
-        if sighting.observation.region.empty:
-            return Belief(sighting.observation.region)
+        split = self._group.update(frame, self._region, dt)
+        self._region = self._region.shifted(split.motion)
+        curve.shift(split.motion)
+        self._memory.shift(split.motion)
+        if split.observation.region.empty:
+            return Belief(split.observation.region)
 
-        view, tension = sighting.observation.view, p.tension * self._region.size**2
+        view, tension = split.observation.view, p.tension * self._region.size**2
         curve.predict(view.window, dt, self._process_noise(dt), tension if p.model == "curvature" else None)
-        front = Front(cut_off(sighting.observation.region.log_odds, view.valid))
-        doubt = undecided_width(sighting.observation, front)
-        curve.update(self._measure(sighting, front, doubt, dt), p.gain or None, p.adaptive)
+        front = Front(cut_off(split.observation.region.log_odds, view.valid))
+        doubt = undecided_width(split.observation, front)
+        curve.update(self._measure(split, front, doubt, dt), p.gain or None, p.adaptive)
         gross = gross_doubt(front, doubt)[front.nearest(curve.front.points)]
         return self._publish(view, self._memory.update(view.window, curve.front, dt), gross)
+
+    def predict(self, last: Belief, moved: Propagated, dt: float) -> Belief:
+        """The flow stands in for the velocity, so only the noise on the position adds to P."""
+        return last.propagated(moved, (self.parameters.position_noise * last.region.size) ** 2 * dt)
 
     def learn(self) -> None:
         self.segmenter.learn(self._region)
@@ -98,6 +103,9 @@ class LocalEkf(Method[LocalEkfParameters]):
     def relocate(self, frame: Frame, region: Region) -> None:
         self.segmenter.relocate(frame, region)
         self._begin(region, guessed=True)
+
+    def set_velocity(self, velocity: Vector) -> None:
+        self._group.set_velocity(velocity)
 
     def _begin(self, region: Region, guessed: bool) -> None:
         window, order = search_window(region, self.parameters.window_cells), self.parameters.order
@@ -114,12 +122,12 @@ class LocalEkf(Method[LocalEkfParameters]):
         Q = np.diag([p.position_noise**2, 0]) + p.velocity_noise**2 * np.outer([lever, 1], [lever, 1])
         return self._region.size**2 * Q[: p.order, : p.order]
 
-    def _measure(self, sighting: Sighting, front: Front, doubt: Array, dt: float) -> Measurement:
-        observation, step = sighting.observation, sighting.observation.view.window.step
+    def _measure(self, split: SplitMotion, front: Front, doubt: Array, dt: float) -> Measurement:
+        observation, step = split.observation, split.observation.view.window.step
         R_x = position_variance(observation.view, front, doubt) * step**2
         if self.parameters.order == 1:
             return Measurement(front, np.array([R_x], float))
-        travel, variance = normal_travel(observation, front, sighting.deformation())
+        travel, variance = normal_travel(observation, front, split.deformation())
         return Measurement(front, np.array([R_x, variance * (step / dt) ** 2], float), travel * step / dt)
 
     def _publish(self, view: View, hidden: Array, gross: Array) -> Belief:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contour_tracker.arrays import Field
+from contour_tracker.arrays import Field, Vector
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import CERTAIN, Region
 from contour_tracker.measurement.frame import Frame
@@ -60,8 +60,8 @@ class Observer(Method[ObserverParameters]):
 
     def update(self, frame: Frame, dt: float) -> Belief:
         p = self.parameters
-        sighting = self._group.update(frame, self._shape, dt)
-        self._shape, measured = self._shape.shifted(sighting.motion), sighting.observation
+        split = self._group.update(frame, self._shape, dt)
+        self._shape, measured = self._shape.shifted(split.motion), split.observation
         if measured.region.empty:
             return Belief(measured.region)
 
@@ -70,7 +70,7 @@ class Observer(Method[ObserverParameters]):
         P, Theta = predict(p.prediction, *self._state_over(measured, dt), to_cells)
         K11: Field = np.full(window.shape, p.shape_gain, np.float32)
         if p.prediction != "constant_group_velocity":
-            error = interior_motion(sighting.deformation(), measured.region.mask) / to_cells - Theta
+            error = interior_motion(split.deformation(), measured.region.mask) / to_cells - Theta
             if p.adaptive:
                 K11 = 1 - (1 - K11) ** (2 - _explained(measured))  # up to two corrections in one
             P = advect(P, p.flow_gain * K11[..., None] * error * to_cells)
@@ -88,6 +88,9 @@ class Observer(Method[ObserverParameters]):
     def relocate(self, frame: Frame, region: Region) -> None:
         self.segmenter.relocate(frame, region)
         self._begin(region)
+
+    def set_velocity(self, velocity: Vector) -> None:
+        self._group.set_velocity(velocity)
 
     def _begin(self, region: Region) -> None:
         self._shape, self._group = region, Group(self.segmenter, region)

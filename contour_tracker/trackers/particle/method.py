@@ -6,10 +6,13 @@ import numpy as np
 
 from contour_tracker.arrays import Array, Shape, Vector
 from contour_tracker.geometry.box import Box
+from contour_tracker.geometry.fields import sample
 from contour_tracker.geometry.outlines import Outline, closest_points, squared_distances
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.motion.propagation import Propagated
 from contour_tracker.measurement.segmenters.base import Segmenter
+from contour_tracker.measurement.sigma import segmenter_sigma
 from contour_tracker.parameters import parameter
 from contour_tracker.trackers.base import Belief, Method, SegmentingParameters, new_segmenter, window_cells
 from contour_tracker.trackers.contour_cloud import POINTS, ContourCloud
@@ -19,6 +22,7 @@ from contour_tracker.trackers.particle.proposal import GuidedProposal
 _LEAST_NOISE = 0.03  # target sizes per frame: with less, the particles vary too little to correct their shape
 _MOST_NOISE = 0.25  # target sizes per frame
 _REGISTRATION_STEPS = 3
+_DRIFT = 0.025  # target sizes by which a propagated contour strays in a second
 _FLICKER_VARIANCE = 6.0  # of Y, per squared residual: the fit and the closest points both hide most of the noise
 
 
@@ -46,32 +50,33 @@ class ContourFilter:
     def __init__(self, region: Region, parameters: ParticleParameters, rng: np.random.Generator) -> None:
         self._parameters, self._rng = parameters, rng
         self.cloud = ContourCloud(region, parameters.particles, parameters.window_cells)
-        self._motion = MotionModel(self.cloud.mean, parameters.history, parameters.polynomial_order)
+        self.motion = MotionModel(self.cloud.mean, parameters.history, parameters.polynomial_order)
 
     def expected_motion(self, elapsed: float) -> Vector:
-        return elapsed * self._motion.rigid(elapsed)[0]
+        return elapsed * self.motion.rigid(elapsed)[0]
 
-    def update(self, observed: Outline, elapsed: float, image_shape: Shape) -> Belief:
-        """Takes the contour Y seen `elapsed` seconds after the last one."""
+    def update(self, observed: Outline, elapsed: float, image_shape: Shape, variance: float = np.inf) -> Belief:
+        """Takes the contour Y seen `elapsed` seconds after the last one, and its points' `variance` if known."""
         p, cloud = self._parameters, self.cloud
         kA = p.tolerance * max(float(observed.area), 1.0)
         residuals = self._predict(elapsed)
         if p.guided:
-            self._sample_guided(observed, p.noise_gain * residuals, min(kA / 2, _FLICKER_VARIANCE * residuals[1] ** 2))
+            R = min(kA / 2, _FLICKER_VARIANCE * residuals[1] ** 2, variance)
+            self._sample_guided(observed, p.noise_gain * residuals, R)
         else:
             self._sample_blind(p.noise_gain * residuals)
             d = hausdorff(observed, cloud.particles, symmetric=p.distance == "symmetric")
             cloud.weights.multiply(-(d**2) / kA)
         belief = cloud.estimate(image_shape)
         cloud.resample(self._rng)
-        self._motion.observe(observed, elapsed)
+        self.motion.observe(observed, elapsed)
         return belief
 
     def _predict(self, elapsed: float) -> Array:
         """Equation 6: every point moves by (w + v) dt. Returns the residuals of the two fits, as distances."""
         mean = self.cloud.mean
-        w, w_residual = self._motion.rigid(elapsed)
-        v, v_residual = self._motion.deformation(mean.points - mean.pose[:2])
+        w, w_residual = self.motion.rigid(elapsed)
+        v, v_residual = self.motion.deformation(mean.points - mean.pose[:2])
         self.cloud.move_to(self.cloud.particles.points + elapsed * (w + v))
         return elapsed * np.array([w_residual, v_residual])
 
@@ -88,12 +93,16 @@ class ContourFilter:
         """A proposal that knows Y, with the ratio of equation 14, which is all that Y does to the weights.
 
         The dynamics may stray as far as this prediction has. R is the likelihood's variance, or less if the observed
-        contours have been steadier than that.
+        contours have been steadier than that, or their segmenter is surer.
         """
         cloud, mean = self.cloud, self.cloud.mean
-        goal = _registered(mean, observed)
-        Q = np.mean(((goal - mean.points) ** 2).sum(axis=1)) + (spreads**2).sum()
-        proposal = GuidedProposal(goal, mean.normals, Q, R)
+        # The particles are drawn anew on Y's own points, so that a limb, a hole or a piece that is new can appear.
+        origins, normals = _registered(observed, mean), observed.normals
+        across = ((cloud.particles.points - mean.points) * mean.normals).sum(axis=2)
+        nearest = squared_distances(origins, mean.points).argmin(axis=1)
+        cloud.particles = observed.at(origins + across[:, nearest, None] * normals)
+        Q = np.mean(((observed.points - origins) ** 2).sum(axis=1)) + (spreads**2).sum()
+        proposal = GuidedProposal(observed.points, normals, Q, R)
         cloud.weights.multiply(proposal.log_weights(cloud.particles.points))
         cloud.resample(self._rng)  # those weights do not depend on the draw, which is better spent on the survivors
         cloud.move_to(proposal.draw(cloud.particles.points, self._rng))
@@ -136,7 +145,12 @@ class Particle(Method[ParticleParameters]):
         if seen.empty:
             return Belief(seen)
         elapsed, self._unseen = self._unseen, 0.0
-        return self._filter.update(Outline.of_contours(seen.contours(), POINTS), elapsed, frame.shape)
+        observed = Outline.of_contours(seen.contours(), POINTS)
+        sigma = sample(segmenter_sigma(self.segmenter.name, seen), seen.window.from_image(observed.points))
+        return self._filter.update(observed, elapsed, frame.shape, float(np.median(sigma)) ** 2)
+
+    def predict(self, last: Belief, moved: Propagated, dt: float) -> Belief:
+        return last.propagated(moved, (_DRIFT * last.region.size) ** 2 * dt)
 
     def learn(self) -> None:
         self.segmenter.learn(self._filter.cloud.region)
@@ -144,6 +158,9 @@ class Particle(Method[ParticleParameters]):
     def relocate(self, frame: Frame, region: Region) -> None:
         self.segmenter.relocate(frame, region)
         self._restart(region)
+
+    def set_velocity(self, velocity: Vector) -> None:
+        self._filter.motion.first_velocity = velocity
 
     def _restart(self, region: Region) -> None:
         self._filter = ContourFilter(region, self.parameters, self.rng)

@@ -49,11 +49,16 @@ class _Step(NamedTuple):
 
 
 class MotionModel:
-    """Fits the velocities of the last `history` steps between observed contours. Pixels and seconds."""
+    """Fits the velocities of the last `history` steps between observed contours. Pixels and seconds.
+
+    Attributes:
+        first_velocity: w, until a step has been observed.
+    """
 
     def __init__(self, first: Outline, history: int, order: int) -> None:
         self._order, self._steps = order, deque[_Step](maxlen=history)
         self._last, self._time = first, 0.0
+        self.first_velocity: Vector = np.zeros(2)
 
     def observe(self, contour: Outline, elapsed: float) -> None:
         """Takes the contour seen `elapsed` seconds after the last one."""
@@ -65,7 +70,7 @@ class MotionModel:
     def rigid(self, elapsed: float) -> tuple[Vector, float]:
         """w over the next `elapsed` seconds, from a polynomial in time, and the fit's root mean square residual."""
         if not self._steps:
-            return np.zeros(2), 0.0
+            return self.first_velocity, 0.0
         times, w = np.array([step.time - self._time for step in self._steps]), np.array([s.w for s in self._steps])
         order = min(self._order, max(len(w) - 2, 0))  # leaves a residual to measure
         A = np.vander(times / -times[0], order + 1)

@@ -1,62 +1,34 @@
-"""The pixel-wise optimal estimator: Ndiour and Vela, "Optimal Estimation Applied to Visual Contour Tracking", 2010.
-
-Additive image noise makes a likelihood's error multiplicative. So each pixel's foreground and background likelihoods
-are filtered in logarithms, where the Kalman gain is optimal and follows from the noise alone.
-"""
+"""Section IV of the paper: the filter on its own measurement, which is each class's likelihood under a mixture."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from contour_tracker.arrays import Array, Field, Vector
-from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.papers.bayesian import Likelihoods
-from contour_tracker.measurement.papers.noise import clean_covariances, estimate_noise, log_likelihood_noise
-from contour_tracker.parameters import parameter
-from contour_tracker.trackers.base import Belief, Method
-from contour_tracker.trackers.bayes import BayesParameters, start_measurement
+from contour_tracker.measurement.papers.noise import clean_covariances, log_likelihood_noise
+from contour_tracker.trackers.base import Belief
+from contour_tracker.trackers.bayes import start_measurement
 from contour_tracker.trackers.geometric_averaging import GeometricAveragingFilter
+from contour_tracker.trackers.pixelwise.parameters import PixelwiseParameters
 
 # A noisy frame cannot show a spread that is much less than its noise. So sigma_F counts as at least these shares of the
 # distance between the classes, which is just under the least in the paper's own models, and of the noise.
 _LEAST_SPREAD = 0.25, 0.25
 _FIRST_VARIANCE = 1.0  # P of the log-likelihoods that the given shape stands for
-_NOISE_REACH = 128  # pixels to each side of the window's centre, in which the noise is estimated
 
 
-@dataclass(frozen=True)
-class PixelwiseParameters(BayesParameters):
-    process_noise: float = parameter(
-        0.3, "Q: variance that a log-likelihood gains per frame. More follows deformation sooner.", limits=(0, 100)
-    )
-    image_noise: float = parameter(
-        0.0,
-        "The noise's standard deviation; 0 estimates it.",
-        unit="grey levels",
-        limits=(0, 255),
-    )
-    noise_interval: int = parameter(
-        10, "How often the noise is estimated; 0 is once, at the start.", unit="frames", limits=(0, 1000)
-    )
-    model_noise: float = parameter(
-        0.4, "Added to R for what the mixtures fail to describe; 0 is the paper's R.", limits=(0, 100)
-    )
-    neighbours: int = parameter(8, "Neighbours in the distributed filter; 0 filters pixels alone.", choices=(0, 4, 8))
-    gain: float = parameter(0.0, "A fixed gain; 0 keeps the optimal one.", limits=(0, 1))
+class LikelihoodFilter:
+    """Two filters on every pixel, and then the 50% contour of their ratio."""
 
-
-class Pixelwise(Method[PixelwiseParameters]):
-    """Section IV of the paper: two filters on every pixel, then the 50% contour of their ratio."""
-
-    Parameters = PixelwiseParameters
-
-    def start(self, frame: Frame, region: Region, box: Box | None = None) -> None:
-        self._measurement = start_measurement(self.parameters, frame, region, self.rng)
+    def __init__(self, p: PixelwiseParameters, frame: Frame, region: Region, rng: np.random.Generator) -> None:
+        self.parameters = p = replace(p, components=1) if p.segmentation == "gaussian" else p
+        self._measurement = start_measurement(p, frame, region, rng)
         self._sigma_nu, self._age = self._image_noise(frame, region), 0
         self.relocate(frame, region)
 
@@ -83,6 +55,9 @@ class Pixelwise(Method[PixelwiseParameters]):
             means = np.bincount(sides.ravel(), z.ravel()) / np.maximum(np.bincount(sides.ravel()), 1)
             estimator.log_estimate = means.astype(np.float32)[sides]
             estimator.variance = np.full(z.shape, _FIRST_VARIANCE, np.float32)
+
+    def set_velocity(self, velocity: Vector) -> None:
+        self._measurement.velocity = velocity.copy()
 
     def _centred(self, measured: Likelihoods) -> Iterator[tuple[Field, Field]]:
         """Section III-C, for each class: its log-likelihood less the noise's bias, and the variance R."""
@@ -111,11 +86,4 @@ class Pixelwise(Method[PixelwiseParameters]):
                 estimator.variance = np.where(new, np.float32(np.inf), window.take(estimator.variance, moved))
 
     def _image_noise(self, frame: Frame, region: Region) -> Array:
-        """sigma_nu for each channel, around the target."""
-        colour = self._measurement.classes.colour
-        sigma = np.full(3 if colour else 1, self.parameters.image_noise)
-        if not self.parameters.image_noise:
-            x, y = map(round, region.centre)
-            box = Box(x, y, 1, 1).grown(_NOISE_REACH).clipped(frame.shape)
-            sigma[:] = estimate_noise(frame.view(Window.of_box(box)).pixels, grey=not colour) if box.area else 0
-        return sigma
+        return self.parameters.sigma_nu(frame, region, self._measurement.classes.colour)
