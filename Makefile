@@ -1,4 +1,4 @@
-# make build | demo | test | test-jazzy | bench | soak. See README.md.
+# make build | demo | test | test-jazzy | test-arm | bench | soak. See README.md.
 SHELL := bash
 PYTHON ?= python3
 # Python 3.12, from pyenv if it has one.
@@ -14,7 +14,7 @@ export INPUT BOX MASK TOPIC TRACKER
 # The wheels are installed without bytecode. If it could not be cached, every process would compile NumPy and SciPy anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: build demo test build-jazzy test-jazzy lint bench soak docs lock clean
+.PHONY: build demo test build-jazzy test-jazzy test-arm lint bench soak docs lock clean
 
 build:
 	@$(PYTHON) tools/workspace.py
@@ -34,6 +34,10 @@ test-jazzy: WORKSPACE = .workspace/jazzy
 test-jazzy: build-jazzy
 	@$(RUN) python -c "import rclpy, contour_tracker.msg" && ROS_PYTHON_CHECK_FIELDS=1 python -m pytest -n 2 \
 		test/ros/test_node_platform.py test/io/test_video.py test/io/test_packets.py test/io/test_bags.py $(ARGS)
+
+# The library on an emulated ARM processor, compared with this machine. It needs micromamba.
+test-arm: build
+	@$(RUN) python -m tools.arm
 
 lint: build
 	@$(RUN) ruff check . && ruff format --check . && mypy

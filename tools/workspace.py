@@ -22,7 +22,8 @@ JAZZY = "--jazzy" in sys.argv[1:]
 WORKSPACE = ROOT / (".workspace/jazzy" if JAZZY else ".workspace")
 VENV = WORKSPACE / "venv"
 PYTHON = VENV / "bin" / "python"
-PIP_INSTALL = (PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check")
+PIP = ("-m", "pip", "install", "--quiet", "--disable-pip-version-check")
+PIP_INSTALL = (PYTHON, *PIP)
 PRODUCT = ("av>=17.1", "matplotlib", "onnxruntime>=1.16", "pillow", "rosbags>=0.11.9", "scipy", "tqdm")  # see setup.py
 
 # The messages that the node uses and no wheel has. The fields' names, types and order make a type's hash.
@@ -121,9 +122,9 @@ def missing_prerequisite(use_wheels: bool) -> str | None:
     return f"needs {', '.join(names)}: on Debian or Ubuntu, run `sudo apt install {' '.join(packages)}`"
 
 
-def run(*command: str | Path) -> str:
+def run(*command: str | Path, folder: Path = ROOT) -> str:
     """Runs a command quietly, and shows its output only if it fails."""
-    done = subprocess.run(command, cwd=ROOT, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    done = subprocess.run(command, cwd=folder, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
     if done.returncode:
         ending = "\n".join(done.stdout.splitlines()[-40:])
         sys.exit(f"{ending}\nmake build: this failed: {shlex.join(map(str, command))}")
