@@ -126,8 +126,8 @@ def describe_nodes(arguments: Mapping[str, str]) -> list[NodeDescription]:
             "image_transport": given.get("image_transport") or _transport_in(files),
         }
         player_name = node_name and f"{node_name}_player"
-        image = [remapping for remapping in remappings if remapping[0] == "image"]
-        nodes.append(NodeDescription("player", namespace, [], playing, image, player_name, log_level))
+        played = [remapping for remapping in remappings if remapping[0] in ("image", "camera_info", "depth")]
+        nodes.append(NodeDescription("player", namespace, [], playing, played, player_name, log_level))
     return nodes
 
 

@@ -117,6 +117,8 @@ def test_the_player_publishes_where_and_how_the_tracker_listens(tmp_path):
     _, player = describe_nodes(arguments)
     assert (player.executable, player.namespace, player.remappings) == ("player", "arm", [("image", "cam")])
     assert player.values == {"input": "clutter", "topic": "", "loop": False, "image_transport": "compressed"}
+    node, player = describe_nodes({"input": "tabletop", "image": "/cam/rgb", "depth": "/cam/depth"})
+    assert (player.remappings, len(player.remappings)) == (node.remappings, 3)
 
 
 @pytest.mark.parametrize(

@@ -36,10 +36,6 @@ class BagTransforms:
         self._warn: Callable[[str], None] = cache(logger.warning)  # each line only once
         self._replays: dict[tuple[str, str], _Replay] = {}
 
-    @property
-    def tree(self) -> "BagTransforms":
-        return self
-
     def lookup(self, target: str, source: str, stamp_ns: int = 0) -> Array:
         """The 4 x 4 transform that takes points in `source` into `target`. Zero asks for the latest that was read."""
         try:
