@@ -142,6 +142,8 @@ def _merged(records: Iterable[_Record], known: Mapping[str, tuple[int, Body]]) -
                 agreement[name] = _agreement(chosen[name], estimate)
                 if not span.prefers_backward(step.shot.number, chosen[name], estimate):
                     continue
+            elif name in chosen and _sureness(chosen[name]) > _sureness(estimate):  # a saved target needs no prompt
+                continue
             chosen[name], is_mixed = estimate, True
         names = [name for name in known if name in chosen]
         estimates = (share_out if is_mixed else list)([chosen[name] for name in names])

@@ -56,12 +56,12 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    from contour_tracker.cli import demo, evaluate, fetch_model, frame, simulate, track
+    from contour_tracker.cli import demo, evaluate, fetch_model, frame, simulate, teach, track
 
     parser = _Parser(prog=PROGRAM, description="Follows any object through a video, bag or folder of images.")
     parser.add_argument("--version", action="version", version=f"{PROGRAM} {VERSION}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for module in (track, frame, evaluate, simulate, demo, fetch_model):
+    for module in (track, frame, teach, evaluate, simulate, demo, fetch_model):
         summary = (module.__doc__ or "").partition(": ")[2]
         name = module.__name__.rpartition(".")[2].replace("_", "-")
         command = commands.add_parser(name, help=summary, description=summary)

@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 from tqdm import tqdm
@@ -10,6 +11,13 @@ from tqdm import tqdm
 from contour_tracker.cli.schedule import Step
 
 _SECONDS_BETWEEN_LINES = 10
+
+
+def say(*lines: str) -> None:
+    """Prints lines if it can. A terminal or a pipe may have closed, and an error would remove the run's result."""
+    with suppress(OSError):
+        for line in lines:
+            print(line, flush=True)
 
 
 class Progress(NamedTuple):
@@ -28,6 +36,6 @@ class Progress(NamedTuple):
         due = 0.0
         for done, step in enumerate(steps, 1):
             if time.monotonic() >= due:
-                print(f"{title}: {done}{f' of {count}' * bool(count)} frames", flush=True)
+                say(f"{title}: {done}{f' of {count}' * bool(count)} frames")
                 due = time.monotonic() + _SECONDS_BETWEEN_LINES
             yield step

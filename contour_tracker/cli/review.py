@@ -50,10 +50,11 @@ class _Stretch:
 
 
 class Review:
-    """Takes each frame of a run in turn, and keeps no more than it will report."""
+    """Takes each frame of a run in turn, and keeps no more than it will report. `count` is how many it has taken."""
 
-    def __init__(self, names: Collection[str], first: int) -> None:
+    def __init__(self, names: Collection[str], first: int, has_exports: bool, both_ways: bool) -> None:
         """`names` has the ids of the objects in the prompts, and `first` is the first frame that is wanted."""
+        self.count, self._has_exports, self._both_ways = 0, has_exports, both_ways
         self._next, self._unlabelled = first, _Frames()
         self._untracked = {name: _Frames() for name in names}  # on frames that are labelled for others
         self._starts_late = False
@@ -69,7 +70,7 @@ class Review:
         number, estimates, is_labelled = step.shot.number, step.snapshot.estimates(), self.is_labelled(step)
         if (last := number - is_labelled) >= self._next:  # also those that could not be read
             self._unlabelled.add(self._next, last)
-        self._next = number + 1
+        self.count, self._next = self.count + 1, number + 1
         for name, frames in self._untracked.items():
             if name not in estimates and name not in step.absent:
                 self._starts_late = True
@@ -84,15 +85,15 @@ class Review:
                 stretch.doubts |= {cause: stretch.doubts.get(cause, 0) + doubt for cause, doubt in doubts.items()}
         self._areas = {name: e.pose.area for name, e in estimates.items() if e.state is State.TRACKING}
 
-    def report(self, has_exports: bool, both_ways: bool) -> list[str]:
+    def report(self) -> list[str]:
         """The lines to print."""
-        lines = []
+        lines, has_exports = [], self._has_exports
         if self._unlabelled.count:
             lines.append(f"Not labelled{', and so left out of the exports' * has_exports}: {self._unlabelled}.")
         partly = {name: frames for name, frames in self._untracked.items() if frames.count}
         for name, frames in partly.items():
             lines.append(f"{name} is not labelled on {frames}{', which the exports list without it' * has_exports}.")
-        if self._starts_late and not both_ways:
+        if self._starts_late and not self._both_ways:
             lines.append("To label the frames before an object's first prompt, add --both-ways.")
         if worst := _worst_of([*self._worst, *self._open.values()]):
             lines += ["These most need a look, the worst first:", *(f"  {stretch}" for stretch in worst)]

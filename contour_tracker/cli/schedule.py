@@ -46,26 +46,31 @@ class Schedule:
     """Items in the order of their frames.
 
     Attributes:
-        classes: The class of each object that the run needs, by its id. It is empty for one that was given none.
+        classes: The class of each object, by its id. It is empty for one that was given none.
         first, last: The frames to track. They reach beyond those that are wanted, if prompts out there bear on them.
         last_prompt: The frame of the last item that shows an object.
     """
 
-    def __init__(self, items: Iterable[Item], first: int, last: int | None, both_ways: bool = False) -> None:
-        """Refuses items that contradict each other, or that cannot be used for the frames from `first` to `last`."""
+    def __init__(
+        self, items: Iterable[Item], first: int, last: int | None, both_ways: bool = False, loaded: Collection[str] = ()
+    ) -> None:
+        """Refuses items that contradict each other, or that cannot be used for the frames from `first` to `last`.
+
+        `loaded` has the ids of the saved targets, which need no item to show them.
+        """
         ordered = sorted(items, key=lambda item: item.frame)
         by_id: dict[str, list[Item]] = {}
         for item in ordered:
             _check_after(by_id.setdefault(item.id, []), item, len(by_id))
             by_id[item.id].append(item)
         for own in by_id.values():
-            if all(item.is_absent for item in own):
+            if all(item.is_absent for item in own) and own[0].id not in loaded:
                 raise own[0].refusal(f"no item shows {own[0].id!r}, so it cannot be absent: check the id")
         if both_ways and last is not None:
             nexts = [next((item for item in own if item.frame > last), None) for own in by_id.values()]
             last = max((item.frame for item in nexts if item and not item.is_absent), default=last)
         if late := [item for item in ordered if last is not None and item.frame > last]:
-            if len(late) == len(ordered):
+            if len(late) == len(ordered) and not loaded:
                 raise late[0].refusal(f"even this first prompt is after --end-frame {last}: end later")
             more = f", nor are {len(late) - 1} more" * (len(late) > 1)
             if not both_ways:

@@ -5,14 +5,14 @@ import itertools
 import logging
 import shlex
 from collections.abc import Generator, Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 
-from contour_tracker.cli import options
+from contour_tracker.cli import options, track_saved
 from contour_tracker.cli.both_ways import both_ways
 from contour_tracker.cli.picker import pick_objects
-from contour_tracker.cli.progress import Progress
+from contour_tracker.cli.progress import Progress, say
 from contour_tracker.cli.prompt_files import Item, read_prompts, write_prompts
 from contour_tracker.cli.review import Review
 from contour_tracker.cli.schedule import Schedule, Step
@@ -61,6 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--mask", type=options.path, metavar="PNG", help="a mask with a value for each object")
     prompts = "a YAML or JSON list of objects and corrections, on any frames; with no object, a window opens"
     parser.add_argument("--prompts", type=options.path, metavar="FILE", help=prompts)
+    track_saved.add_arguments(parser)
     parser.add_argument("--both-ways", action="store_true", help="also track backwards from each prompt")
     options.add_output(parser)
     exports = "also write the tracks in this format; repeat it for more"
@@ -85,61 +86,75 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f"--end-frame {last} is before --start-frame {first}: swap them")
     if arguments.bag:
         require_rosbags()
-    items, masks = _given_items(arguments, settings.node)
-    schedule = Schedule(items, first, last, arguments.both_ways)
+    saved = track_saved.SavedTargets(arguments)
+    items, masks = _given_items(arguments, settings.node, saved.ids)
+    has_objects = bool(items or arguments.targets)
+    schedule = Schedule(items, first, last, arguments.both_ways, saved.classes)
     recording = _open(arguments, masks)
     if PLY in arguments.export:
         check_models(settings.node, isinstance(recording, BagTopic))
     space = Space(recording, settings.node, arguments)
-    extras = [EXPORTS[name] for name in arguments.export if name != PLY] + [PROMPTS] * (not items)
+    extras = [EXPORTS[name] for name in arguments.export if name != PLY] + [PROMPTS] * (not has_objects)
     inputs = filter(None, [options.path(arguments.input), arguments.prompts, *masks])
     folder = track_folder(arguments.out, arguments.overwrite, arguments.bag, inputs, extras)
     model = open_model(settings.node.model, threads=settings.node.threads)
 
-    shots: Iterator[Shot] = recording.shots(schedule.first, schedule.last)
-    if isinstance(recording, Video) and has_pyav():  # the other readers silence the whole process while they decode
-        shots = read_ahead(shots)
+    shots = _shots(recording, schedule)
     shot = next(shots)
-    if picked := [] if items else pick_objects(shot, model):
+    if picked := [] if has_objects else saved.renamed(pick_objects(shot, model)):
         schedule = Schedule(picked, first, last)
     schedule.check(recording, shot)
-    shots, new_set = itertools.chain([shot], shots), partial(_new_set, tracker, settings, model)
-    targets, progress = new_set(), Progress(is_logged=arguments.both_ways)
-    if schedule.last_prompt > schedule.first and arguments.both_ways:
-        forward = _forwards(shots, schedule, targets, Scout(recording, settings.node, arguments))
-        steps = (space.place(step) for step in both_ways(forward, schedule, new_set, folder.path, progress))
-    else:
-        steps = _forwards(shots, schedule, targets, space)
-
+    new_set = partial(_new_set, tracker, settings, model)
+    saved.start(targets := new_set(), items)
     methods = {"tracker": tracker, "recogniser": model.name}
-    about = About(schedule.classes, recording.frame_names(), methods, settings.node.pose_target)
-    review, count, stops = Review(schedule.classes, first), 0, []
-    with closing(_wanted(progress.watch(steps, "Frames", _count(recording, schedule)), first, last)) as wanted:
-        start = next(wanted, None)  # before any file is made, since a prompt may yet fail
-        if start is None:
-            raise InputError(f"nothing to read in {recording.name}: it has no frame {first}, and frames count from 0")
-        _warn_of_unused(arguments, settings, recording)
-        # A run that is told to stop ends between frames, so that its files agree with each other.
-        with folder.writing() as path, on_stop(lambda number, _: stops.append(number)):
-            with TrackOutput(path, arguments.bag, arguments.export, about) as output:
-                if picked:
-                    write_prompts(path / PROMPTS, picked)
-                for step in itertools.chain([start], wanted):
-                    methods["segmenter"] = targets.segmenter or methods.get("segmenter", "not used")
-                    output.write(step.shot, step.snapshot, review.is_labelled(step))
-                    review.add(step)
-                    count += 1
-                    if stops:
-                        break
-            report = review.report(bool(set(arguments.export) - {PLY}), arguments.both_ways)
-            if stops:
-                kept = f", and the earlier ones are still in {folder.path}" * folder.holds_result
-                _print_on_stop(*report, f"Stopped after {_summary(count, about)} The results are in {path}{kept}")
-                raise KeyboardInterrupt
+    about = About(saved.with_classes(schedule.classes), recording.frame_names(), methods, settings.node.pose_target)
+
+    def forwards(space: Space) -> Iterator[Step]:
+        for each in itertools.chain([shot], shots):
+            step = schedule.step(targets, each, space.places(each))
+            methods["segmenter"] = targets.segmenter or methods.get("segmenter", "not used")
+            yield space.place(step)
+
+    steps, progress = forwards(space), Progress(is_logged=arguments.both_ways)
+    if arguments.both_ways and schedule.last_prompt > schedule.first:
+        forward = forwards(Scout(recording, settings.node, arguments))
+        steps = (space.place(step) for step in both_ways(forward, schedule, new_set, folder.path, progress))
+    steps = _wanted(progress.watch(steps, "Labelling", _count(recording, schedule)), first, last)
+    if (start := next(steps, None)) is None:  # before any file is made, since a prompt may yet fail
+        raise InputError(f"nothing to read in {recording.name}: it has no frame {first}, and frames count from 0")
+    _warn_of_unused(arguments, settings, recording)
+
+    review = Review(schedule.classes, first, bool(set(arguments.export) - {PLY}), arguments.both_ways)
+    with folder.writing() as path, closing(steps):
+        if not _write(itertools.chain([start], steps), path, arguments, about, review, picked):
+            kept = f", and the earlier ones are still in {folder.path}" * folder.holds_result
+            say(*review.report(), f"Stopped after {_summary(review.count, about)} The results are in {path}{kept}")
+            saved.save(about.classes, is_stopping=True)
+            raise KeyboardInterrupt
     schedule.warn_of_rest()
-    report += [f"There is no 3D pose, since {space.note}."] * bool(space.note)
-    print(*report, f"Tracked {_summary(count, about)} The results are in {folder.path}", sep="\n")
+    say(*review.report(), *[f"There is no 3D pose, since {space.note}."] * bool(space.note))
+    say(f"Tracked {_summary(review.count, about)} The results are in {folder.path}")
     _mention_saved_clicks(folder.path / PROMPTS, bool(picked), arguments.prompts)
+    saved.save(about.classes)
+
+
+def _write(
+    steps: Iterator[Step], path: Path, arguments: argparse.Namespace, about: About, review: Review, picked: list[Item]
+) -> bool:
+    """False if the run was told to stop. It then ends between frames, so that its files agree with each other."""
+    stops: list[int] = []
+    with (
+        on_stop(lambda stop, _: stops.append(stop)),
+        TrackOutput(path, arguments.bag, arguments.export, about) as output,
+    ):
+        if picked:
+            write_prompts(path / PROMPTS, picked)
+        for step in steps:
+            output.write(step.shot, step.snapshot, review.is_labelled(step))
+            review.add(step)
+            if stops:
+                break
+    return not stops
 
 
 def _open(arguments: argparse.Namespace, masks: set[Path]) -> Recording:
@@ -156,11 +171,10 @@ def _new_set(tracker: str, settings: Settings, model: Model) -> TrackSet:
     return targets
 
 
-def _forwards(
-    shots: Iterator[Shot], schedule: Schedule, targets: TrackSet, space: Space
-) -> Generator[Step, None, None]:
-    for shot in shots:
-        yield space.place(schedule.step(targets, shot, space.places(shot)))
+def _shots(recording: Recording, schedule: Schedule) -> Iterator[Shot]:
+    shots = recording.shots(schedule.first, schedule.last)
+    # The other readers silence the whole process while they decode.
+    return read_ahead(shots) if isinstance(recording, Video) and has_pyav() else shots
 
 
 def _wanted(steps: Iterator[Step], first: int, last: int | None) -> Generator[Step, None, None]:
@@ -179,20 +193,14 @@ def _count(recording: Recording, schedule: Schedule) -> int | None:
     return min(ends) - schedule.first if ends else None
 
 
-def _print_on_stop(*lines: str) -> None:
-    """If the terminal has closed, printing fails, and an error would remove the result."""
-    with suppress(OSError):
-        print(*lines, sep="\n", flush=True)
-
-
-def _given_items(arguments: argparse.Namespace, node: NodeParameters) -> tuple[list[Item], set[Path]]:
+def _given_items(arguments: argparse.Namespace, node: NodeParameters, ids: set[str]) -> tuple[list[Item], set[Path]]:
     """The prompts of the options, or else of the parameters, and the mask files that they name."""
     boxes, points, mask = arguments.box, arguments.point, arguments.mask
     if not _has_prompt_option(arguments):
         boxes, points = filter(None, [node.initial_box]), filter(None, [node.initial_point])
         mask = options.path(node.initial_mask) if node.initial_mask else None
     listed = read_prompts(arguments.prompts) if arguments.prompts else []
-    items, taken = [], {item.id for item in listed}
+    items, taken = [], {item.id for item in listed} | ids
     for prompt, label in initial_prompts([*map(parse_box, boxes), *map(parse_point, points)], mask):
         name = next(name for number in itertools.count(label or 1) if (name := f"target_{number}") not in taken)
         taken.add(name)
@@ -201,7 +209,7 @@ def _given_items(arguments: argparse.Namespace, node: NodeParameters) -> tuple[l
 
 
 def _has_prompt_option(arguments: argparse.Namespace) -> bool:
-    return bool(arguments.box or arguments.point or arguments.mask or arguments.prompts)
+    return bool(arguments.box or arguments.point or arguments.mask or arguments.prompts or arguments.targets)
 
 
 def _mention_saved_clicks(saved: Path, are_new: bool, given: Path | None) -> None:
