@@ -3,8 +3,9 @@
 import logging
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -83,7 +84,13 @@ def read_prompts(path: Path) -> list[Item]:
             items.append(_item(dict(_fields(node)), path.parent, place))
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
-    return items
+    spellings: dict[str, str] = {}
+
+    def as_first_written(name: str) -> str:
+        """An accented letter has two forms in Unicode, which look alike."""
+        return spellings.setdefault(unicodedata.normalize("NFC", name), name)
+
+    return [replace(item, id=as_first_written(item.id), category=as_first_written(item.category)) for item in items]
 
 
 def write_prompts(path: Path, items: Iterable[Item]) -> None:

@@ -200,6 +200,12 @@ def test_items_outside_the_run_are_not_dropped_in_silence(run, frames, tmp_path,
     assert "item 2 (line 2) is after --end-frame 0" in warning
 
 
+def test_an_id_is_one_object_in_both_of_its_unicode_forms(tmp_path):
+    items = [{"frame": 0, "id": name, "include": [5, 5]} for name in ("caf\xe9", "cafe\u0301")]
+    (tmp_path / "p.json").write_text(json.dumps(items))
+    assert [item.id for item in read_prompts(tmp_path / "p.json")] == ["caf\xe9"] * 2
+
+
 SCALARS = st.sampled_from([None, True, -1, 0, 7, 0.5, 1e300, float("nan"), "", "é", "1,2", "a\nb", "~x", {"x": 1}])
 VALUES = SCALARS | st.lists(SCALARS | st.lists(SCALARS, max_size=3), max_size=6)
 KEYS = st.sampled_from(["frame", "id", "class", "box", "include", "exclude", "polygon", "mask", "absent"])
