@@ -60,6 +60,10 @@
     # How the detector brought the image to `detection_size`: by stretching, or by even padding or cropping. One of
     # stretch, pad, crop.
     detection_fit: "stretch"
+    # The folder of saved targets, which are loaded at start. Empty is none.
+    targets_folder: ""
+    # Whether the node keeps `targets_folder` up to date with its users' targets.
+    autosave: false
     # Whether the node configures and activates itself at start.
     autostart: true
     # How old a prompt's frame may be. A number from 0 to 60 s.

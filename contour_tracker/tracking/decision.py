@@ -52,7 +52,7 @@ CERTAINLY = Decision(State.TRACKING, accepted=True, learn=True, sure=True)
 
 
 def decide(state: State, e: Evidence) -> Decision:
-    vetoed = e.presence + 2 * e.familiarity < 0  # a view that has merely changed leaves presence high
+    vetoed = e.presence + e.familiarity < 0  # a view that has merely changed leaves presence high
     accepted = e.presence > 0 and not vetoed and (e.unbroken or e.identity > 0)
     if accepted and e.visible > HIDDEN and e.overdue < _LONGEST_OVERDUE:
         learn = e.presence > SURE

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from contour_tracker.arrays import Vector
+from contour_tracker.arrays import Shape, Vector
 from contour_tracker.geometry.course import Course
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
@@ -15,6 +15,7 @@ from contour_tracker.recognition.distractors import Distractors
 from contour_tracker.recognition.queries import Queries, Searched
 from contour_tracker.trackers.estimate import State
 from contour_tracker.tracking.decision import GLIMPSE, HIDDEN, Decision
+from contour_tracker.tracking.expectation import Expectation
 from contour_tracker.tracking.motion import Motion
 from contour_tracker.tracking.neighbours import Neighbours
 from contour_tracker.tracking.views import MaskedFrame
@@ -26,6 +27,9 @@ _PATIENCE, _LONGEST_PERIOD = 30, 1.0  # an unseen object is sought every 1/30 of
 _EXPECTED = 3.5  # log-odds in favour of a match just where the object is expected
 _NEAR, _FADING = 2.0, 2.0  # object sizes and seconds over which that fades
 _VACATED = 1.0  # seconds for which an object's place in the world must be in view before it is sought elsewhere
+_USUAL_PRESENCE = 5.0  # what SAM 2 may give to any object of the same kind; only more than that speaks for a match
+_AWAY_PERIOD = 0.5  # seconds between searches, at least, while the object's place is out of view
+_TRIAL = 0.5  # seconds for which a candidate that the image's border cuts is followed
 _BETTER = 3.0  # of identity, by which a candidate must outdo a region that is accepted
 
 
@@ -44,8 +48,7 @@ class Reid:
         self.match: Match | None = None
         self._tracklet = self._accepted_tracklet = 0
         self._has_region = True  # whether the present tracklet has had one yet
-        self._place: Vector | None = None
-        self._place_in_view, self._same_scene = 0.0, True
+        self.expectation, self._same_scene, self._candidate_age = Expectation(), True, 0.0
 
     @property
     def unbroken(self) -> bool:
@@ -53,10 +56,24 @@ class Reid:
         return self._tracklet == self._accepted_tracklet
 
     def extend_tracklet(self) -> None:
+        self._candidate_age *= self._has_region
         self._has_region = True
 
-    def accept_tracklet(self) -> None:
+    def accept_tracklet(self, region: Region) -> None:
         self._accepted_tracklet = self._tracklet
+        self.expectation.start(region.centre)
+
+    def miss(self, scene: Continuity) -> None:
+        """Says that the object has not been found on this frame, though it was on the one before."""
+        if (camera := scene.motion) is not None:
+            self.expectation.start(camera @ (*self._motion.last.centre, 1))
+
+    def is_undecided(self, frame: Frame) -> bool:
+        """Whether a candidate is worth following on: the answer is still to come, or more of it may come into view."""
+        match = self.match
+        return not match or (
+            match.familiarity > 0 and is_cut(match.region, frame.shape) and self._candidate_age < _TRIAL
+        )
 
     def end_tracklet(self) -> None:
         if self._has_region:
@@ -75,9 +92,10 @@ class Reid:
     ) -> None:
         """`place` is where the object's last place in the world lies in the image, or beyond it, if that is known."""
         self.queries.advance(dt)
-        in_view = place is not None and 0 <= place[0] < frame.shape[1] and 0 <= place[1] < frame.shape[0]
-        self._place, self._same_scene = place, not (scene.cut or scene.away)
-        self._place_in_view = self._place_in_view + dt * in_view if self._motion.unseen else 0.0
+        motion, self._same_scene = self._motion, not (scene.cut or scene.away)
+        camera = scene.motion if motion.unseen and place is None and self.expectation.place is not None else None
+        self.expectation.advance(dt, frame.shape, motion.extent.size, place, camera)
+        self._candidate_age += dt
         if self._same_scene:  # a scene that is off screen is taken to stand still
             self.distractors.advance(dt, scene.jolt, None if self._motion.unseen else self._motion.course, neighbours)
 
@@ -110,26 +128,38 @@ class Reid:
         best = self._best([match for match in found.matches if not neighbours.have_taken(match.region)], decision)
         return MaskedFrame(found.frame, best.region) if best else None
 
-    def log_odds(self, match: Match) -> float:
-        """That a match is the object. One that is hidden may have gone on along its course, or have stopped."""
-        region, motion = match.region, self._motion
+    def log_odds(self, match: Match, presence: float = 0.0) -> float:
+        """That a match is the object, by its looks and its place, and by SAM 2's `presence` if that has segmented it.
+
+        An object that is hidden may have gone on along its course, or have stayed where it was in the world.
+        """
+        region, motion, expected = match.region, self._motion, self.expectation
+        support = min(max(presence - _USUAL_PRESENCE, 0), _EXPECTED)
         if self._is_in_place(region):
-            return match.identity + _EXPECTED
+            return match.identity + _EXPECTED + support
         if not motion.is_known:
-            return match.identity
-        pixels = min(motion.course.distance(region), math.dist(motion.last.centre, region.centre))
-        distance = pixels / motion.course.region.size
+            return match.identity + support
+        size = motion.course.region.size
+        distance = min(motion.course.distance(region), math.dist(motion.last.centre, region.centre)) / size
         is_on_course = distance < 1 and motion.unseen < _VACATED
-        if self._place is not None and motion.unseen and self._place_in_view < _VACATED and not is_on_course:
+        if expected.is_exact and motion.unseen and expected.time_in_view < _VACATED and not is_on_course:
             return -math.inf
-        nearness = self._same_scene * math.exp(-motion.unseen / _FADING) / (1 + (distance / _NEAR) ** 2)
-        return match.identity + min(_EXPECTED * nearness, -self.distractors.bar(region))
+        nearness = self._same_scene * _nearness(distance, motion.unseen)
+        if expected.place is not None and motion.unseen:
+            distance = max(math.dist(expected.place, region.centre) - expected.error, 0) / size
+            nearness = max(nearness, _nearness(distance, expected.time_in_view))
+        return match.identity + min(_EXPECTED * nearness + support, -self.distractors.bar(region))
 
     def _period(self, decision: Decision) -> float:
         """The seconds between searches."""
-        if not decision.accepted:
-            return min(self._motion.unseen / _PATIENCE, _LONGEST_PERIOD)
-        return self.queries.recogniser.scan_period / (1 if decision.sure and not self.distractors.twins else DOUBT)
+        if decision.accepted:
+            return self.queries.recogniser.scan_period / (1 if decision.sure and not self.distractors.twins else DOUBT)
+        expected, period = self.expectation, self._motion.unseen / _PATIENCE
+        if expected.place is not None and not expected.is_in_view:
+            period = max(period, _AWAY_PERIOD)
+        elif expected.place is not None and expected.has_returned:
+            period = expected.time_in_view / _PATIENCE
+        return min(period, _LONGEST_PERIOD)
 
     def _note(self, found: Searched, camera: Vector) -> None:
         """Takes a search's matches for distractors. They can be new ones only if the object was seen beside them."""
@@ -152,4 +182,16 @@ class Reid:
         return best if best and self.log_odds(best) > -slack else None
 
     def _is_in_place(self, region: Region) -> bool:
-        return self._place is not None and math.dist(region.centre, self._place) < max(region.size, 1)
+        place = self.expectation.place if self.expectation.is_exact else None
+        return place is not None and math.dist(region.centre, place) < max(region.size, 1)
+
+
+def _nearness(sizes: float, seconds: float) -> float:
+    """From 1 for an object that has only just gone missing at this very place, down to 0."""
+    return math.exp(-seconds / _FADING) / (1 + (sizes / _NEAR) ** 2)
+
+
+def is_cut(region: Region, shape: Shape) -> bool:
+    """Whether a region reaches the image's border."""
+    box = region.box.grown(2)
+    return box.clipped(shape) != box

@@ -121,12 +121,22 @@ class Track:
             return
         self._scene.follow(self._frame, dt)
         self._frame, shift = self._scene.corrected(self._frame), self._scene.jolt
+        place = None if place is None else place * self._frame.shape[::-1] / tick.frame.shape[::-1]
         if is_tracked:
-            shift = felt_jolt(self._close_up.view, self._frame, self.motion.filter.velocity * dt, shift)
+            last, course = self._last.region, self.motion.filter.velocity * dt
+            shift = felt_jolt(self._close_up.view, self._frame, course, shift)
+            if place is not None and math.dist(place, last.centre + course + shift) > last.size / 2:
+                # The picture decides, since the object may have been picked up.
+                shift = shift + felt_jolt(
+                    self._close_up.view, self._frame, course + shift, place - last.centre - course - shift
+                )
+            if np.hypot(*shift) > last.size:  # further than a pipeline looks, as across a gap in the frames
+                self.pipeline.relocate(self._frame, last.shifted(course + shift))
         self.motion.predict(dt, shift)
+        if is_tracked and np.hypot(*shift) > last.size:
+            shift = np.zeros(2)
         self._camera_shift, self._at_rest = shift, self._stillness.holds(self._frame)
         self.neighbours.meet(self, self.appearance.shape, claims)
-        place = None if place is None else place * self._frame.shape[::-1] / tick.frame.shape[::-1]
         self.reid.advance(self._frame, dt, self._scene, place, self.neighbours.regions)
 
     def foresee(self) -> tuple[Frame, Region] | None:
@@ -245,7 +255,8 @@ class Track:
         unbroken = reid.unbroken and (self.is_recognised or not self.is_unsupported)
         evidence = Evidence(presence, visible, unbroken, gone=gone, overdue=self._overdue)
         if reid.match:
-            evidence = evidence._replace(identity=reid.log_odds(reid.match), familiarity=reid.match.familiarity)
+            identity = reid.log_odds(reid.match, 0.0 if self.pipeline.colours else presence)
+            evidence = evidence._replace(identity=identity, familiarity=reid.match.familiarity)
         decision = decide(self.state, evidence)
         if answer and decision.sure:
             if self.appearance.recogniser.is_new_view(answer):
@@ -262,7 +273,7 @@ class Track:
         frame, motion, region = self._frame, self.motion, measured.region
         if not self.reid.unbroken:
             motion.jump(region, was_tracked=before is State.TRACKING, was_lost=before is State.LOST)
-        self.reid.accept_tracklet()
+        self.reid.accept_tracklet(region)
         motion.unseen, self._last = 0.0, measured
         if self.state is State.OCCLUDED:
             part = measured.visible_part()
@@ -280,9 +291,10 @@ class Track:
         self._report(measured.belief, measured.scores.overlap)
 
     def _miss(self, measured: Measured | None) -> None:
+        if not self.motion.unseen and self.motion.is_known:
+            self.reid.miss(self._scene)
         self.motion.unseen += self._dt
-        # While the object is lost, a candidate is followed only until the recogniser has answered.
-        self._is_followed = self.state is State.OCCLUDED or bool(measured and not self.reid.match)
+        self._is_followed = self.state is State.OCCLUDED or bool(measured and self.reid.is_undecided(self._frame))
         if self.reid.unbroken:
             self.reid.end_tracklet()
         self._report(None, 0.0)

@@ -9,6 +9,7 @@ import numpy as np
 from contour_tracker.arrays import Array, Field, Image, Vector
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame, View
+from contour_tracker.measurement.motion.camera import similarity_between, small_picture
 
 _WIDTH, _HEIGHT = 48, 32  # of a thumbnail, whatever the image's proportions
 _SAMPLES = 2  # to a thumbnail's cell, along each axis
@@ -42,7 +43,7 @@ class Continuity:
         # An old reference shows up slow changes of exposure. It serves until the view has moved on, and is kept through
         # a cut: nothing else tells how the exposure after a blackout relates to that before it.
         self._last = self._reference = frame.shared(_Thumbnail)
-        self._log_gain = 0.0
+        self._log_gain, self._step, self._size = 0.0, (self._last, self._last), np.array(frame.shape[::-1])
 
     def follow(self, frame: Frame, dt: float) -> None:
         thumbnail = frame.shared(_Thumbnail)
@@ -52,7 +53,12 @@ class Continuity:
             similarity, last_change = _compare(self._last, thumbnail)
             change = last_change if moved_on else change
         shift = _shift(self._last, thumbnail)
+        self._step, self._size = (self._last, thumbnail), np.array(frame.shape[::-1])
         is_swing = np.abs(shift).max() > _REACH / _WIDTH  # too far for the thumbnails to have been aligned
+        if similarity < _SAME_VIEW and not shift.any() and (matrix := self._measured_motion) is not None:
+            is_swing, shift = True, matrix @ (*self._size / 2, 1) / self._size - 0.5  # it has also turned or zoomed
+        elif similarity < _CUT and not is_swing:
+            is_swing = self._measured_motion is not None
         self.cut, turbulent = bool(similarity < _CUT and not is_swing), similarity < _SAME_VIEW
         shift = shift * frame.shape[::-1] * (not self.cut)
         self.camera, self.jolt = shift / dt, shift - self.camera * dt
@@ -65,6 +71,19 @@ class Continuity:
             self._log_gain, self._reference = min(max(self._log_gain - change, -_MOST_GAIN), _MOST_GAIN), thumbnail
         elif moved_on:
             self._reference = thumbnail
+
+    @property
+    def motion(self) -> Array | None:
+        """The 2 x 3 motion of the background onto the last frame, or None after a cut. It takes a millisecond."""
+        if self.cut:
+            return None
+        matrix = self._measured_motion
+        return np.column_stack([np.eye(2), _shift(*self._step) * self._size]) if matrix is None else matrix
+
+    @property
+    def _measured_motion(self) -> Array | None:
+        matrix = _similarity(*self._step)
+        return None if matrix is None else matrix * (1, 1, self._size.max())
 
     def settle(self) -> None:
         """Takes the present scene as the video's own."""
@@ -103,6 +122,7 @@ class _Thumbnail:
         self.brightness: Field = cv2.GaussianBlur(small, (3, 3), 0)
         self.detail: Field = self.brightness - cv2.blur(small, (13, 13))
         self.grey: Image = grey
+        self.picture = small_picture(frame.image)
         self.texture: Field = (grey - np.float32(cv2.mean(grey)[0])) * _TAPER
 
 
@@ -127,6 +147,14 @@ def _shift(before: _Thumbnail, after: _Thumbnail) -> Vector:
     gains = cv2.absdiff(before.grey, after.grey).astype(np.int16) - cv2.absdiff(moved, after.grey)
     is_camera = np.mean(gains > _UNCHANGED) - np.mean(gains < -_UNCHANGED) > _LEAST_EXPLAINED
     return np.divide(shift, size) * is_camera
+
+
+@lru_cache(8)
+def _similarity(before: _Thumbnail, after: _Thumbnail) -> Array | None:
+    if cv2.norm(before.brightness, after.brightness, cv2.NORM_INF) < _UNCHANGED:
+        return np.eye(2, 3)
+    size = np.array(after.picture.shape[::-1])
+    return similarity_between(before.picture, after.picture, _shift(before, after) * size / size.max())
 
 
 @lru_cache(8)  # most targets compare the same two
