@@ -39,13 +39,13 @@ class Configuration:
         self.settings = Settings()
         self._node, self._log, self._targets, self._changed = node, log, targets, changed
         self._initial_ids: dict[str, list[str]] = {name: [] for name in _INITIAL}
-        self._saving, self._is_starting = Saving(node, log, targets), False
+        self.saving, self._is_starting = Saving(node, log, targets), False
         self._loader = ThreadPoolExecutor(1, "loading")
         self._loading: dict[tuple[object, object], Future[Model]] = {}
         prepare_for_parameters(node, self._load_ahead)
 
     def close(self) -> None:
-        self._saving.close()
+        self.saving.close()
         self._loader.shutdown()
 
     def take_given(self) -> None:
@@ -65,7 +65,7 @@ class Configuration:
 
     def drop_targets(self) -> None:
         """Ends every target. To the folder of saved targets, that is no removal."""
-        self._saving.close()
+        self.saving.close()
         self._targets.remove()
         self._initial_ids = {name: [] for name in _INITIAL}
 
@@ -136,14 +136,14 @@ class Configuration:
         targets.scheduler.frame_budget = node.frame_budget
         targets.history.seconds, targets.history.megabytes = node.history_seconds, node.history_megabytes
         if values.keys() & _SAVING:
-            self._saving.configure(folder, node.autosave, wait=self._is_starting)
+            self.saving.configure(folder, node.autosave, wait=self._is_starting)
         for name, new in prompts.items():
             self._initial_ids[name] = restored.get(name, []) + self._start(name, new)
         self._changed(node)
 
     def _take_out_saved(self, name: str, node: NodeParameters, prompts: Prompts) -> list[str]:
         """Drops the prompts whose targets were saved, since the scene may have changed, and gives those ids."""
-        owners = {key: target for target, keys in self._saving.initial_prompts.items() for key in keys}
+        owners = {key: target for target, keys in self.saving.initial_prompts.items() for key in keys}
         saved = [owners[key] for _, label in prompts if (key := _key(name, node, label)) in owners]
         prompts[:] = [(prompt, label) for prompt, label in prompts if _key(name, node, label) not in owners]
         for target in saved:
@@ -153,7 +153,7 @@ class Configuration:
 
     def _start(self, name: str, prompts: Prompts) -> list[str]:
         """Replaces a parameter's targets. Each stands for its first value, which a restart gives, and its last."""
-        started, records = self._targets.substitute(self._initial_ids[name], prompts), self._saving.initial_prompts
+        started, records = self._targets.substitute(self._initial_ids[name], prompts), self.saving.initial_prompts
         for target, (_, label) in zip(started, prompts, strict=True):
             launched = [*records.get(target, ())[:1], _key(name, self.settings.node, label)]
             records[target] = tuple(dict.fromkeys(launched))

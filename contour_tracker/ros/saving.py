@@ -11,6 +11,7 @@ from std_srvs.srv import Trigger
 
 from contour_tracker.ros.log import Log
 from contour_tracker.tracking.saved.folder import TargetFolder
+from contour_tracker.tracking.saved.keeper import Keeper
 from contour_tracker.tracking.saved.saver import Outcome, Saver, Then
 from contour_tracker.tracking.track_set import TrackSet
 
@@ -22,7 +23,8 @@ class Saving:
     """A service answers once the disk has done its work. The executor goes on with the images meanwhile."""
 
     def __init__(self, node: Node, log: Log, targets: TrackSet) -> None:
-        self._node, self._log, self._targets = node, log, targets
+        self._node, self._log = node, log
+        self._keeper = Keeper(targets)  # outlasts a change of folder
         self._saver: Saver | None = None
         self._earlier: list[Saver] = []  # of other folders, while they finish
         self._wake = node.create_guard_condition(self._advance).trigger
@@ -35,14 +37,20 @@ class Saving:
     @property
     def initial_prompts(self) -> dict[str, tuple[str, ...]]:
         """By id, the initial prompts that a target stands for. What is put in here is saved with it."""
-        return self._saver.initial_prompts if self._saver else {}
+        return self._keeper.initial_prompts
+
+    @property
+    def warnings(self) -> list[str]:
+        """For the diagnostics."""
+        failures = sorted(self._saver.failures) if self._saver else []
+        return [f"cannot save {', '.join(failures)}"] * bool(failures)
 
     def configure(self, folder: TargetFolder | None, autosave: bool, wait: bool) -> None:
         """Loads the targets of a folder that is new. With `wait`, they have their ids when it returns."""
         if self._saver and (folder is None or folder.path != self._saver.folder.path):
             self._let_go()
         if folder and not self._saver:
-            self._saver = Saver(self._targets, folder, self._wake, self._report_problems)
+            self._saver = Saver(self._keeper, folder, self._wake, self._report_problems)
             self._saver.autosave = autosave
             self._saver.load(False, self._report)
             if wait:
@@ -56,6 +64,7 @@ class Saving:
         self._let_go()
         while self._earlier:
             self._earlier.pop().finish()
+        self._keeper = Keeper(self._keeper.targets)
 
     def _let_go(self) -> None:
         self._timer.cancel()

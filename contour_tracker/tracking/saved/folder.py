@@ -15,7 +15,7 @@ from contour_tracker.errors import InputError
 from contour_tracker.tracking.requests import Remembered, cause_of
 from contour_tracker.tracking.roster import MAX_ID_LENGTH, MAX_TARGETS, is_valid_id
 from contour_tracker.tracking.saved.disk import locked, sync_folder, write_durably
-from contour_tracker.tracking.saved.reading import MOST_VIEWS, read_description, read_target
+from contour_tracker.tracking.saved.reading import MOST_VIEWS, read_description, read_target, version_of
 from contour_tracker.tracking.saved.target import SavedTarget
 from contour_tracker.tracking.saved.writing import DESCRIPTION, OUR_FILES, Files, target_files
 
@@ -213,10 +213,17 @@ def _update(path: Path, target: SavedTarget, may_replace: bool) -> None:
     files = target_files(target)
     if (keyframes := {file.name for file in path.glob("keyframe-*")}) and keyframes.isdisjoint(files):
         keeps_all = False  # two nodes have each given the object a frame of their own
-    if not keeps_all:
-        _set_aside(path, earlier.is_autosaved)
-    _write(path, files)
+    aside = None if keeps_all else _set_aside(path, earlier.is_autosaved)
+    version = version_of(path)
+    try:
+        _write(path, files)
+    except OSError:
+        if aside and version_of(path) == version:  # else each further attempt would leave one more copy
+            shutil.rmtree(aside, ignore_errors=True)
+        raise
     _mark(path, is_removed=False)
+    for old in [old for old in _earlier(path).values() if old.name.endswith(_AUTOSAVED)][:-_MOST_EARLIER]:
+        shutil.rmtree(old, ignore_errors=True)
 
 
 def _merged(target: SavedTarget, earlier: SavedTarget) -> SavedTarget:
@@ -251,11 +258,12 @@ def _write(path: Path, files: Files) -> None:
             file.unlink()
 
 
-def _set_aside(path: Path, is_autosaved: bool) -> None:
+def _set_aside(path: Path, is_autosaved: bool) -> Path:
     """Keeps a copy of a target's files under `earlier`, as links where the disk has those."""
-    (shelf := path / EARLIER).mkdir(exist_ok=True)
-    numbers = {old: int(match[0]) for old in shelf.iterdir() if (match := re.match("[0-9]+", old.name))}
-    with _staged(shelf / f"{max(numbers.values(), default=0) + 1}{_AUTOSAVED * is_autosaved}") as staging:
+    (path / EARLIER).mkdir(exist_ok=True)
+    with _staged(
+        aside := path / EARLIER / f"{max(_earlier(path), default=0) + 1}{_AUTOSAVED * is_autosaved}"
+    ) as staging:
         for file in path.iterdir():
             if file.suffix.lower() in (".png", ".yaml") and file.is_file():
                 try:
@@ -263,9 +271,12 @@ def _set_aside(path: Path, is_autosaved: bool) -> None:
                 except OSError:
                     write_durably(staging / file.name, file.read_bytes())
         sync_folder(staging)
-    spare = sorted((old for old in numbers if old.name.endswith(_AUTOSAVED)), key=numbers.__getitem__)
-    for old in spare[: max(len(spare) + is_autosaved - _MOST_EARLIER, 0)]:
-        shutil.rmtree(old, ignore_errors=True)
+    return aside
+
+
+def _earlier(path: Path) -> dict[int, Path]:
+    """The folders of the objects that had a target's id before it, by their numbers and in that order."""
+    return dict(sorted((int(m[0]), old) for old in path.glob(f"{EARLIER}/*") if (m := re.match("[0-9]+", old.name))))
 
 
 def _mark(path: Path, is_removed: bool) -> None:

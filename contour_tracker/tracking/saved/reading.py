@@ -42,20 +42,20 @@ logger = logging.getLogger(__name__)
 
 def read_description(folder: Path) -> SavedTarget:
     """The target without its views and its rigid model. It is quick, once the file has been read."""
-    return _description(folder, _version(folder))[0]
+    return _description(folder, version_of(folder))[0]
 
 
 def read_target(folder: Path, with_model: bool = True) -> SavedTarget:
     """Raises `InputError` with the cause. If a save takes files away meanwhile, it reads the new version."""
     for _ in range(_ATTEMPTS):
-        version = _version(folder)
+        version = version_of(folder)
         try:
             target, fields = _description(folder, version)
             views = tuple(replace(view, number=n) for n, view in enumerate(fields.each("views", MOST_VIEWS, _view)))
             has_model = with_model and fields.text("rigid", "")
             return replace(target, views=views, rigid=_model(fields.file("rigid", _YAML_BYTES)) if has_model else None)
         except InputError:
-            if _version(folder) == version:
+            if version_of(folder) == version:
                 raise
     raise InputError("it changes faster than it can be read: try again")
 
@@ -128,7 +128,7 @@ def _place(where: str) -> Iterator[None]:
         raise InputError(f"{where}: {error}") from None
 
 
-def _version(folder: Path) -> tuple[int, ...]:
+def version_of(folder: Path) -> tuple[int, ...]:
     """What changes when the description does."""
     try:
         status = (folder / DESCRIPTION).stat()

@@ -14,7 +14,6 @@ from contour_tracker.tracking.requests import cause_of
 from contour_tracker.tracking.saved.folder import Contents, TargetFolder
 from contour_tracker.tracking.saved.keeper import Keeper
 from contour_tracker.tracking.saved.target import SavedTarget
-from contour_tracker.tracking.track_set import TrackSet
 from contour_tracker.tracking.views import ObjectView
 
 T = TypeVar("T")
@@ -36,8 +35,8 @@ class _Version(NamedTuple):
     """Stands for a track's state, as far as that is saved.
 
     Attributes:
-        essence: What is saved as soon as it changes: the prompts, the class, and whether there is a rigid frame.
-        progress: What can wait: the views and keyframes that it has gathered.
+        essence: What is saved as soon as it changes: the prompts, and whether there is a class and a rigid frame.
+        progress: What can wait: the views and keyframes that it has gathered, and a detector's changes of mind.
     """
 
     body: Body
@@ -47,7 +46,7 @@ class _Version(NamedTuple):
     @classmethod
     def of(cls, body: Body, views: Sequence[ObjectView], category: str, initial: Sequence[str]) -> "_Version":
         revision, prompted = body.rigid.revision if body.rigid else 0, [view for view in views if view.is_prompted]
-        return cls(body, (body, *prompted, category, *initial, revision > 0), (*views, revision))
+        return cls(body, (body, *prompted, *initial, bool(category), revision > 0), (*views, revision, category))
 
 
 class Saver:
@@ -55,14 +54,14 @@ class Saver:
 
     Attributes:
         autosave: Whether `advance` and removals change the folder.
-        initial_prompts: By id, those of the node's that a target stands for, also if it was removed.
+        failures: The ids of the targets whose last save or removal could not be written.
     """
 
-    def __init__(self, targets: TrackSet, folder: TargetFolder, wake: Callable[[], None], tell: Then) -> None:
+    def __init__(self, keeper: Keeper, folder: TargetFolder, wake: Callable[[], None], tell: Then) -> None:
         """`wake` is called on another thread when it is time for `collect`. `tell` gets the outcomes of autosaves."""
         self.folder, self.autosave = folder, False
-        self.initial_prompts: dict[str, tuple[str, ...]] = {}
-        self._targets, self._keeper, self._wake, self._tell = targets, Keeper(targets), wake, tell
+        self.failures: set[str] = set()
+        self._targets, self._keeper, self._wake, self._tell = keeper.targets, keeper, wake, tell
         self._thread = ThreadPoolExecutor(1, "saving")
         self._jobs: deque[tuple[Future[Any], Callable[[Any], None]]] = deque()
         self._versions: dict[str, _Version] = {}  # as they are in the folder
@@ -71,7 +70,7 @@ class Saver:
         self._marked_at = -math.inf
         self._ids: set[str] = set()  # that the folder is known to have
         self._replaceable: set[str] = set()  # of those, the ones that a new target can have only by a user's choice
-        targets.is_reserved, targets.on_removal = self._is_reserved, self._note_removal
+        self._targets.is_reserved, self._targets.on_removal = self._is_reserved, self._note_removal
 
     @property
     def is_busy(self) -> bool:
@@ -126,6 +125,7 @@ class Saver:
     def _note_removal(self, name: str) -> None:
         self._versions.pop(name, None)
         self._attempts.pop(name, None)
+        self.failures.discard(name)
         track = self._targets.tracks.get(name)
         if (saved := self._keeper.forget(name)) and not (track and track.from_detector):  # those come and go
             self._marks[name] = saved, True
@@ -139,8 +139,8 @@ class Saver:
         self._replaceable |= {name for name in contents.ids if not self._is_running(name)}
         problems = [*contents.problems, *self._keeper.restore(new)]
         started = [loaded for loaded in new if self._is_running(loaded.saved.id)]
-        for saved in (*contents.removed, *(saved for saved, _ in started)):
-            self.initial_prompts[saved.id] = saved.initial_prompts
+        for saved in contents.removed:
+            self._keeper.initial_prompts.setdefault(saved.id, saved.initial_prompts)
         for saved, prompt in started:
             self._versions[saved.id] = _Version.of(prompt.body, saved.views, saved.category, saved.initial_prompts)
             if on_request:
@@ -154,8 +154,8 @@ class Saver:
         return name in self._targets.labels or self._targets.is_prompted(name)
 
     def _version(self, name: str) -> _Version:
-        track = self._targets.tracks[name]
-        return _Version.of(track.body, track.appearance.views, track.category, self.initial_prompts.get(name, ()))
+        track, initial = self._targets.tracks[name], self._keeper.initial_prompts.get(name, ())
+        return _Version.of(track.body, track.appearance.views, track.category, initial)
 
     def _changed(self) -> list[str]:
         users = (name for name, track in self._targets.tracks.items() if not track.from_detector)
@@ -172,8 +172,7 @@ class Saver:
         versions, now, targets = {name: self._version(name) for name in names}, time.monotonic(), []
         for name, version in versions.items():
             is_new = name not in self._versions or self._versions[name].body is not version.body
-            initial = self.initial_prompts.get(name, ())
-            saved = replace(self._keeper.saved(name), is_autosaved=not on_request, initial_prompts=initial)
+            saved = replace(self._keeper.saved(name), is_autosaved=not on_request)
             targets.append((saved, on_request or (is_new and name in self._replaceable)))
             self._attempts[name] = now, version
         marks, self._marks, self._marked_at = self._marks, {}, now
@@ -189,6 +188,7 @@ class Saver:
             } | self._marks
             saved = [name for name in names if name not in unsaved]
             self._versions |= {name: versions[name] for name in saved if name in self._attempts}
+            self.failures = self.failures - {*names, *marks} | {*unmarked, *unsaved}
             self._ids.update(saved)
             self._replaceable.update(saved)
             done = f"saved {', '.join(saved) or 'no target'} in {self.folder.path}"
