@@ -111,7 +111,7 @@ class Body:
         if resting := self._resting(estimate, frame):
             location = _put(location, resting)
         elif frame.fixed_frame and estimate.state is State.TRACKING and (rigid is None or rigid.is_measured):
-            self.whereabouts.add(frame.clock, location.pose, frame.transform[:3, 3], is_exact=rigid is not None)
+            self.whereabouts.add(frame.clock, location.pose, frame.transform[:3, 3])
         if location.rigid:
             return Placement(location.pose, rigid_box(location.rigid))
         # Views in a fixed frame are also gathered for whoever may want the box later.

@@ -1,7 +1,6 @@
 """Where a still object is in a fixed frame, so that it stays there while it is hidden and is sought there."""
 
 from collections import deque
-from dataclasses import replace
 
 import numpy as np
 
@@ -20,20 +19,23 @@ class Whereabouts:
 
     Attributes:
         place: Its usual position. An object counts as still until it is seen to move, and then this is None.
-        resting: Its pose of late, or None likewise.
+        resting: The most typical of its last poses, or None likewise.
     """
 
     def __init__(self) -> None:
         self.place: Vector | None = None
         self.resting: SpatialPose | None = None
         self._sightings: deque[list[float]] = deque()
+        self._poses: deque[SpatialPose] = deque()
 
-    def add(self, clock: float, pose: SpatialPose, eye: Vector, is_exact: bool = False) -> None:
-        """Notes a pose and the camera's position, both in the fixed frame. A cover does not shift an exact pose."""
+    def add(self, clock: float, pose: SpatialPose, eye: Vector) -> None:
+        """Notes a pose and the camera's position, both in the fixed frame."""
         leeway = _STILL * np.linalg.norm(pose.position - eye) + _SLIP * pose.extent[0]
         self._sightings.append([clock, leeway, *pose.position])
+        self._poses.append(pose)
         while clock - self._sightings[0][0] > _SPAN:
             self._sightings.popleft()
+            self._poses.popleft()
         sightings = np.array(self._sightings)
         clocks, leeways, positions = sightings[:, 0], sightings[:, 1], sightings[:, 2:]
         span = clocks[-1] - clocks[0]
@@ -42,7 +44,9 @@ class Whereabouts:
         allowed = _median(leeways) * min(max(span / _BRIEF, 1 / 3), 1)
         is_still = np.linalg.norm([last - first, last - usual], axis=1).max() <= allowed
         self.place = usual if is_still else None
-        self.resting = replace(pose, position=pose.position if is_exact else last) if is_still else None
+        lately = np.count_nonzero(clocks >= clock - _LATELY)
+        strays = np.linalg.norm(positions[-lately:] - _median(positions[-lately:]), axis=1)
+        self.resting = self._poses[int(strays.argmin()) - lately] if is_still else None
 
 
 def _median(values: Array) -> Array:

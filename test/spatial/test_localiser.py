@@ -112,7 +112,7 @@ def test_a_hidden_still_object_stays_where_it_is_while_the_camera_moves(model, l
         pytest.approx(last.position, abs=0.002),
         pytest.approx(last_box.centre, abs=0.002),
     )
-    assert degrees(pose.matrix, last.matrix) < 0.1
+    assert degrees(pose.matrix, last.matrix) < 1
     assert np.trace(pose.covariance[:3, :3]) > 4 * np.trace(last.covariance[:3, :3])
     own = moved(last.position, np.linalg.inv(scene()[24 - lag].space.camera_pose))
     assert located.locations["it"].pose.position == pytest.approx(own, abs=0.002)

@@ -11,11 +11,14 @@ from scipy.spatial.transform import Rotation
 
 from contour_tracker import Box, State
 from contour_tracker.geometry.transforms import moved
+from contour_tracker.models.model import open_model
+from contour_tracker.spatial.body import Body, RgbdFrame
 from contour_tracker.spatial.camera import Camera
 from contour_tracker.spatial.pose import Locator, SpatialPose
 from contour_tracker.spatial.world import Whereabouts
 from contour_tracker.tracking.settings import Settings
 from contour_tracker.tracking.track_set import TrackSet
+from tools.experiments.solids import placed
 
 SEEN = SpatialPose(np.array([0, 0, 1.0]), np.eye(3), np.diag([1.0, 2, 3, 4, 5, 6]), np.array([0.1, 0.05]))
 
@@ -44,6 +47,13 @@ def test_only_an_object_that_stood_still_has_a_place(path, place):
     for number, x in enumerate(path):
         whereabouts.add(number / 30, replace(SEEN, position=np.array([x, 0, 0])), np.array([x, 0, -1]))
     assert (None if whereabouts.place is None else whereabouts.place[0]) == place
+
+
+def test_a_resting_pose_is_not_that_of_the_last_frame_on_which_a_cover_has_shifted_it():
+    whereabouts = Whereabouts()
+    for number, x in enumerate([0.0] * 20 + [0.03]):
+        whereabouts.add(number / 30, replace(SEEN, position=np.array([x, 0, 0])), np.array([0, 0, -1]))
+    assert whereabouts.resting.position[0] == 0
 
 
 @pytest.mark.parametrize("name", ["mug", "book", "tub", "pattern-mug"])
@@ -92,3 +102,24 @@ def test_its_place_in_the_world_tells_a_target_from_a_twin_that_was_never_seen_b
         states.append(target.estimate.state)
     assert {state for state, left in zip(states, path, strict=True) if left > 400} == {State.LOST}
     assert (states[-1], target.estimate.pose.x) == (State.TRACKING, pytest.approx(120, abs=3))
+
+
+@pytest.mark.parametrize(("name", "seen", "gap"), [("mug", 3, 11), ("mug", 1, 11), ("pattern-mug", 4, 25)])
+def test_after_a_gap_in_the_frames_a_still_object_is_followed_at_its_place_before_any_recogniser_answers(
+    name, seen, gap, weights
+):
+    kitchen, body = Kitchen(), Body()
+    first, box, labelled = kitchen.objects[name]
+    camera = Camera(kitchen.matrix, np.zeros(0), False)
+    targets = TrackSet("fusion", Settings().parameters("fusion"), open_model(str(weights)))
+    targets.add(box, name)
+    for number in (*range(first, first + seen), first + seen + gap):
+        image, depth, into_world = kitchen.frame(number)
+        place = body.whereabouts.place
+        places = {} if place is None else {name: camera.pixel(moved(place, np.linalg.inv(into_world)))}
+        for track in targets.tracks.values():
+            track.reid.queries.allowed = False  # live, its answer comes some frames later
+        estimate = targets.update(image, number * 10**9 // RATE, places=places).targets[0].estimate
+        placement = placed(body, estimate, RgbdFrame(image, camera, depth, number / RATE, "world", into_world))
+    assert estimate.state == State.TRACKING
+    assert np.linalg.norm(placement.pose.position - labelled) < 0.05
