@@ -4,6 +4,7 @@ import itertools
 import os
 import re
 import shutil
+import sys
 import unicodedata
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -343,7 +344,8 @@ def _is_target(path: Path) -> bool:
 
 def _folder_name(name: str) -> str:
     """The letters and digits of an id, which every file system takes."""
-    stem = re.sub(r"[^\w-]+", "_", unicodedata.normalize("NFC", name))[:_NAME_LENGTH].strip("_-") or "target"
+    text = os.fsdecode(unicodedata.normalize("NFC", name).encode(sys.getfilesystemencoding(), "replace"))
+    stem = re.sub(r"[^\w-]+", "_", text)[:_NAME_LENGTH].strip("_-") or "target"
     return f"{stem}_" if _RESERVED_NAME.fullmatch(stem) else stem
 
 
