@@ -110,6 +110,7 @@ class Belief:
         curves: The method's own contours, with their own sigma, if it has better ones than the region's iso-lines.
         pose_covariance: 3 x 3, of x, y and theta, if the method has its own.
         age: How many frames ago the target was last segmented. On those since, its mask was only propagated.
+        visible: The part of the region that was seen, if the method completes a hidden outline. Flow follows only that.
     """
 
     region: Region
@@ -117,6 +118,7 @@ class Belief:
     curves: Sequence[Contour] | None = None
     pose_covariance: Array | None = None
     age: int = 0
+    visible: Region | None = None
 
     def contours(self) -> list[Contour]:
         if self.curves is not None:

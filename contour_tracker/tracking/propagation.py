@@ -45,7 +45,7 @@ class Propagator:
 
     _view: View  # of the keyframe
     _belief: Belief  # on the keyframe
-    _region: Region  # that belief's, over the view
+    _region: Region  # what was seen of that belief's, over the view
 
     def __init__(self, method: Method[Any], frame: Frame, region: Region, velocity: Vector | None = None) -> None:
         """The method has been started on this frame and region. The velocity is in pixels per second."""
@@ -123,7 +123,7 @@ class Propagator:
             return belief
         self._keep(frame, belief, seen.view if seen else None)
         if seen and self._limits:
-            mask = region.on(seen.view.window).mask
+            mask = (belief.visible or region).on(seen.view.window).mask
             wrong = np.count_nonzero(mask ^ seen.foreseen.mask) / max(np.count_nonzero(mask), 1)
             self._lifetime = min(int(self._limits.error / (wrong + 1e-6)), self._method.parameters.max_carried)
         return belief
@@ -133,4 +133,4 @@ class Propagator:
         window = view.window if view else search_window(belief.region, self._method.parameters.window_cells)
         window = with_room_to_enter(window, belief.region, frame.shape)
         self._view = view if view and view.window == window else frame.view(window)
-        self._belief, self._region = belief, belief.region.on(window)
+        self._belief, self._region = belief, (belief.visible or belief.region).on(window)

@@ -2,20 +2,22 @@
 
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 from scipy.linalg import block_diag
 
-from contour_tracker.arrays import Array, Points, Vector
+from contour_tracker.arrays import Array, Points, Shape, Vector
 from contour_tracker.geometry.box import Box
-from contour_tracker.geometry.contours import Contour, resample
+from contour_tracker.geometry.contours import Contour
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.splines import fit_spline, spline_basis
+from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.motion.propagation import Propagated
 from contour_tracker.measurement.papers.edges import edge_distances
 from contour_tracker.parameters import parameter
 from contour_tracker.trackers.base import Belief, Method, SegmentingParameters, new_segmenter, window_cells
 from contour_tracker.trackers.centroid.kalman import SplineState
+from contour_tracker.trackers.centroid.localisation import fitted, moved_rigidly, outline, signed_area
 from contour_tracker.trackers.centroid.sources import Edges, ImageSource, ProbabilitySource
 from contour_tracker.trackers.centroid.template import AffineTemplate
 from contour_tracker.trackers.centroid.weights import WEIGHTINGS, centroids
@@ -31,6 +33,11 @@ _NARROWEST = 1.0  # cells: edge points lie this far apart
 _LEAST_SUPPORT = 0.15  # the share of the model points that must have an edge within reach, or else nothing is found
 _LONGEST_STEP = 0.2  # seconds: a velocity says nothing about longer than this
 _COASTING = 0.5  # the share of the velocity that a frame with nothing found leaves
+_DRIFT = 0.025  # target sizes by which a propagated outline strays in a second
+
+# For a rigid outline on a segmentation.
+_COVERED, _SLID = 0.9, 0.7  # with less of the visible part inside it, it is extended, or else begun anew
+_TRUST = 1.5  # the flow's prediction is preferred until it fits this many times worse than the velocity's
 
 # Standard deviations of the three kinds of motion: translation, affine change, and each control point's own.
 _JITTER = np.array([0.03, 0.005, 0.025])  # target sizes per frame
@@ -72,6 +79,8 @@ class Centroid(Method[CentroidParameters]):
     Parameters = CentroidParameters
     _state: SplineState
     _region: Region  # the inside of the spline when it was last found, moved as it has since
+    _visible: Region | None  # what the segmenter saw of a rigid outline then
+    _shape: Shape  # of the image
 
     def start(self, frame: Frame, region: Region, box: Box | None = None) -> None:
         p = self.parameters
@@ -83,26 +92,39 @@ class Centroid(Method[CentroidParameters]):
             self._source = ProbabilitySource(self.segmenter)
         self._B = spline_basis(p.control_points, _MODEL_POINTS * p.control_points)
         self._drawn = spline_basis(p.control_points, _DRAWN_POINTS * p.control_points)
-        Z = fit_spline(_outline(region), p.control_points)
+        Z = fit_spline(outline(region), p.control_points)
         self._template = AffineTemplate(Z, self._B)
         self._reset(Z, region)
 
     def update(self, frame: Frame, dt: float) -> Belief:
-        dt = min(dt, _LONGEST_STEP)
-        predicted = self._state.predicted(dt, self._process_noise(dt))
+        step = min(dt, _LONGEST_STEP)
+        predicted = self._state.predicted(step, self._process_noise(step))
         motion = (predicted.Z - self._state.Z).mean(axis=0)
-        edges = self._source.measure(frame, self._region.shifted(motion), motion)
+        edges = self._source.measure(frame, (self._visible or self._region).shifted(motion), motion)
         reach = max(self.parameters.reach * self._region.size, _NARROWEST * edges.view.window.step)
-        state = self._measurement_loop(*self._localised(predicted, edges), edges, reach)
-
-        points, sigma = self._drawn @ state.Z, np.sqrt(state.variances(self._drawn))
-        region = Region.from_polygons([points], edges.view.window).within(edges.view.valid)
+        state = self._measurement_loop(*self._localised(predicted, edges, dt), edges, reach)
+        region = self._inside(state.Z, edges.view.window).within(edges.view.valid)
+        visible = edges.seen.region if edges.seen and self._is_rigid else None
+        if visible and np.mean(region.mask[visible.mask]) < _COVERED:
+            state = self._refitted(state, visible, edges, reach)
+            region = self._inside(state.Z, edges.view.window).within(edges.view.valid)
         if region.empty or np.mean(edge_distances(self._B @ state.Z, edges.points) < reach) < _LEAST_SUPPORT:
-            self._coast(motion, dt)
+            self._coast(motion, step)
             return Belief(region.within(~region.mask))
-        self._state, self._region = state, region
-        way = -1 if _signed_area(points) > 0 else 1  # an affine map can mirror the curve
-        return Belief(region, curves=[Contour(points[::way], sigma=sigma[::way])])
+        if visible:  # the hidden part may lie beyond the segmenter's window
+            region = self._whole(state.Z, frame.shape)
+        self._state, self._region, self._visible, self._shape = state, region, visible, frame.shape
+        return Belief(region, curves=[self._contour(state.Z, state.variances(self._drawn))], visible=visible)
+
+    def predict(self, last: Belief, moved: Propagated, dt: float) -> Belief:
+        """A rigid outline moves as a whole, as its visible part does."""
+        variance = (_DRIFT * last.region.size) ** 2 * dt
+        if not last.visible:
+            return last.propagated(moved, variance)
+        Z = moved_rigidly(self._state.Z, moved.region, moved.origins)
+        Z = self._state.Z + moved.travel if Z is None else Z
+        contour = self._contour(Z, self._state.variances(self._drawn) + variance)
+        return Belief(self._whole(Z, self._shape), curves=[contour], visible=moved.region)
 
     def learn(self) -> None:
         self._source.learn(self._region)
@@ -112,15 +134,57 @@ class Centroid(Method[CentroidParameters]):
         self._source.relocate(frame, region)
         self._reset(self._template.laid_on(region, self._state.Z), region)
 
-    def _localised(self, predicted: SplineState, edges: Edges) -> tuple[SplineState, Points]:
-        """The prediction, and the model points from which the measurement loop starts."""
-        p, model = self.parameters, self._B @ predicted.Z
+    def set_velocity(self, velocity: Vector) -> None:
+        self._reset(self._state.Z, self._region, velocity)
+
+    @property
+    def _is_rigid(self) -> bool:
+        return self.parameters.stiffness > 0
+
+    def _localised(self, predicted: SplineState, edges: Edges, dt: float) -> tuple[SplineState, Points]:
+        """The prediction to correct, and the model points from which the measurement loop starts."""
+        p, model, seen = self.parameters, self._B @ predicted.Z, edges.seen
         if not p.localise:
             return predicted, model
-        if not p.stiffness and edges.region and not edges.region.empty:
-            Z = fit_spline(_in_phase(_outline(edges.region), model + edges.shift), p.control_points)
+        if seen and not self._is_rigid:
+            Z = fitted(seen.region, model, p.control_points)
             return predicted.doubting(Z), self._B @ Z
-        return predicted, min(model, model + edges.shift, key=edges.misfit)
+        model = min(model, model + edges.shift, key=edges.misfit)
+        if seen:
+            window, last = seen.view.window, self._state.Z
+            Z = moved_rigidly(last, seen.region, window.to_image(window.grid() + seen.flow) - seen.travel)
+            if Z is not None and edges.misfit(self._B @ Z) < _TRUST * edges.misfit(model):
+                # The flow has measured the motion, so the velocity's uncertainty does not enter.
+                P = self._state.P + block_diag(self._covariance(Z, _JITTER), np.zeros((len(Z), len(Z))))
+                return SplineState(np.vstack([Z, (Z - last) / dt]), P), self._B @ Z
+        return predicted, model
+
+    def _refitted(self, state: SplineState, visible: Region, edges: Edges, reach: float) -> SplineState:
+        """A rigid outline must hold all that is seen. One that does not has slid, or the object shows another side.
+
+        So the visible outline becomes the template, together with whatever of the old one lies beyond it.
+        """
+        old = self._inside(state.Z, visible.window)
+        is_off = np.mean(old.mask[visible.mask]) < _SLID
+        both = visible if is_off else Region(visible.window, np.maximum(old.log_odds, visible.log_odds))
+        Z = fitted(both, self._B @ state.Z, self.parameters.control_points)
+        self._template = AffineTemplate(Z, self._B)
+        return SplineState(np.vstack([Z, state.x[len(Z) :]]), state.P)
+
+    def _inside(self, Z: Points, window: Window) -> Region:
+        return Region.from_polygons([self._drawn @ Z], window)
+
+    def _whole(self, Z: Points, shape: Shape) -> Region:
+        """The part of an image of this shape that lies inside the spline."""
+        low, high = np.clip([Z.min(axis=0), Z.max(axis=0)], 0, shape[::-1]).astype(int).tolist()
+        box = Box(low[0], low[1], high[0] - low[0] + 1, high[1] - low[1] + 1)
+        window = Window.around(box, 0.1 * box.area**0.5 + 2, self.parameters.window_cells)
+        return self._inside(Z, window).within(window.on_image(shape))
+
+    def _contour(self, Z: Points, variances: Array) -> Contour:
+        points = self._drawn @ Z
+        way = -1 if signed_area(points) > 0 else 1  # an affine map can mirror the curve
+        return Contour(points[::way], sigma=np.sqrt(variances)[::way])
 
     def _measurement_loop(self, predicted: SplineState, model: Points, edges: Edges, reach: float) -> SplineState:
         """Loop 1. Each pass takes its centroids about the latest estimate, and corrects the prediction afresh."""
@@ -143,7 +207,7 @@ class Centroid(Method[CentroidParameters]):
         self._reset(self._state.Z + motion, self._region.shifted(motion), _COASTING * motion / dt)
 
     def _reset(self, Z: Points, region: Region, velocity: Vector | float = 0.0) -> None:
-        self._region = region
+        self._region, self._visible = region, None
         P = block_diag(self._covariance(Z, _JITTER), self._covariance(Z, _FIRST_SPEED))
         self._state = SplineState(np.vstack([Z, np.zeros_like(Z) + velocity]), P)
 
@@ -159,21 +223,3 @@ class Centroid(Method[CentroidParameters]):
         shape = self._template.projection @ (Z - Z.mean(axis=0))
         translation, affine, own = sigmas**2
         return self._region.size**2 * (translation + own * np.eye(len(Z))) + affine * shape @ shape.T
-
-
-def _outline(region: Region) -> Points:
-    """The outer contour of the largest piece."""
-    return min((contour.points for contour in region.contours()), key=_signed_area)
-
-
-def _in_phase(curve: Points, model: Points) -> Points:
-    """A closed curve, starting at the point from which its even samples lie nearest to the model points."""
-    samples, own = (points @ np.array([1, 1j]) for points in (resample(curve, len(model)), model))
-    agreement = np.fft.ifft(np.fft.fft(samples - samples.mean()) * np.fft.fft(own).conj()).real
-    dense = resample(curve, _DRAWN_POINTS * len(model))
-    return np.roll(dense, -_DRAWN_POINTS * int(agreement.argmax()), axis=0)
-
-
-def _signed_area(curve: Points) -> float:
-    """Negative for a curve that runs as an outer `Contour` does."""
-    return cv2.contourArea(curve.astype(np.float32), True)

@@ -9,7 +9,7 @@ from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.motion.localisation import search_window
 from contour_tracker.measurement.papers.edges import ImageEdges, align_outline, boundary_points, edge_distances
-from contour_tracker.measurement.segmenters.base import Segmenter
+from contour_tracker.measurement.segmenters.base import Observation, Segmenter
 
 _THRESHOLD = 0.7  # of the outline's median contrast, so that its fainter stretches count too
 _CONTRAST_RATE = 0.05  # per frame
@@ -22,11 +22,11 @@ class Edges(NamedTuple):
     points: Points
     view: View
     shift: Vector  # a guess at where the target is less where it was expected
-    region: Region | None  # that they bound, if they come from a segmentation
+    seen: Observation | None  # if they come from a segmentation that found the target
 
     @classmethod
-    def of_cells(cls, points: Points, view: View, shift: Vector, region: Region | None = None) -> "Edges":
-        return cls(view.window.to_image(points[:: len(points) // _MOST_POINTS + 1]), view, shift, region)
+    def of_cells(cls, points: Points, view: View, shift: Vector, seen: Observation | None = None) -> "Edges":
+        return cls(view.window.to_image(points[:: len(points) // _MOST_POINTS + 1]), view, shift, seen)
 
     def misfit(self, model: Points) -> float:
         """The median distance from a model point to an edge."""
@@ -72,7 +72,7 @@ class ProbabilitySource:
         seen = self._segmenter.observe(frame, expected, motion)
         self._segmented = seen.region
         points = boundary_points(seen.region.log_odds, seen.view.valid)
-        return Edges.of_cells(points, seen.view, seen.shift, seen.region)
+        return Edges.of_cells(points, seen.view, seen.shift, None if seen.region.empty else seen)
 
     def learn(self, region: Region) -> None:
         """Teaches the segmenter its own segmentation. The spline would teach it whatever hides the target."""
