@@ -36,7 +36,7 @@ class Evidence:
         flow: H x W x 2, in cells: the offset from each cell to the same point in `before`.
         source: That point's place in `before`.
         moved: The last region, moved by `motion`.
-        carried: That, carried along the flow as well.
+        propagated: That, moved along the flow as well.
         log_odds: The evidence of appearance and of motion, added.
     """
 
@@ -46,7 +46,7 @@ class Evidence:
     flow: Field
     source: Field
     moved: Region
-    carried: Region
+    propagated: Region
     log_odds: Field
 
 
@@ -66,7 +66,7 @@ class Cues:
         self.relocate(frame, region, box)
         view = self._feature_map.view
         collages = [FeatureMap(collage(frame, view, region, rng), region.centre, region.size) for _ in range(_COLLAGES)]
-        self._appearance = Appearance(self._feature_map, region.on(view.window).mask, rng, collages)
+        self.appearance = Appearance(self._feature_map, region.on(view.window).mask, rng, collages)
         self._revision = (BoxRevision(view, region, box), self._feature_map, collages) if box else None
 
     def relocate(self, frame: Frame, region: Region, box: Box | None = None) -> None:
@@ -94,10 +94,10 @@ class Cues:
         flow = dense_flow(view.grey, before.grey)
         source = view.window.grid() + flow
         moved = transfer(last.log_odds, last.window, before.window, -CERTAIN)
-        carried = cv2.remap(moved, source, None, cv2.INTER_LINEAR, borderValue=-CERTAIN)
-        log_odds = self._appearance.log_odds(self._feature_map)
-        log_odds += self._background.log_odds(before, view, flow, moved > 0, carried > 0)
-        regions = Region(view.window, moved), Region(view.window, carried)
+        propagated = cv2.remap(moved, source, None, cv2.INTER_LINEAR, borderValue=-CERTAIN)
+        log_odds = self.appearance.log_odds(self._feature_map)
+        log_odds += self._background.log_odds(before, view, flow, moved > 0, propagated > 0)
+        regions = Region(view.window, moved), Region(view.window, propagated)
         return Evidence(view, before, motion, flow, source, *regions, log_odds)
 
     def rigid_prior(self, window: Window) -> Field:
@@ -108,7 +108,7 @@ class Cues:
         """Learns that this is where the target lay on the frame last measured."""
         self._updates, self._drift = self._updates + 1, min(self._drift + _DRIFT_RATE, 1.0)
         if self._updates % 2:  # it takes turns with the template
-            self._appearance.learn(self._feature_map, region.on(self._feature_map.view.window).mask)
+            self.appearance.learn(self._feature_map, region.on(self._feature_map.view.window).mask)
         self.template.learn(region)
 
     def _revise(self, frame: Frame, motion: Vector) -> None:
@@ -116,7 +116,7 @@ class Cues:
         if self._revision:
             revision, first, collages = self._revision
             if (mask := revision.follow(frame, motion)) is not None:
-                self._appearance.revise(first, mask, collages)
+                self.appearance.revise(first, mask, collages)
             if revision.done:
                 self._revision = None
 

@@ -81,7 +81,7 @@ class PoseFilter:
         self.P = A @ self.P @ A.T + (K * R) @ K.T
 
     def expects(self, ellipse: Ellipse) -> bool:
-        """Whether an ellipse reaches to the present position, so that it can be the same motion carried on."""
+        """Whether the predicted position lies within an ellipse's reach, so that both can be the same motion."""
         return math.hypot(ellipse.x - self.x[0], ellipse.y - self.x[1]) < ellipse.major_axis / 2
 
     def place(self, position: Vector, velocity: Vector | None = None) -> None:
@@ -92,7 +92,7 @@ class PoseFilter:
         self._ellipse = self._ellipse._replace(x=self.x[0], y=self.x[1])
 
     def confine(self, point: Vector, reach: float) -> None:
-        """Keeps a coasting position within `reach` of a point, and takes away the speed that carries it beyond."""
+        """Keeps a coasting position within `reach` of a point, and takes away the speed that leads beyond."""
         offset = self.x[:2] - point
         if (distance := math.hypot(*offset)) > reach:
             outward = offset / distance

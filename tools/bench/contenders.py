@@ -20,7 +20,7 @@ class Result(NamedTuple):
     state: State
     confidence: float
     seconds: float  # of CPU time, over all threads
-    segmented: float = np.nan  # 1 if the mask was measured on this frame, and 0 if it was carried or is missing
+    segmented: float = np.nan  # 1 if the mask was measured on this frame, and 0 if it was propagated or is missing
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Entry:
 
 
 def _run_peer(name: str, images: Sequence[Image], mask: Mask) -> list[Result]:
-    """A box tracker, whose box carries the first mask and stays put while it fails. Only OpenCV's own call is timed."""
+    """A box tracker, whose box is filled with the first mask and stays put while it fails. Only OpenCV's own call is timed."""
     tracker, box = getattr(cv2, PEERS[name])(), Box.bounding(mask)
     patch = mask[box.slices].astype(np.uint8)
     began = time.process_time()
@@ -78,6 +78,6 @@ def _run_peer(name: str, images: Sequence[Image], mask: Mask) -> list[Result]:
         seconds = time.process_time() - began
         box = Box(*rectangle) if found else box
         matrix = np.array([[box.width / patch.shape[1], 0, box.x], [0, box.height / patch.shape[0], box.y]], float)
-        carried = cv2.warpAffine(patch, matrix, mask.shape[::-1], flags=cv2.INTER_NEAREST)
-        results.append(Result(carried > 0, State.TRACKING if found else State.LOST, np.nan, seconds))
+        stretched = cv2.warpAffine(patch, matrix, mask.shape[::-1], flags=cv2.INTER_NEAREST)
+        results.append(Result(stretched > 0, State.TRACKING if found else State.LOST, np.nan, seconds))
     return results

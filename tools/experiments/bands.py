@@ -28,6 +28,7 @@ TRACKERS = {
     "sam2": ("fusion", "auto", sigmas_of, "SAM2_TERMS"),
     "fusion": ("fusion", "none", sigmas_of, "LEARNED_TERMS"),
     "local_ekf": ("local_ekf", "none", local_ekf, "_SIGMA"),
+    "local_ekf_sam2": ("local_ekf", "auto", local_ekf, "_SAM2_SIGMA"),
 }
 GOALS = 90, 80  # per cent, from the estimate and from the truth
 MARGIN = 2  # points beyond them for the fit, since sequences differ widely
@@ -86,9 +87,9 @@ def frame_scores(name: str, images: Sequence[Image], truths: Sequence[Mask], wei
             curve = np.vstack([dense(np.column_stack([a.points, a.sigma, b - a.sigma]), 0.5) for a, b in pairs])
             ways = errors_both_ways(curve, true_boundary(truth))
             sigmas = [sigma[:, 0] + np.outer(weights, sigma[:, 1]) for _, sigma in ways]
-            held = [100 * (way.distance <= 2 * sigma).mean(axis=1) for way, sigma in zip(ways, sigmas, strict=True)]
+            covered = [100 * (way.distance <= 2 * sigma).mean(axis=1) for way, sigma in zip(ways, sigmas, strict=True)]
             error = np.full(len(weights), np.median(ways[0].distance))
-            yield np.column_stack([*held, error, np.median(sigmas[0], axis=1)])
+            yield np.column_stack([*covered, error, np.median(sigmas[0], axis=1)])
 
 
 def summary(sequences: Sequence[Array]) -> Array:

@@ -1,6 +1,6 @@
 """The claims of Nascimento, Abrantes and Marques, on a simulated rigid object that travels and turns.
 
-Competition for edges keeps the model points from sliding along the outline, and a partly hidden object is held.
+Competition for edges keeps the model points from sliding along the outline, and a partly hidden object keeps its outline.
 """
 
 from collections.abc import Sequence
@@ -74,7 +74,7 @@ def results() -> Results:
         title: [float(np.mean([sliding(c, weighting=name, **values) for c in scenes[0]])) for name in WEIGHTINGS]
         for title, values in {"as published": PUBLISHED, "no template": PUBLISHED | {"stiffness": 0.0}}.items()
     }
-    held = {
+    completed = {
         title: [float(np.mean([whole_overlap(clip, **values) for clip in clips])) for clips in scenes]
         for title, values in {
             "as published": PUBLISHED,
@@ -83,5 +83,5 @@ def results() -> Results:
     }
     return {
         "sliding": Table("sliding, pixels", [f"`{name}`" for name in WEIGHTINGS], slid, 1),
-        "occlusion": Table("J of the whole object", ["none hidden", "a third", "half"], held, 2),
+        "occlusion": Table("J of the whole object", ["none hidden", "a third", "half"], completed, 2),
     }

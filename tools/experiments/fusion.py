@@ -24,7 +24,7 @@ VARIANTS: dict[str, tuple[dict[str, Any], Any]] = {
     "no smoothing": ({"smoothing": 0}, nullcontext()),
     "no change cue": ({}, patch.object(background, "_CHANGE_LIMITS", (0, 0))),
     "no parallax cue": ({}, patch.object(background, "_PARALLAX_LIMITS", (0, 0))),
-    "no prior from the last mask": ({}, patch.object(learned, "_CARRIED", 0)),
+    "no prior from the last mask": ({}, patch.object(learned, "_PROPAGATED", 0)),
     "no mean shape": ({}, patch.multiple(learned, _USUAL=0, _SHAPE_RATE=1)),
     "every frame measured": ({"max_carried": 0}, nullcontext()),
     "no collages": ({}, patch.object(cues, "_COLLAGES", 0)),

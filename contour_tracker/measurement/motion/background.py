@@ -11,7 +11,7 @@ from contour_tracker.measurement.frame import View
 
 _POINTS = 120  # flow vectors that the camera's motion is fitted to
 _INLIER = 0.7  # cells
-_CLEARANCE = 2, 3  # cells about the last and the carried target that may be neither side's
+_CLEARANCE = 2, 3  # cells about the last and the propagated target that may be neither side's
 _KNOWN = 242  # of 255: a remembered cell that is less opaque is mixed with unknown ones
 _BINS, _FEWEST_CELLS = 24, 20  # of each cue's two histograms
 _CHANGE_SPAN, _PARALLAX_SPAN = (-3.6, 2.4), (-2.4, 2.4)  # the logarithms that those bins cover
@@ -32,7 +32,7 @@ class Background:
     def __init__(self) -> None:
         self._memory: tuple[Array, Window] | None = None  # Lab, and an alpha channel that says where it is known
 
-    def log_odds(self, before: View, view: View, flow: Field, last: Mask, carried: Mask) -> Field:
+    def log_odds(self, before: View, view: View, flow: Field, last: Mask, propagated: Mask) -> Field:
         """Takes in the previous frame, and weighs two cues on this one.
 
         *Change* is how far a cell is from the remembered background. *Parallax* is whether the camera's motion or the
@@ -44,10 +44,10 @@ class Background:
             view: This frame.
             flow: From `view` to `before`.
             last: The target on `before`.
-            carried: That mask carried along the flow.
+            propagated: That mask moved along the flow.
         """
-        seen, outside = (_clear_of(mask, cells) for mask, cells in zip((last, carried), _CLEARANCE, strict=True))
-        inside, outside = carried & view.valid, outside & view.valid
+        seen, outside = (_clear_of(mask, cells) for mask, cells in zip((last, propagated), _CLEARANCE, strict=True))
+        inside, outside = propagated & view.valid, outside & view.valid
         camera = affine_motion(flow, outside & ~last)
         if camera is None:
             self._memory = None

@@ -28,7 +28,7 @@ _BOX_PRIOR = 0.7 * (1 - _ACROSS**2 - _ACROSS[:, None] ** 2).clip(0) - 2.0 * _BEY
 
 
 class Template:
-    """The better it matches, the more it says and the less it gives way: so a mug is held, and a dancer is not.
+    """The better it matches, the more weight its shape gets. So it steadies a mug's mask, but not a dancer's.
 
     Attributes:
         match: Its response on the last frame: about 1 on the very pattern, and under 0.5 on anything else.

@@ -67,10 +67,10 @@ def interior_motion(displacement: Field, mask: Mask) -> Field:
 
 
 def flow_mismatch(observation: Observation) -> Field:
-    """How far the previous frame, carried along the flow, differs from this one around each cell, in grey levels."""
+    """How far the previous frame, warped along the flow, differs from this one around each cell, in grey levels."""
     view = observation.view
-    carried = sample(observation.before.grey, view.window.grid() + observation.flow)
-    return cv2.blur(cv2.absdiff(carried, view.grey).astype(np.float32), (5, 5))
+    warped = sample(observation.before.grey, view.window.grid() + observation.flow)
+    return cv2.blur(cv2.absdiff(warped, view.grey).astype(np.float32), (5, 5))
 
 
 def undecided_width(observation: Observation, front: Front) -> Array:

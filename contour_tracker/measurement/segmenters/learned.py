@@ -19,7 +19,7 @@ from contour_tracker.measurement.smoothing import smooth
 _SHAPE_RATE = 0.1  # share of the usual shape that each frame replaces
 
 # The prior, in log-odds.
-_CARRIED = 2.0  # for a cell that the flow carries from the last mask
+_PROPAGATED = 2.0  # for a cell that the flow brings from the last mask
 _EDGE = 5  # cells over which that fades at the mask's boundary
 _USUAL = 0.5  # for a cell of the usual shape, of a target whose template is certain
 _LIKELY = 0.3  # of the template's prior, from which the target could be on a cell
@@ -43,6 +43,7 @@ class Learned(Segmenter):
         self, frame: Frame, region: Region, cells: int, rng: np.random.Generator, box: Box | None, smoothing: float
     ) -> None:
         self._cues, self._smoothing = Cues(frame, region, cells, rng, box), smoothing
+        self._is_colour = frame.is_colour
         self._keep(region, region.log_odds.clip(-1, 1))
 
     def _measure(self, frame: Frame, last: Region, guess: Vector) -> Observation:
@@ -54,9 +55,9 @@ class Learned(Segmenter):
         size = max(self._cues.size / window.step, 1.0)  # in cells
 
         usual, rigid = transfer(usual, last.window, evidence.before.window, -1), self._cues.rigid_prior(window)
-        possible = evidence.carried.mask | evidence.moved.mask | (usual > 0) | (rigid > _LIKELY)
+        possible = evidence.propagated.mask | evidence.moved.mask | (usual > 0) | (rigid > _LIKELY)
         prior = (
-            _carried_prior(evidence)
+            _propagated_prior(evidence)
             + _USUAL * self._cues.template.certainty**2 * cv2.GaussianBlur(usual, (9, 9), 2)
             + rigid
             + _BIAS
@@ -71,7 +72,7 @@ class Learned(Segmenter):
         if not region.empty:
             self._keep(region, usual + _SHAPE_RATE * (region.log_odds.clip(-1, 1) - usual))
         before = View(window, evidence.before.pixels, evidence.before.valid)
-        return Observation(view, evidence.motion, posterior, region, before, evidence.carried, evidence.flow)
+        return Observation(view, evidence.motion, posterior, region, before, evidence.propagated, evidence.flow)
 
     def learn(self, region: Region) -> None:
         self._cues.learn(region)
@@ -80,15 +81,20 @@ class Learned(Segmenter):
         self._cues.relocate(frame, region)
         self._keep(region, region.log_odds.clip(-1, 1))
 
+    def resume(self, earlier: Segmenter) -> None:
+        """Goes on with the earlier classifier. After a correction, one that is learned afresh does as well."""
+        if isinstance(earlier, Learned) and earlier._is_colour == self._is_colour:
+            self._cues.appearance = earlier._cues.appearance
+
     def _keep(self, region: Region, usual: Field) -> None:
         self._usual, self._centre = Region(region.window, usual), region.centre
 
 
-def _carried_prior(evidence: Evidence) -> Field:
-    """The last mask, carried along the flow, and trusted as far as the flow explains the image."""
+def _propagated_prior(evidence: Evidence) -> Field:
+    """The last mask, propagated along the flow, and trusted as far as the flow explains the image."""
     expected = cv2.remap(evidence.before.lab, evidence.source, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     trust = np.exp(-cv2.blur(colour_distance(expected, evidence.view.lab), (5, 5)))
-    return _CARRIED * trust * cv2.blur(evidence.carried.log_odds.clip(-1, 1), (_EDGE, _EDGE))
+    return _PROPAGATED * trust * cv2.blur(evidence.propagated.log_odds.clip(-1, 1), (_EDGE, _EDGE))
 
 
 def _distance_to(mask: Mask) -> Field:

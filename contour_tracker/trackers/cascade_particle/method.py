@@ -90,10 +90,10 @@ class CascadeParticle(Method[CascadeParameters]):
 
         # Equations 13 to 15: each particle's own velocity, and the flow. The noise follows the detection.
         steps = (velocities * dt).clip(-max(frame.shape), max(frame.shape))
-        carried, motion = before + steps[:, None], steps.mean(axis=0)
+        moved, motion = before + steps[:, None], steps.mean(axis=0)
         if p.optical_flow:
             flow, average = self._flow(frame, motion)
-            carried, motion = carried + flow, motion + average
+            moved, motion = moved + flow, motion + average
 
         view = self._view = frame.view(search_window(region.shifted(motion), p.window_cells))
         confidence = self._forests.confidence(view)
@@ -101,8 +101,8 @@ class CascadeParticle(Method[CascadeParameters]):
             expected = region.shifted(motion).on(view.window)
             shift = view.window.step * align(expected.mask, _LOG_ODDS * confidence)
             confidence[~_within_reach(expected.shifted(shift).on(view.window))] = -1
-            carried = carried + shift
-        predicted = self._disturb(carried, p.motion_noise)
+            moved = moved + shift
+        predicted = self._disturb(moved, p.motion_noise)
 
         parents = self._mixed_cascade(view, confidence, *map(view.window.from_image, (before, predicted)))
         travelled = (cloud.particles.points - before[parents]).mean(axis=1)
@@ -188,7 +188,7 @@ def _within_reach(expected: Region) -> Mask:
 def inter_frame_energy(before: Points, predicted: Points, after: Points) -> Array:
     """E_bending, from each particle's last contour to its new one (all P x N x 2).
 
-    Landmarks of the last contour look for their matches from where the dynamics have carried them.
+    Landmarks of the last contour look for their matches from where the dynamics have moved them.
     """
     landmarks = np.unique(np.linspace(0, before.shape[1], _LANDMARKS, endpoint=False).astype(int))
     psi = match_graphs(predicted[:, landmarks], after)

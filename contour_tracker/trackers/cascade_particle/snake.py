@@ -49,7 +49,7 @@ class Snake:
         """Semi-implicit descent.
 
         An edge attracts only from a cell or two away. So the confidence also acts as a pressure, outward on the object
-        and inward off it, which carries a snaxel to the confidence map's edge and vanishes there.
+        and inward off it, which moves a snaxel to the confidence map's edge and vanishes there.
         """
         snakes = snakes.at(snakes.points.astype(np.float32))
         for remaining in range(steps, 0, -1):

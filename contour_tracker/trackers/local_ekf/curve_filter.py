@@ -96,12 +96,12 @@ class CurveFilter:
         near = np.flatnonzero((low < _REACH) & (high > -_REACH))
         offset = pairs.offset.take(near)
 
-        P = _carried(self.P, self.front, pairs.from_first, near)
-        R = _carried(measured.R, measured.front, pairs.from_second, near) * self._identity
-        v = _carried(self.v, self.front, pairs.from_first, near)
+        P = _transported(self.P, self.front, pairs.from_first, near)
+        R = _transported(measured.R, measured.front, pairs.from_second, near) * self._identity
+        v = _transported(self.v, self.front, pairs.from_first, near)
         innovation = [offset * step]
         if measured.velocity is not None:
-            innovation.append(_carried(measured.velocity, measured.front, pairs.from_second, near) - v)
+            innovation.append(_transported(measured.velocity, measured.front, pairs.from_second, near) - v)
         surprise: float | Array = 0.0
         if adaptive:
             squared = local_mean(innovation[0] ** 2, near, self.window.shape, _SURPRISE_SCALE)
@@ -126,9 +126,9 @@ class CurveFilter:
         self.v, self.P = (v + correction[1] if self._order == 2 else v)[on_curve], P[..., on_curve]
 
 
-def _carried(values: Array, front: Front, carry: Callable[[Field], Field], cells: Array) -> Array:
+def _transported(values: Array, front: Front, transport: Callable[[Field], Field], cells: Array) -> Array:
     """Values along a curve (... x N), taken along the characteristics to some cells of the grid."""
-    field = carry(front.spread(values.T))
+    field = transport(front.spread(values.T))
     return np.ascontiguousarray(field.reshape(-1, *field.shape[2:]).take(cells, axis=0).T)
 
 

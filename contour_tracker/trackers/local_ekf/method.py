@@ -20,6 +20,7 @@ from contour_tracker.measurement.papers.boundary import (
     undecided_width,
 )
 from contour_tracker.measurement.segmenters.base import Segmenter
+from contour_tracker.models.weights import SAM2
 from contour_tracker.parameters import parameter
 from contour_tracker.trackers.base import Belief, Method, SegmentingParameters, new_segmenter, window_cells
 from contour_tracker.trackers.group import Group, SplitMotion
@@ -34,7 +35,7 @@ _STEEPNESS = 2.0  # log-odds per cell, at which the mask's probability rises acr
 
 # The errors that repeat on every frame, which no filter removes: a bias in pixels or in cells, whichever is larger, and
 # gross errors, in cells for each cell of doubt. `python -m tools.experiments.bands` fits the last to real video.
-_SIGMA = 0.33, 0.12, 2.9
+_SIGMA, _SAM2_SIGMA = (0.33, 0.12, 2.9), (0.33, 0.12, 0.8)
 
 
 @dataclass(frozen=True)
@@ -141,6 +142,7 @@ class LocalEkf(Method[LocalEkfParameters]):
             self._region = region
         sigma = np.sqrt(P[0, 0])
         if widen:
-            (pixels, cells, weight), step = _SIGMA, view.window.step
+            (pixels, cells, weight) = _SAM2_SIGMA if self.segmenter.name == SAM2.name else _SIGMA
+            step = view.window.step
             sigma = np.sqrt(P[0, 0] + max(pixels, cells * step) ** 2 + (hidden / 2) ** 2) + weight * step * gross
         return Belief(region, front.spread(sigma.astype(np.float32)))

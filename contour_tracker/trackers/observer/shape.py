@@ -40,7 +40,7 @@ def geometric_average(predicted: Field, measured: Field, K: Field) -> Field:
 
 
 def error_flow(predicted: Field, measured: Field, K: Field) -> Field:
-    """Carries the predicted log-odds for a time K along the error field, which reaches the measured curve at time 1.
+    """Advects the predicted log-odds for a time K along the error field, which reaches the measured curve at time 1.
 
     The field runs along the Laplace characteristics between the two 50% curves, at a speed equal to their length. So in
     transverse coordinates its flow is a plain shift. The profile across the curve keeps a blend of the two steepnesses.
