@@ -96,7 +96,7 @@ def _packed(step: Step, is_exact: bool) -> Step:
 def _backwards(steps: Iterable[Step], targets: TrackSet) -> Iterator[_Record]:
     """Follows the objects through the forward pass's steps, which come last first.
 
-    An object with no prompt ahead of it is followed too, though to no other end than that none takes its place.
+    An object with no prompt ahead of it is followed too, only so that no other is mistaken for it.
     """
     clock_ns = SECOND
     coming_from: dict[str, tuple[int, float]] = {}  # by id, the frame of the prompt and the forward pass's overlap
@@ -125,7 +125,7 @@ def _backwards(steps: Iterable[Step], targets: TrackSet) -> Iterator[_Record]:
 
 
 def _reversed(estimate: Estimate) -> Estimate:
-    """The estimate of a backward pass, with the rates that it has in real time."""
+    """The estimate of a backward pass, with its rates in real time. Subtracting from 0 never gives -0."""
     pose = estimate.pose
     return replace(estimate, pose=replace(pose, vx=0 - pose.vx, vy=0 - pose.vy, omega=0 - pose.omega))
 
