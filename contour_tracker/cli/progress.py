@@ -1,5 +1,6 @@
 """Shows how far the passes of a run have come."""
 
+import os
 import sys
 import time
 from collections.abc import Iterable, Iterator
@@ -27,7 +28,7 @@ class Progress(NamedTuple):
 
     def watch(self, steps: Iterable[Step], title: str, count: int | None) -> Iterator[Step]:
         """Gives the same steps, of which there are about `count`."""
-        if sys.stderr.isatty() or not self.is_logged:
+        if _has_room_for_bar() or not self.is_logged:
             with tqdm(total=count, desc=title, unit="frame", disable=None, leave=False) as bar:
                 for step in steps:
                     bar.update()
@@ -39,3 +40,8 @@ class Progress(NamedTuple):
                 say(f"{title}: {done}{f' of {count}' * bool(count)} frames")
                 due = time.monotonic() + _SECONDS_BETWEEN_LINES
             yield step
+
+
+def _has_room_for_bar() -> bool:
+    """A terminal may have no size, as under `script` or `docker run -t`, and tqdm then draws nothing."""
+    return sys.stderr.isatty() and min(os.get_terminal_size(sys.stderr.fileno())) > 0

@@ -24,9 +24,8 @@ from tools.bench.table import print_table
 # Where the prompts are, as shares of a sequence's length, and the command's options.
 RUNS = {
     "the first, one way": ((0.0,), ()),
-    "the middle": ((0.5,), ("--both-ways",)),
-    "the middle, max_carried=0": ((0.5,), ("--both-ways", "--set=max_carried=0")),
-    "the first and last": ((0.0, 1.0), ("--both-ways",)),
+    "the middle, both ways": ((0.5,), ("--both-ways",)),
+    "the first and last, both ways": ((0.0, 1.0), ("--both-ways",)),
 }
 
 
