@@ -5,6 +5,7 @@ given in its pixels scales with the object.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -20,9 +21,27 @@ _MARGIN, _NARROWEST_MARGIN = 0.12, 10  # around the mask: a share of its longer 
 _SPECK = 0.05  # of the largest piece of the mask
 _GRID = 8  # pixels between the places where a lens's distortion is computed
 _EDGE = 2.0  # pixels along the outline, where a mask catches background and a depth camera makes up points
+_BAND = 0.3  # of the mask's half width: within it, depth that is far behind that farther in is the background's
+_LENGTHS = 1.5  # sides of a square of the mask's area: the farthest that its depth is expected to be from the median
 _FACING = 0.25  # the cosine of the steepest slope whose depth is trusted
 _DARK = 20.0  # grey levels that are added before dividing by the brightness, so that noise in the dark is no texture
 _FINE, _COARSE = (0.8, 9), (2.5, 21)  # of the texture: the sigma that smooths it, and the side of its local mean
+
+
+class Sight(NamedTuple):
+    """What a view says of each of some points.
+
+    Attributes:
+        is_empty: The background shows through it.
+        is_in_front: The object shows through it.
+        is_beside: It is outside the mask, and not hidden.
+        is_on_surface: There is something at its depth.
+    """
+
+    is_empty: Mask
+    is_in_front: Mask
+    is_beside: Mask
+    is_on_surface: Mask
 
 
 class Crop:
@@ -92,15 +111,25 @@ class Crop:
         pixel = np.array([moments["m10"], moments["m01"]]) / moments["m00"]
         return np.append((pixel - self.matrix[:2, 2]) / self.focal, 1)
 
-    @property
+    @cached_property
     def pitch(self) -> float:
         """The width of a pixel on the surface."""
         return float(self.centre[2]) / self.focal
 
     @property
+    def extent(self) -> float:
+        """The area of the surface, as projected toward the camera."""
+        return self.count * self.pitch**2
+
+    @cached_property
     def is_cut(self) -> bool:
         """Whether the object reaches the edge of the image."""
         return bool(self.mask[[0, -1]].any() or self.mask[:, [0, -1]].any())
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether most of the mask has no depth."""
+        return self.count < np.count_nonzero(self._core) / 2
 
     @cached_property
     def grey(self) -> Image:
@@ -114,6 +143,18 @@ class Crop:
         """The rows and columns that are nearest to N x 2 pixels."""
         columns, rows = np.rint(pixels.clip(0, np.subtract(self.mask.shape[::-1], 1))).astype(int).T
         return rows, columns
+
+    def sight_of(self, points: Array, slack: float) -> Sight:
+        """Judges N x 3 points, whose places may be wrong by so many pixels."""
+        pixels, margin = self.pixels(points), (2 + slack) * self.pitch + 3 * self.noise
+        rows, columns = cells = self.cells(pixels)
+        is_in_crop = np.abs(pixels[:, 0] - columns) + np.abs(pixels[:, 1] - rows) <= 1
+        depth, distance = self.depth[cells], self.distance[cells]
+        behind = np.where(is_in_crop & (depth > 0), depth - points[:, 2], np.nan)
+        is_beside = (distance > slack) & ~(behind < -margin) & (is_in_crop | (not self.is_cut))
+        is_seen_through = behind > margin
+        is_empty = is_seen_through & (distance > slack + 1)
+        return Sight(is_empty, is_seen_through & self.valid[cells], is_beside, np.abs(behind) <= margin)
 
     @cached_property
     def planes(self) -> Field:
@@ -139,7 +180,8 @@ class Crop:
             nearest = cv2.erode(np.where(self.valid, self.points[2], np.float32(np.inf)), np.ones((15, 15), np.uint8))
             nearest[np.isinf(nearest)] = self.centre[2]
             is_open[~self.mask & (self.depth > 0) & (self.depth < nearest - 3 * (self.pitch + self.noise))] = 0
-        is_open[[0, -1]] = is_open[:, [0, -1]] = 0
+        for side in np.s_[0], np.s_[-1], np.s_[:, 0], np.s_[:, -1]:
+            is_open[side] *= not self.mask[side].any()
         is_open = cv2.erode(is_open, np.ones((7, 7), np.uint8))
         return _with_gradient(cv2.blur(self.distance, (3, 3)), is_open)
 
@@ -158,7 +200,11 @@ class Crop:
         if np.count_nonzero(known) < FEWEST_PIXELS:
             return
         middle = median(self.depth[known])
-        known &= np.abs(self.depth - middle) < middle * max(known.shape) / self.focal
+        gaps, pitch = np.abs(self.depth - middle), middle / self.focal
+        known &= gaps < max(pitch * _LENGTHS * np.sqrt(self.area), 5 * median(gaps[known]))
+        band = round(max(_BAND * self.half_width, _EDGE))
+        inner = cv2.dilate(self.depth * (known & (self.distance < -band)), np.ones((2 * band + 1,) * 2, np.uint8))
+        known &= (inner == 0) | (self.depth < inner + 2 * band * pitch)
         weight, coverage = known.astype(np.float32), np.count_nonzero(known) / np.count_nonzero(self._core)
         sigma = min(1.5 / np.sqrt(coverage), 4)
         support = cv2.GaussianBlur(weight, (0, 0), sigma)
@@ -171,7 +217,7 @@ class Crop:
         normals = np.array([dx, dy, -z - x * dx - y * dy])
         length = np.sqrt(np.einsum("ijk,ijk->jk", normals, normals)) + 1e-9
         self.points, self.normals = np.array([x * z, y * z, z]), normals / length
-        is_faithful = ~known | (np.abs(self.depth - z) < 3 * self.noise + middle / self.focal)
+        is_faithful = ~known | (np.abs(self.depth - z) < 3 * self.noise + pitch)
         self.valid = self._core & (support > 0.4 * coverage) & (z > _FACING * length) & is_faithful
         self.valid &= known | (self.depth == 0)
         self.count = int(np.count_nonzero(self.valid))

@@ -1,60 +1,51 @@
-"""One frame's step for an object that has a model: predict, align, decide whether it lies still, and learn."""
+"""One frame's step for an object that has a model: predict, align, find it again if need be, correct, and learn."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.linalg import eigh
 
-from contour_tracker.arrays import Array, Vector
+from contour_tracker.arrays import Array
 from contour_tracker.geometry.transforms import moved
 from contour_tracker.spatial.axes import OPEN
 from contour_tracker.spatial.rigid.alignment import FAR, NEAR, Alignment, align
+from contour_tracker.spatial.rigid.bending import Bending
 from contour_tracker.spatial.rigid.camera_motion import CameraStep
 from contour_tracker.spatial.rigid.crop import Crop
 from contour_tracker.spatial.rigid.graph import NOW, REST
-from contour_tracker.spatial.rigid.keyframe import Keyframe
 from contour_tracker.spatial.rigid.model import SPACING, Model
-from contour_tracker.spatial.rigid.motions import angle_between, both, inverse, spread
-from contour_tracker.spatial.rigid.proposals import Search, flow_motion
+from contour_tracker.spatial.rigid.motions import angle_between, both, inverse, spread, step_between, tidied
+from contour_tracker.spatial.rigid.proposals import flow_motion
 from contour_tracker.spatial.rigid.records import RigidPose
-from contour_tracker.spatial.rigid.recovery import recover
+from contour_tracker.spatial.rigid.recovery import Recovery
+from contour_tracker.spatial.rigid.rest import Rest
+from contour_tracker.spatial.rigid.symmetry import without
 
-# Random walks, in radians and in lengths of the object, after one second:
-_MOVING, _HIDDEN, _CREEP = 1.0, 0.2, 0.01
+# Random walks: the sigma after one second, in radians and in lengths of the object.
+_MOVING, _HIDDEN, _CREEPING = 0.7, 0.2, 0.01
+_CALIBRATION = 0.0075, np.radians(0.5)  # the errors that no alignment sees: a share of the distance, and an angle
+_RANDOM = np.pi**2 / 3  # the variance of an angle that is drawn at random
 
-_SURPRISE = 20.0  # the squared Mahalanobis distance beyond which a still object has moved
-_SETTLING = 0.5  # seconds for which an object must lie still to count as still, and move to count as moved
 _PATIENCE = 0.25  # seconds without an alignment, after which the object's frame must be found again
-_AGREEING = np.array([0.6, 0.4, 0.5])  # the usual least agreement of the surface, the texture and the outline
-_MEMORY = 1.0  # seconds over which the evidence of symmetry and of bending is averaged
-_BENDING = 0.3
+_FITTING, _WORSE = 0.55, 0.1  # the least quality of an alignment, and the drop at which other starts are tried
+_STEADY = 1.5  # pixels within which a constant velocity must have predicted the last frame, to be tried first
 
 
 class Follower:
-    """Attributes:
-    is_adrift: Whether the object's frame is lost. Its motion is then followed from a guess.
-    """
+    """An object is *adrift* while its frame is not known. Its motion is then followed from a guess."""
 
     def __init__(self, model: Model, crop: Crop | None) -> None:
         """`crop` is the view that the model began with, or None for a model that was restored."""
-        self.model, self._graph, self._search = model, model.graph, Search()
-        self.is_adrift, self._last = crop is None, crop
-        self._clock, self._unaligned, self._unseen = 0.0, 0.0, 0.0
-        self._still_for, self._astray_for = _SETTLING * (crop is not None), 0.0
-        self._travel, self._corrected = 0.0, self._graph.poses[NOW]
-        self._next_search, self._searches = 0.0, 0
-        self._shown, self._misfit = np.zeros((2, 6, 6)), 0.0
-        self._offset = moved(model.keyframes[0].crop.centre, inverse(model.keyframes[0].pose))
+        self.model, self._graph, self._last = model, model.graph, crop
+        self._rest, self._recovery = Rest(model.graph, is_still=crop is not None), Recovery(model)
+        self._is_adrift, self._bending = crop is None, Bending()
+        self._clock = self._unaligned = self._unseen = 0.0
+        self._quality, self._corrected = 1.0, self._graph.poses[NOW]
+        self._velocity, self._is_steady = np.eye(4), False
+        first = model.keyframes[0]
+        self._middle = moved(first.crop.centre, inverse(first.pose))  # of the surface that last fitted snugly
         if crop is None:
-            self._unaligned = np.inf
-            for node in NOW, REST:
-                self._graph.move(node, self._graph.poses[node], self._walk(np.pi, 1))
-        else:
-            self._note(align(crop, model.keyframes, [self._graph.poses[NOW]], (1,)), _MEMORY)
-
-    @property
-    def is_still(self) -> bool:
-        return self._still_for >= _SETTLING
+            self._graph.move(NOW, first.pose, self._walk(np.pi, 1))
+            self._rest.end()
 
     @property
     def distance(self) -> float:
@@ -64,169 +55,179 @@ class Follower:
         """Takes the next frame, and says whether it showed where the object is."""
         before = self._graph.poses[NOW]
         self._predict(camera, dt)
-        is_measured = crop is not None and self._measure(crop, before, dt, learn)
+        is_measured = crop is not None and self._measure(crop, before, dt, learn and crop.has_surface)
+        self._rest.renew()
+        self._note_motion(crop if is_measured else None, before)
         self._unseen = 0.0 if is_measured else self._unseen + dt
-        self._last = crop
         self.model.refit(self._clock)
         return is_measured
 
     def pose(self, is_measured: bool) -> RigidPose:
-        node = REST if self.is_still and not is_measured and not self._astray_for else NOW
-        matrix, covariance, box = self._graph.poses[node], self._graph.covariance(node), self.model.box
-        covariance += self._walk(_HIDDEN, self._unseen) + self._symmetry()
-        is_rigid = self._misfit < _BENDING
-        if self.is_adrift or not is_rigid:
-            covariance += spread(box.size.max() / 4, np.sqrt(OPEN))
-        variances, directions = np.linalg.eigh(covariance[3:, 3:])
-        limit = np.eye(6)  # no rotation is less sure than one drawn at random
-        limit[3:, 3:] = directions * np.sqrt(np.minimum(np.pi**2 / 3 / np.maximum(variances, 1e-12), 1)) @ directions.T
-        axes = both(matrix[:3, :3]) @ limit
-        return RigidPose(matrix.copy(), axes @ covariance @ axes.T, *(a.copy() for a in box), is_measured, is_rigid)
+        node, model = REST if self._rest.is_confirmed and not is_measured else NOW, self.model
+        matrix, covariance = self._graph.poses[node], self._graph.covariance(node)
+        covariance += spread(_CALIBRATION[0] * self.distance, _CALIBRATION[1]) + self._walk(_HIDDEN, self._unseen)
+        covariance += OPEN * model.free_turns @ model.free_turns.T
+        if self._is_adrift or not self._bending.is_rigid:
+            covariance += spread(model.box.size.max() / 4, np.sqrt(OPEN))
+        axes = both(matrix[:3, :3])
+        if np.trace(covariance[3:, 3:]) > _RANDOM:
+            variances, directions = np.linalg.eigh(covariance[3:, 3:])
+            axes[3:, 3:] = axes[3:, 3:] @ directions * np.sqrt(np.minimum(_RANDOM / variances, 1)) @ directions.T
+        box = (field.copy() for field in model.box)
+        return RigidPose(matrix.copy(), axes @ covariance @ axes.T, *box, is_measured, self._bending.is_rigid)  # type: ignore[arg-type, call-arg]
 
     def _predict(self, camera: CameraStep | None, dt: float) -> None:
         self._clock, self._unaligned = self._clock + dt, self._unaligned + dt
-        for node, speed in (NOW, _MOVING), (REST, _CREEP if camera else _MOVING):
-            pose = camera.matrix @ self._graph.poses[node] if camera else self._graph.poses[node]
-            self._graph.move(node, pose, self._walk(speed, dt) + (camera.covariance_at(pose) if camera else 0))
+        self._rest.predict(camera is not None, dt)
         if camera is None:
-            self._still_for = 0.0
+            for node in NOW, REST:
+                self._graph.move(node, self._graph.poses[node], self._walk(_MOVING, dt))
+            return
+        noise = camera.covariance_for(self._graph.poses[NOW])
+        for node, speed in (NOW, _MOVING), (REST, _CREEPING):
+            self._graph.move(node, camera.matrix @ self._graph.poses[node], noise + self._walk(speed, dt))
 
     def _measure(self, crop: Crop, before: Array, dt: float, learn: bool) -> bool:
-        graph, model, learn = self._graph, self.model, learn and crop.has_surface
-        is_in_place = self.is_still and self._is_in_place(crop)
-        was_hidden = self._unseen > _PATIENCE
-        if was_hidden and self.is_adrift:
-            model.drop_provisional()
-        self.debug = ""
-        found = self._aligned(crop, before, was_hidden)
-        if was_hidden and not (found and is_in_place and graph.surprise(REST, found) < _SURPRISE):
-            found, is_in_place = [], False
-            self._set_adrift()
-        elif not found and not is_in_place and self._unaligned > _PATIENCE:
-            self._set_adrift()
-        if self.is_adrift and crop.has_surface:
+        graph, was_hidden = self._graph, self._unseen > _PATIENCE
+        is_in_place = self._rest.is_likely and self._is_in_place(crop)
+        if was_hidden and not crop.has_surface:
+            return False
+        found = self._aligned(crop, before, dt)
+        if was_hidden:
+            if not (found and is_in_place and self._rest.agrees(found) and self._recovery.is_convincing(found)):
+                self._set_adrift(is_in_place)
+                found, is_in_place = [], False
+        elif not found and not is_in_place and self._unaligned > _PATIENCE and crop.has_surface:
+            self._set_adrift(False)
+        if self._is_adrift and crop.has_surface:
             found = self._recovered(crop) or found
         self.found = found
 
         if found:
-            self._fuse(crop, found, dt, learn)
+            self._correct(crop, found, dt, learn)
         elif is_in_place:
-            graph.move(REST, graph.poses[REST], self._walk(_HIDDEN / 2, dt))
+            graph.move(REST, graph.poses[REST], self._walk(_HIDDEN, dt))
             graph.copy(REST, NOW)
             if learn and self._unaligned > _PATIENCE:
-                model.add(crop, self.is_adrift)
+                self._keep(crop)
                 self._unaligned = 0.0
         elif crop.has_surface:
-            graph.move(NOW, self._centred(graph.poses[NOW], crop), spread(model.box.size.max() / 4, 0))
-            self._moved(dt)
-            if learn and self.is_adrift:
-                model.drop_provisional()
-                model.add(crop, True)
-        else:
-            return False
-        if crop.has_surface:
-            self._offset = moved(crop.centre, inverse(graph.poses[NOW]))
-        return True
+            graph.move(NOW, self._centred(graph.poses[NOW], crop), spread(self.model.box.size.max() / 4, 0))
+            self._rest.judge([], dt)
+            if self._is_adrift:
+                self.model.drop_provisional()
+                self._keep(crop)
+        return bool(found) or is_in_place or crop.has_surface
 
-    def _aligned(self, crop: Crop, before: Array, was_hidden: bool) -> list[Alignment]:
-        """The alignments that fit, from the first starting pose that gives any."""
-        known = self.model.provisional if self.is_adrift else self.model.keyframes
+    def _aligned(self, crop: Crop, before: Array, dt: float) -> list[Alignment]:
+        """The alignments that fit. More starting poses are tried until one fits about as well as usual."""
+        known = self.model.provisional if self._is_adrift else self.model.keyframes
         if not known:
             return []
-        predicted = self._graph.poses[NOW]
-        if self.is_still and (found := self._fitting(crop, known, predicted, FAR if was_hidden else NEAR)):
-            if self._graph.surprise(REST, found) < _SURPRISE:
-                return found
-        flow = flow_motion(self._last, crop) if self._last else None
-        if flow is not None and (found := self._fitting(crop, known, flow @ before, FAR[1:])):
-            self.debug += "flow"
-            return found
-        self.debug += "centred"
-        return self._fitting(crop, known, self._centred(predicted, crop), FAR)
+        best: list[Alignment] = []
+        self.debug = 0
+        for start, schedule in self._starts(crop, before):
+            self.debug += 1
+            near = self.model.near(known, start)
+            tried = align(crop, near, [start] * len(near), schedule)
+            best = tried if not best or _quality(tried) > _quality(best) + _WORSE / 2 else best
+            if _quality(best) > max(self._quality - _WORSE, _FITTING) and any(a.is_snug for a in best):
+                break
+        self.tried = best
+        self._quality += (_quality(best) - self._quality) / 4
+        if not self._unseen:
+            self._bending.note(crop, best, dt)
+        return self._usable(best)
 
-    def _fitting(
-        self, crop: Crop, known: Sequence[Keyframe], start: Array, schedule: Sequence[float]
-    ) -> list[Alignment]:
-        near = self.model.near(known, start)
-        self.tried = alignments = align(crop, near, [start] * len(near), schedule)
-        return [a for a in alignments if a.seen @ (a.agreement - _AGREEING) > 0.1]
+    def _starts(self, crop: Crop, before: Array) -> Iterator[tuple[Array, Sequence[float]]]:
+        predicted = self._graph.poses[NOW]
+        if self._rest.is_confirmed:
+            yield predicted, NEAR
+        elif self._is_steady:
+            yield self._velocity @ before, NEAR
+        if self._last and (flow := flow_motion(self._last, crop)) is not None:
+            yield flow @ before, FAR[1:]
+        yield self._centred(predicted, crop), FAR
+
+    def _usable(self, alignments: Sequence[Alignment]) -> list[Alignment]:
+        fitting, turns = [a for a in alignments if a.quality > _FITTING], self.model.free_turns
+        return [a._replace(root=without(turns, a.root)) for a in fitting] if turns.size else fitting
 
     def _recovered(self, crop: Crop) -> list[Alignment]:
-        """Searches on each of the first few frames, and then ever more rarely."""
-        if self._clock < self._next_search:
+        """The alignments in the object's own frame, if it is found. A match that is in doubt improves the guess."""
+        graph, model = self._graph, self.model
+        match = self._recovery.attempt(crop, self._clock)
+        if match is None or not (match.is_certain or not model.provisional):
             return []
-        self._searches += 1
-        self._next_search = self._clock + min(max(self._searches - 8, 0) * 0.05, 0.5)
-        graph = self._graph
-        best = recover(crop, self.model, self._search, graph.poses[NOW], graph.covariance(NOW))
-        if best is None:
+        model.drop_provisional()
+        graph.move(NOW, match.alignment.pose, self._walk(_MOVING, 1) * match.is_certain)
+        if not match.is_certain:
+            self._middle = moved(crop.centre, inverse(match.alignment.pose))
             return []
-        self.model.drop_provisional()
-        self.is_adrift, self._still_for, self._astray_for = False, 0.0, _SETTLING
-        graph.move(NOW, best.pose, self._walk(_MOVING, 1))
-        return self._fitting(crop, self.model.keyframes, best.pose, NEAR) or [best]
+        self._is_adrift = False
+        self._rest.end()
+        near = model.near(model.keyframes, match.alignment.pose)
+        return self._usable(align(crop, near, [match.alignment.pose] * len(near), NEAR)) or [match.alignment]
 
-    def _fuse(self, crop: Crop, found: list[Alignment], dt: float, learn: bool) -> None:
+    def _correct(self, crop: Crop, found: Sequence[Alignment], dt: float, learn: bool) -> None:
         graph = self._graph
-        self.chi = graph.surprise(REST, found)
-        if self.chi < _SURPRISE and (self.is_still or not self._astray_for):
-            self._still_for, self._astray_for = self._still_for + dt, 0.0
-            if self.is_still:
-                graph.copy(REST, NOW)
-        else:
-            self._astray_for += dt
-        is_new = learn and self.model.is_new(crop, found)
+        self.chi = graph.surprise(REST, found) if DEBUG else 0
+        self._rest.judge(found, dt)
+        if self._rest.is_confirmed:
+            graph.copy(REST, NOW)
+        is_new = learn and self.model.wants(crop, found, self._clock)
         everything = is_new or (learn and angle_between(self._corrected, found[0].pose) > SPACING)
         graph.update(found, everything)
         if everything:
             self._corrected = graph.poses[NOW]
         if is_new:
-            self.model.add(crop, self.is_adrift)
-        if self._astray_for:
-            self._moved(0)
+            self._keep(crop)
+        if crop.has_surface and any(alignment.is_snug for alignment in found):
+            self._middle = moved(crop.centre, inverse(graph.poses[NOW]))
         self._unaligned = 0.0
-        self._note(found, dt)
 
-    def _moved(self, dt: float) -> None:
-        """One bad mask does not end a rest. Once it has ended, the next may begin at any frame."""
-        self._astray_for += dt
-        if not self.is_still or self._astray_for >= _SETTLING:
-            self._graph.copy(NOW, REST)
-            self._still_for = self._astray_for = 0.0
+    def _keep(self, crop: Crop) -> None:
+        if self._is_adrift:
+            self.model.add_provisional(crop)
+        else:
+            self.model.offer(crop, self._clock)
 
-    def _set_adrift(self) -> None:
-        if not self.is_adrift:
-            self.is_adrift, self._searches, self._next_search = True, 0, 0.0
+    def _set_adrift(self, is_in_place: bool) -> None:
+        if not self._is_adrift or self._unseen > _PATIENCE:
+            self._recovery.begin(is_undisturbed=is_in_place and not self._is_adrift)
+        self._is_adrift = True
+        self.model.drop_provisional()
 
-    def _note(self, found: Sequence[Alignment], dt: float) -> None:
-        nearest = min(found, key=lambda alignment: alignment.turn)
-        self._shown += min(dt / _MEMORY, 1) * (np.array([nearest.information, nearest.noise]) - self._shown)
-
-    def _symmetry(self) -> Array:
-        """The covariance of the motions that would not show, such as a cylinder's spin."""
-        information, noise = self._shown
-        floor = 1e-6 * np.diag((information + noise).diagonal()) + 1e-3 * np.eye(6)
-        ratios, steps = eigh(information + floor, noise + 2 * floor, check_finite=False)
-        self.ratio = ratios[0]
-        steps = steps[:, ratios < 1]
-        steps = steps / np.maximum(
-            np.linalg.norm(steps[3:], axis=0), np.linalg.norm(steps[:3], axis=0) / self.model.box.size.max()
-        )
-        return OPEN * steps @ steps.T
+    def _note_motion(self, crop: Crop | None, before: Array) -> None:
+        pose, self._last, self._is_steady = self._graph.poses[NOW], crop, False
+        if crop and crop.has_surface:
+            miss = step_between(self._velocity @ before, pose)
+            pixels = np.linalg.norm(miss[:3]) / crop.pitch + np.linalg.norm(miss[3:]) * crop.half_width
+            self._is_steady = bool(pixels < _STEADY)
+        self._velocity = tidied(pose @ inverse(before))
 
     def _is_in_place(self, crop: Crop) -> bool:
         """Whether the mask is where the object would be if it had lain still."""
-        pose, box = self._graph.poses[REST], self.model.box
-        centre = moved(box.centre, pose)
+        centre = moved(self.model.box.centre, self._graph.poses[REST])
         seen = crop.centre if crop.has_surface else crop.bearing * centre[2]
         sigma = np.sqrt(np.trace(self._graph.covariance(REST)[:3, :3]))
-        return bool(np.linalg.norm(seen - centre) < box.size.max() / 2 + 2 * sigma)
+        return bool(np.linalg.norm(seen - centre) < self.model.box.size.max() / 2 + 2 * sigma)
 
     def _centred(self, pose: Array, crop: Crop) -> Array:
-        """The pose, shifted so that the middle of the surface that was last seen is that of this view."""
-        expected, shifted = moved(self._offset, pose), pose.copy()
+        """The pose, shifted so that the middle of the surface that last fitted is that of this view."""
+        expected, shifted = moved(self._middle, pose), pose.copy()
         shifted[:3, 3] += (crop.centre if crop.has_surface else crop.bearing * expected[2]) - expected
         return shifted
 
     def _walk(self, speed: float, dt: float) -> Array:
-        return spread(speed * float(self.model.box.size.max()), speed) * dt
+        """The covariance of a random walk. A free turn is about its own axis, or a shift would seem to roll it."""
+        steps, turns = np.diag([self.model.box.size.max()] * 3 + [1.0] * 3), self.model.free_turns
+        steps[:3, 3:] = turns[:3] @ turns[3:].T
+        return speed**2 * dt * steps @ steps.T
+
+
+def _quality(alignments: Sequence[Alignment]) -> float:
+    return max((alignment.quality for alignment in alignments), default=0.0)
+
+
+DEBUG = False

@@ -1,5 +1,7 @@
 """A view of the object that is kept, with the samples by which later frames are aligned to it."""
 
+from functools import cached_property
+
 import cv2
 import numpy as np
 
@@ -10,7 +12,9 @@ SAMPLES = 160  # of each kind
 SURFACE, TEXTURE, OUTLINE = range(3)  # the kinds
 FAINTEST = 0.025  # contrast per pixel. Anything fainter may be shading, which does not turn with the object.
 
-_RIM = 8  # pixels: the farthest that a point of the outline may be from the depth that it is given
+_FEWEST_CORNERS = 8
+_LIMB = 0.1  # of the mask's half width: a band along the outline, whose look changes with the background and the light
+_RIM = 4.5  # pixels: the farthest that a point of the outline may be from the depth that it is given
 
 
 class Keyframe:
@@ -21,6 +25,7 @@ class Keyframe:
         points: 3 x kinds x samples.
         normals: The same shape. For the outline, they point out of the mask.
         weights: Kinds x samples: 1, or 0 where the view has too few samples of that kind.
+        textured: The share of the surface that the texture's samples stand for.
         fine, coarse: The texture's value at each of its samples, and the length of its gradient there.
     """
 
@@ -32,13 +37,26 @@ class Keyframe:
 
         self._take(SURFACE, *_spread(crop.valid))
         slope = np.hypot(crop.fine_texture[..., 1], crop.fine_texture[..., 2])
-        is_textured = crop.valid & (crop.distance < -2.5) & (slope > FAINTEST) & (slope > cv2.blur(slope, (5, 5)))
+        is_textured = (
+            crop.valid
+            & (crop.distance < -2 - _LIMB * crop.half_width)
+            & (slope > FAINTEST)
+            & (slope > cv2.blur(slope, (5, 5)))
+        )
+        self.textured = np.count_nonzero(is_textured) / crop.count
         rows, columns = _spread(is_textured)
         self._take(TEXTURE, rows, columns)
         for samples, field in (self.fine, crop.fine_texture), (self.coarse, crop.coarse_texture):
             value, dx, dy, _ = field[rows, columns].T
             samples[:, : len(rows)] = value, np.hypot(dx, dy)
         self._take_outline()
+
+    @cached_property
+    def has_pattern(self) -> bool:
+        """Whether the texture has many corners, and so is more than shading and the edges between faces."""
+        strength = cv2.cornerMinEigenVal(cv2.extractChannel(self.crop.fine_texture, 0), 5) * (self.crop.distance < -4)
+        corners = (strength > FAINTEST**2) & (strength == cv2.dilate(strength, np.ones((5, 5), np.uint8)))
+        return np.count_nonzero(corners) >= _FEWEST_CORNERS
 
     def _take(self, kind: int, rows: Array, columns: Array) -> None:
         chosen = np.s_[..., kind, : len(rows)]

@@ -6,20 +6,24 @@ import numpy as np
 
 from contour_tracker.arrays import Array, Vector
 from contour_tracker.errors import InputError
+from contour_tracker.geometry.transforms import moved
 from contour_tracker.spatial.rigid.alignment import Alignment
 from contour_tracker.spatial.rigid.crop import Crop
 from contour_tracker.spatial.rigid.graph import NOW, PoseGraph
 from contour_tracker.spatial.rigid.keyframe import SURFACE, Keyframe, viewpoint
 from contour_tracker.spatial.rigid.motions import both, inverse, tidied
 from contour_tracker.spatial.rigid.records import StoredKeyframe, StoredModel, Surface
-from contour_tracker.spatial.rigid.shape import ObjectBox, box_around, fused_surface, is_lopsided
+from contour_tracker.spatial.rigid.shape import Hull, ObjectBox, box_around, fused_surface, is_lopsided, support
+from contour_tracker.spatial.rigid.symmetry import free_turns
 
 MOST_KEYFRAMES, _MOST_PROVISIONAL = 32, 8
 SPACING = np.radians(12)  # between the lines of sight of two keyframes
 
 _REACH = np.radians(40)  # the farthest that an old keyframe is still aligned from
 _GROWTH = 1.3  # a view that shows so many times more of the surface, or is so much sharper, is worth keeping
-_REFIT = 1.0  # seconds between two fits of the box, once there are a few keyframes
+_LEAK, _LEAK_SLACK = 0.05, 0.05  # the share of a view's surface that may stick out, and by what share of its width
+_RETRY, _MOST_REFUSALS = 0.3, 6  # the seconds after which a view that stuck out is judged again, and how often
+_REFIT = 0.15  # seconds between two fits of the box, for each keyframe: the more there are, the less one more changes
 
 
 class Model:
@@ -28,6 +32,7 @@ class Model:
     Those let the motion be followed in the meantime. They are no part of the shape, and go when the frame is found.
 
     Attributes:
+        free_turns: 6 x N, the steps that would leave the object looking the same.
         revision: Grows when the keyframes or the box change.
     """
 
@@ -35,14 +40,19 @@ class Model:
         self.graph, self.box, self.revision = graph, box, 1
         self.provisional: list[Keyframe] = []
         self._fitted_at, self._is_fitted = 0.0, True
+        self._refusals, self._refused_until = 0, 0.0
         self._surface: Surface | None = None
         self._is_lopsided: bool | None = None
+        self._support = support(graph.keyframes[0])  # only then is the object sure not to have been lifted
+        self.free_turns = np.zeros((6, 0))
+        self._turns_of = {keyframe: free_turns(keyframe) for keyframe in graph.keyframes}
+        self._judge_symmetry()
 
     @classmethod
     def first(cls, crop: Crop) -> "Model":
         """Fixes the object's frame at the centre and along the axes of the box in this view."""
         keyframe = Keyframe(crop, np.eye(4))
-        box = box_around([keyframe], None)
+        box = box_around(Hull([keyframe]), support(keyframe), None)
         keyframe.pose = tidied(box.box_in_object)
         graph = PoseGraph(keyframe.pose)
         graph.add(keyframe)
@@ -81,25 +91,45 @@ class Model:
         others = [index for index in np.flatnonzero(turns < _REACH) if index != nearest]
         return [keyframes[index] for index in dict.fromkeys([nearest, *others[:1], *others[-1:]])]
 
-    def is_new(self, crop: Crop, alignments: Sequence[Alignment]) -> bool:
-        """Whether a view shows what the keyframes that it was aligned to do not."""
-        near = [(a.keyframe.crop, a.seen[SURFACE]) for a in alignments if a.turn < SPACING]
-        known = max(
-            (old.count * old.pitch**2 * seen for old, seen in near if old.pitch < _GROWTH * crop.pitch), default=0
-        )
-        return crop.count * crop.pitch**2 > _GROWTH * known
+    def wants(self, crop: Crop, alignments: Sequence[Alignment], clock: float) -> bool:
+        """Whether a view is from a new side, or shows much more than the keyframes that it was aligned to."""
+        turns = self.turns([alignment.keyframe for alignment in alignments], alignments[0].pose)
+        if not any(alignment.is_snug for alignment in alignments):
+            return bool(turns.min() > 2 * SPACING)
+        near = [alignment for alignment, turn in zip(alignments, turns, strict=True) if turn < SPACING]
+        sharp = [a for a in near if a.keyframe.crop.pitch < _GROWTH * crop.pitch]
+        known = max((a.keyframe.crop.extent * a.seen[SURFACE] for a in sharp), default=0)
+        return not near or (crop.extent > _GROWTH * known and clock >= self._refused_until)
 
-    def add(self, crop: Crop, is_provisional: bool) -> None:
-        """Makes a keyframe at the present pose."""
-        peers, most = (self.provisional, _MOST_PROVISIONAL) if is_provisional else (self.keyframes, MOST_KEYFRAMES)
-        if len(peers) >= most:
-            self._remove(self._most_redundant(peers))
-        keyframe = Keyframe(crop, self.graph.poses[NOW])
+    def offer(self, crop: Crop, clock: float) -> None:
+        """Makes a keyframe at the present pose, without the samples that stick out of the known shape.
+
+        If many do, the mask leaks, or shows a part that earlier masks had missed. The view is then taken only if it
+        is from a new side, or if it stays that way and does not lie in empty space.
+        """
+        keyframe, others = Keyframe(crop, self.graph.poses[NOW]), self.keyframes
+        points = moved(keyframe.points.reshape(3, -1).T, inverse(keyframe.pose))
+        verdicts = Hull(others).verdicts(points, max(_LEAK_SLACK * np.sqrt(crop.area), 2))
+        are_empty, are_outside = np.reshape(verdicts, (2, *keyframe.weights.shape))
+        strays = are_outside if self._refusals < _MOST_REFUSALS else are_empty
+        leak = strays[SURFACE].mean()
+        if leak > _LEAK and self.turns(others, keyframe.pose).min() < SPACING:
+            self._refusals = self._refusals + 1 if clock < self._refused_until + _RETRY else 1
+            self._refused_until = clock + _RETRY
+            return
+        if leak < 1 / 2:
+            keyframe.weights[strays] = 0
+        if len(others) >= MOST_KEYFRAMES:
+            self._remove(self._most_redundant(others))
         self.graph.add(keyframe)
-        if is_provisional:
-            self.provisional.append(keyframe)
-        else:
-            self._is_fitted = False
+        self._refusals, self._is_fitted, self._turns_of[keyframe] = 0, False, free_turns(keyframe)
+        self._judge_symmetry()
+
+    def add_provisional(self, crop: Crop) -> None:
+        if len(self.provisional) >= _MOST_PROVISIONAL:
+            self._remove(self._most_redundant(self.provisional))
+        self.provisional.append(Keyframe(crop, self.graph.poses[NOW]))
+        self.graph.add(self.provisional[-1])
 
     def drop_provisional(self) -> None:
         for keyframe in list(self.provisional):
@@ -107,8 +137,12 @@ class Model:
 
     def refit(self, clock: float) -> None:
         """Fits the box again if the keyframes have changed, but not on every frame."""
-        if not self._is_fitted and (clock - self._fitted_at >= _REFIT or len(self.keyframes) <= 3):
-            self.box, self._fitted_at, self._is_fitted = box_around(self.keyframes, self.box), clock, True
+        if not self._is_fitted and clock - self._fitted_at >= _REFIT * len(self.keyframes):
+            self.box, self._fitted_at, self._is_fitted = (
+                box_around(Hull(self.keyframes), self._support, self.box),
+                clock,
+                True,
+            )
             self._surface, self._is_lopsided, self.revision = None, None, self.revision + 1
 
     def surface(self) -> Surface:
@@ -118,7 +152,7 @@ class Model:
 
     def is_lopsided(self) -> bool:
         if self._is_lopsided is None:
-            self._is_lopsided = is_lopsided(self.keyframes, self.box)
+            self._is_lopsided = is_lopsided(Hull(self.keyframes), self.box)
         return self._is_lopsided
 
     def stored(self) -> StoredModel:
@@ -131,8 +165,20 @@ class Model:
 
     def _remove(self, keyframe: Keyframe) -> None:
         self.graph.remove(keyframe)
+        self._turns_of.pop(keyframe, None)
         if keyframe in self.provisional:
             self.provisional.remove(keyframe)
+
+    def _judge_symmetry(self) -> None:
+        """Most keyframes must show the free turns. To keep them, a third is enough, since a leak hides a symmetry.
+
+        The turns then stay as first found, or the pose would wander between axes.
+        """
+        turns = list(self._turns_of.values())
+        counts = sorted(steps.shape[1] for steps in turns)
+        count = np.clip(self.free_turns.shape[1], counts[(len(turns) - 1) // 2], counts[2 * len(turns) // 3])
+        if count != self.free_turns.shape[1]:
+            self.free_turns = next(steps for steps in turns if steps.shape[1] >= count)[:, :count]
 
     def _most_redundant(self, keyframes: Sequence[Keyframe]) -> Keyframe:
         """The later of the two that look from most nearly the same side. So the first keyframe always stays."""

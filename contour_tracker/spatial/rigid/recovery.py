@@ -1,64 +1,88 @@
-"""Finds the object's frame again, after it has been hidden or has been followed wrongly."""
+"""Finds the object's frame again, after it has been hidden, lost or restored."""
 
-import cv2
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
-from contour_tracker.arrays import Array
+from contour_tracker.arrays import Array, Vector
 from contour_tracker.spatial.rigid.alignment import SEARCHING, Alignment, align
 from contour_tracker.spatial.rigid.crop import Crop
-from contour_tracker.spatial.rigid.keyframe import FAINTEST, OUTLINE, SURFACE, TEXTURE
+from contour_tracker.spatial.rigid.graph import NOW
+from contour_tracker.spatial.rigid.keyframe import OUTLINE, SURFACE, TEXTURE
 from contour_tracker.spatial.rigid.model import Model
-from contour_tracker.spatial.rigid.motions import angle_between, step_between
+from contour_tracker.spatial.rigid.motions import step_between
 from contour_tracker.spatial.rigid.proposals import Proposal, Search
 
 _BY_LIKENESS, _BY_FEATURES = 5, 2  # proposals
-_CONVINCING = np.array([0.8, 0.7, 0.8])  # the agreement of the surface, the texture and the outline
-_OVERLAP = 0.4  # the share of a keyframe's surface that the view must show
-_RIVAL, _APART = 0.1, np.radians(20)  # a pose this near in score, and this far in angle, makes a match ambiguous
-_FEWEST_CORNERS = 8  # of a texture that is more than the edges between faces
-_PLAUSIBLE = 9.0  # the squared Mahalanobis distance of a rotation that the object may have made
+_EAGER, _BACKING_OFF, _RAREST = 8, 0.05, 1.0  # attempts on every frame; seconds that each later one adds; and the most
+_CONVINCING = np.array([0.8, 0.5, 0.8])  # the agreement of the surface, the texture and the outline
+_OVERLAP = 0.3  # the share of a keyframe's samples that the view must show
+_RIVAL, _APART = 0.1, np.radians(20)  # a pose this near in quality, and this far in angle, puts a match in doubt
+_PLAUSIBLE = 9.0  # the squared Mahalanobis distance of a turn that the object may have made
 
 
-def recover(crop: Crop, model: Model, search: Search, expected: Array, covariance: Array) -> Alignment | None:
-    """The alignment that shows where the object's frame is, or None if there is none or more than one.
+class Match(NamedTuple):
+    alignment: Alignment
+    is_certain: bool
 
-    A plain box looks the same after half a turn, also on the sides that were never seen. So a match must rest on
-    texture or on a lopsided shape, unless the object cannot have turned that far from the expected pose.
+
+class Recovery:
+    """A plain box looks the same after half a turn, also on the sides that were never seen.
+
+    So a match is certain only if it rests on texture or on a lopsided shape, or if the object cannot have turned far.
     """
-    keyframes = model.keyframes
-    proposals = [
-        Proposal(keyframes[int(model.turns(keyframes, expected).argmin())], expected),
-        *search.by_features(crop, keyframes, _BY_FEATURES),
-        *search.by_likeness(crop, keyframes, _BY_LIKENESS),
-    ]
-    found = align(crop, [p.keyframe for p in proposals], [p.pose for p in proposals], SEARCHING)
-    found = [a for a in found if _is_convincing(a) and _is_plausible(step_between(expected, a.pose)[3:], covariance)]
-    if not found:
-        return None
-    best = max(found, key=_score)
-    if any(_score(other) > _score(best) - _RIVAL and angle_between(best.pose, other.pose) > _APART for other in found):
-        return None
-    may_have_flipped = _is_plausible(np.pi / 2 * np.linalg.eigh(covariance[3:, 3:])[1][:, 1], covariance)
-    return best if not may_have_flipped or _is_textured(best) or model.is_lopsided() else None
 
+    def __init__(self, model: Model) -> None:
+        self._model, self._search = model, Search()
+        self.begin(is_undisturbed=False)
 
-def _is_plausible(turn: Array, covariance: Array) -> bool:
-    return bool(turn @ np.linalg.solve(covariance[3:, 3:] + _APART**2 / 4 * np.eye(3), turn) < _PLAUSIBLE)
+    def begin(self, is_undisturbed: bool) -> None:
+        """An object that is found where it was left is undisturbed, if it also looks as it then would."""
+        self._is_undisturbed, self._attempts, self._due = is_undisturbed, 0, 0.0
 
+    def attempt(self, crop: Crop, clock: float) -> Match | None:
+        """Searches on each of the first few frames, and then ever more rarely."""
+        if clock < self._due:
+            return None
+        self._attempts += 1
+        self._due = clock + min(max(self._attempts - _EAGER, 0) * _BACKING_OFF, _RAREST)
+        model, keyframes, expected = self._model, self._model.keyframes, self._model.graph.poses[NOW]
+        proposals = [
+            Proposal(keyframes[int(model.turns(keyframes, expected).argmin())], expected),
+            *self._search.by_features(crop, keyframes, _BY_FEATURES),
+            *self._search.by_likeness(crop, keyframes, _BY_LIKENESS),
+        ]
+        self.tried = tried = align(crop, [p.keyframe for p in proposals], [p.pose for p in proposals], SEARCHING)
+        found = [a for a in tried if self.is_convincing([a]) and self._is_plausible(self._turn(expected, a.pose))]
+        return self._chosen(found, expected) if found else None
 
-def _is_convincing(alignment: Alignment) -> bool:
-    agrees = alignment.agreement > _CONVINCING
-    looks_right = agrees[TEXTURE] if _is_textured(alignment) else agrees[OUTLINE]
-    return bool(alignment.seen[SURFACE] > _OVERLAP and agrees[SURFACE] and looks_right)
+    def is_convincing(self, alignments: Sequence[Alignment]) -> bool:
+        """Whether one of them agrees too well for chance. That asks for more than following from frame to frame does."""
+        for alignment in alignments:
+            agrees = (alignment.agreement > _CONVINCING) & (alignment.seen > _OVERLAP)
+            if agrees[SURFACE] and agrees[TEXTURE if alignment.keyframe.has_pattern else OUTLINE]:
+                return True
+        return False
 
+    def _chosen(self, found: Sequence[Alignment], expected: Array) -> Match:
+        best = max(found, key=lambda alignment: alignment.quality)
+        rivals = [alignment for alignment in found if alignment.quality > best.quality - _RIVAL]
+        nearest = min(rivals, key=lambda alignment: np.linalg.norm(self._turn(expected, alignment.pose)))
+        if self._is_undisturbed and np.linalg.norm(self._turn(expected, nearest.pose)) < _APART:
+            return Match(nearest, True)
+        if any(np.linalg.norm(self._turn(best.pose, rival.pose)) > _APART for rival in rivals):
+            return Match(nearest, False)
+        if best.keyframe.has_pattern or self._model.is_lopsided():
+            return Match(best, True)
+        middle_axis = np.linalg.eigh(self._model.graph.covariance(NOW)[3:, 3:])[1][:, 1]  # the widest may be free
+        return Match(best, not self._is_plausible(np.pi / 2 * middle_axis))
 
-def _score(alignment: Alignment) -> float:
-    kinds = [SURFACE, TEXTURE, OUTLINE] if _is_textured(alignment) else [SURFACE, OUTLINE]
-    return float(alignment.agreement[kinds].mean())
+    def _turn(self, pose: Array, other: Array) -> Vector:
+        """The rotation vector from one pose to the other, less the turns that would not show."""
+        turn, free = step_between(pose, other)[3:], self._model.free_turns[3:]
+        return turn - free @ (free.T @ turn)
 
-
-def _is_textured(alignment: Alignment) -> bool:
-    crop = alignment.keyframe.crop
-    strength = cv2.cornerMinEigenVal(np.ascontiguousarray(crop.fine_texture[..., 0]), 5) * (crop.distance < -4)
-    corners = (strength > FAINTEST**2) & (strength == cv2.dilate(strength, np.ones((5, 5), np.uint8)))
-    return bool(np.count_nonzero(corners) >= _FEWEST_CORNERS and alignment.seen[TEXTURE] > _OVERLAP / 2)
+    def _is_plausible(self, turn: Vector) -> bool:
+        covariance = self._model.graph.covariance(NOW)[3:, 3:] + (_APART / 2) ** 2 * np.eye(3)
+        return bool(turn @ np.linalg.solve(covariance, turn) < _PLAUSIBLE)

@@ -1,7 +1,7 @@
 """The object's surface and its box, from the keyframes. Everything is in the object's frame.
 
-A point of one keyframe is dropped where others see through it. That removes fingers, background that a mask has
-caught, and the points that a depth camera makes up along an edge.
+A point of one keyframe is dropped where others show that the object is not. That removes fingers, background that a
+mask has caught, and the points that a depth camera makes up along an edge.
 """
 
 from collections.abc import Sequence
@@ -17,11 +17,12 @@ from contour_tracker.spatial.camera import Camera
 from contour_tracker.spatial.rigid.keyframe import OUTLINE, SURFACE, Keyframe, viewpoint
 from contour_tracker.spatial.rigid.motions import inverse
 from contour_tracker.spatial.rigid.records import Surface
-from contour_tracker.spatial.view import View
+from contour_tracker.spatial.view import Plane, View
 
-_JUDGES = 8  # keyframes, from directions far apart, that the box is fitted to and that judge each point
-_SLACK = 1.5  # pixels by which a point may lie outside a mask
-_REFUTED = 0.25  # the share of the judges that must see through a point
+_JUDGES = 8  # keyframes
+_SLACK = 1.0  # pixels by which a point may lie outside a mask
+_QUORUM = 0.2  # the share of the judges that must refute a point
+_SURFACE_VOTE = 0.375  # so that it takes most of the judges
 _VOXELS = 64  # along the box's longest side
 _LOPSIDED = 0.04  # the share of the surface that must stick out when the object is turned over, to tell that it was
 
@@ -38,6 +39,59 @@ class ObjectBox(NamedTuple):
         return self.box_in_object[:3, 3]
 
 
+class Hull:
+    """The space that the object may fill, by the first keyframe and a few others from directions far apart."""
+
+    def __init__(self, keyframes: Sequence[Keyframe]) -> None:
+        directions, chosen = np.array([viewpoint(keyframe.pose, np.zeros(3)) for keyframe in keyframes]), [0]
+        flaws = np.array([keyframe.crop.is_cut + keyframe.crop.is_sparse for keyframe in keyframes])
+        while len(chosen) < min(_JUDGES, len(keyframes)):
+            nearness = (directions @ directions[chosen].T).max(axis=1) + flaws
+            nearness[chosen] = np.inf
+            chosen.append(int(nearness.argmin()))
+        self.judges = [keyframes[index] for index in chosen]
+
+    def are_empty(self, points: Array) -> Mask:
+        """Which of N x 3 points some judge sees the background through, outside its mask."""
+        return self.verdicts(points)[0]
+
+    def are_outside(self, points: Array, slack: float = _SLACK) -> Mask:
+        """Which are empty, or lie outside enough of the masks by more than so many pixels."""
+        return self.verdicts(points, slack)[1]
+
+    def samples(self) -> list[Array]:
+        """For each judge, N x 3 points on its surface and along its outline that the others allow."""
+        kinds = [SURFACE, OUTLINE]
+        samples = [moved(k.points[:, kinds][:, k.weights[kinds] > 0].T, inverse(k.pose)) for k in self.judges]
+        kept = np.split(~self.are_outside(np.vstack(samples)), np.cumsum([len(points) for points in samples])[:-1])
+        return [points[is_kept] if is_kept.any() else points for points, is_kept in zip(samples, kept, strict=True)]
+
+    def verdicts(self, points: Array, slack: float = _SLACK) -> tuple[Mask, Mask]:
+        """Both at once. Where a judge has a surface at the point, its mask may have missed a part, and counts less."""
+        are_empty, votes = np.zeros(len(points), bool), np.zeros(len(points))
+        for keyframe in self.judges:
+            sight = keyframe.crop.sight_of(moved(points, keyframe.pose), slack)
+            are_empty |= sight.is_empty
+            votes += np.where(sight.is_on_surface, _SURFACE_VOTE, 1) * sight.is_beside + sight.is_in_front
+        return are_empty, are_empty | (votes > _QUORUM * len(self.judges))
+
+
+class _Side:
+    """One keyframe's points, as the `View` that `fit_box` reads. All the judges decide on what it guesses."""
+
+    def __init__(self, keyframe: Keyframe, points: Array, hull: Hull, plane: Plane | None) -> None:
+        self.points, self.plane, self._hull = points, plane, hull
+        self.distance = float(np.linalg.norm(keyframe.crop.centre))
+        self.direction = keyframe.crop.centre @ keyframe.pose[:3, :3] / self.distance
+        self.is_cut = keyframe.crop.is_cut or keyframe.crop.is_sparse
+
+    def refutes(self, points: Array) -> float:
+        return float(self._hull.are_outside(points, 3 * _SLACK).mean())
+
+    def sees_through(self, points: Array) -> float:
+        return float(self._hull.are_empty(points).mean())
+
+
 class _Silhouette(NamedTuple):
     """What a `View` reads of an estimate."""
 
@@ -46,17 +100,19 @@ class _Silhouette(NamedTuple):
     image_shape: Shape
 
 
-def box_around(keyframes: Sequence[Keyframe], before: ObjectBox | None) -> ObjectBox:
-    """The box keeps the axes that it had, unless others are clearly better."""
-    judges, views = _far_apart(keyframes), []
-    samples = [_samples(keyframe) for keyframe in judges]
-    kept = np.split(~_are_refuted(np.vstack(samples), judges), np.cumsum([len(points) for points in samples]))
-    for keyframe, points, is_kept in zip(judges, samples, kept, strict=False):
-        crop, points = keyframe.crop, points[is_kept] if is_kept.mean() > 0.25 else points
-        silhouette: Any = _Silhouette(crop.mask, Box.bounding(crop.mask), crop.mask.shape)
-        camera = Camera(crop.matrix, np.zeros(0), False)
-        views.append(View(moved(points, keyframe.pose), silhouette, camera, crop.depth, inverse(keyframe.pose)))
-    box = fit_box(views[::-1], before.box_in_object[:3, :3] if before else None)
+def support(keyframe: Keyframe) -> Plane | None:
+    """The plane, such as a table, that fills the surroundings in this view."""
+    crop = keyframe.crop
+    silhouette: Any = _Silhouette(crop.mask, Box.bounding(crop.mask), crop.mask.shape)
+    camera = Camera(crop.matrix, np.zeros(0), False)
+    return View(keyframe.points[:, SURFACE].T, silhouette, camera, crop.depth, inverse(keyframe.pose)).plane
+
+
+def box_around(hull: Hull, plane: Plane | None, before: ObjectBox | None) -> ObjectBox:
+    """The object may reach down to the plane. The box keeps the axes that it had, unless others are clearly better."""
+    sides: list[Any] = [_Side(*pair, hull, plane) for pair in zip(hull.judges, hull.samples(), strict=True)]
+    sides.sort(key=lambda side: (not side.is_cut, -side.distance))  # the last counts for most
+    box = fit_box(sides, before.box_in_object[:3, :3] if before else None)
     matrix = np.eye(4)
     matrix[:3, :3], matrix[:3, 3] = box.rotation, box.centre
     return ObjectBox(box.size, matrix, np.sqrt(np.diag(box.rotation.T @ box.covariance[:3, :3] @ box.rotation)))
@@ -70,44 +126,13 @@ def fused_surface(keyframes: Sequence[Keyframe], box: ObjectBox) -> Surface:
     cubes = ((points - points.min(axis=0)) / voxel).astype(np.int64) @ (1, 1 << 20, 1 << 40)
     _, cube, counts = np.unique(cubes, return_inverse=True, return_counts=True)
     means = np.array([np.bincount(cube, values) / counts for values in (*points.T, *colours.T)]).T
-    means = means[~_are_refuted(means[:, :3], _far_apart(keyframes))]
+    means = means[~Hull(keyframes).are_outside(means[:, :3])]
     return Surface(means[:, :3].astype(np.float32), np.rint(means[:, 3:]).astype(np.uint8))
 
 
-def is_lopsided(keyframes: Sequence[Keyframe], box: ObjectBox) -> bool:
+def is_lopsided(hull: Hull, box: ObjectBox) -> bool:
     """Whether the shape alone tells the object from itself after half a turn about any axis of its box."""
-    judges = _far_apart(keyframes)
-    points = np.vstack([_samples(keyframe) for keyframe in judges])
-    local = moved(points[~_are_refuted(points, judges)], inverse(box.box_in_object))
+    local = moved(np.vstack(hull.samples()), inverse(box.box_in_object))
+    slack = 0.1 * box.size.max() / hull.judges[0].crop.pitch  # for the error of the box
     flips = (moved(local * signs, box.box_in_object) for signs in 2 * np.eye(3) - 1)
-    slack = 0.1 * box.size.max() / judges[0].crop.pitch  # for the error of the box
-    return len(local) > 0 and all(_are_refuted(flip, judges, slack).mean() > _LOPSIDED for flip in flips)
-
-
-def _samples(keyframe: Keyframe) -> Array:
-    """N x 3, on the surface and along the outline."""
-    kinds = [SURFACE, OUTLINE]
-    return moved(keyframe.points[:, kinds][:, keyframe.weights[kinds] > 0].T, inverse(keyframe.pose))
-
-
-def _far_apart(keyframes: Sequence[Keyframe]) -> list[Keyframe]:
-    """The first is the fullest view. Each of the others is the farthest from those before it."""
-    directions = np.array([viewpoint(keyframe.pose, np.zeros(3)) for keyframe in keyframes])
-    chosen = [int(np.argmax([k.crop.count * k.crop.pitch**2 / (1 + k.crop.is_cut) for k in keyframes]))]
-    while len(chosen) < min(_JUDGES, len(keyframes)):
-        nearness = (directions @ directions[chosen].T).max(axis=1)
-        nearness[chosen] = np.inf
-        chosen.append(int(nearness.argmin()))
-    return [keyframes[index] for index in chosen]
-
-
-def _are_refuted(points: Array, judges: Sequence[Keyframe], slack: float = _SLACK) -> Mask:
-    """Which points enough keyframes would have seen, but outside their masks or in front of their surfaces."""
-    votes = np.zeros(len(points))
-    for keyframe in judges:
-        crop, own = keyframe.crop, moved(points, keyframe.pose)
-        cells, margin = crop.cells(crop.pixels(own)), 2 * (slack * crop.pitch + crop.noise)
-        depth, distance = crop.depth[cells], crop.distance[cells]
-        is_hidden = (depth > 0) & (depth < own[:, 2] - margin)
-        votes += ((distance > slack) & ~is_hidden) | (crop.valid[cells] & (depth > own[:, 2] + 2 * margin))
-    return votes > _REFUTED * len(judges)
+    return all(hull.are_outside(flip, slack).mean() > _LOPSIDED for flip in flips)

@@ -4,7 +4,7 @@ import numpy as np
 
 from contour_tracker.arrays import Array, Image, Mask
 from contour_tracker.spatial.camera import Camera
-from contour_tracker.spatial.rigid.camera_motion import CameraMotion
+from contour_tracker.spatial.rigid.camera_motion import CameraMotion, Surroundings
 from contour_tracker.spatial.rigid.crop import Crop
 from contour_tracker.spatial.rigid.follower import Follower
 from contour_tracker.spatial.rigid.model import Model
@@ -55,7 +55,7 @@ class RigidTracker:
         crop = None if mask is None else Crop.cut(image, depth, mask, camera)
         has_surface = crop is not None and crop.has_surface
         distance = self._follower.distance if self._follower else 1.0
-        step = self._camera_motion.update(image, depth, mask, camera, camera_to_world, distance)
+        step = self._camera_motion.update(Surroundings(image, depth, mask, camera), camera_to_world, distance)
         if self._follower:
             is_measured = self._follower.step(crop if has_surface or self._has_pose else None, step, dt, learn)
         elif is_measured := has_surface:
