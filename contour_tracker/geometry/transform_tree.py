@@ -90,7 +90,13 @@ class TransformTree:
             down = self._ancestors(frame_name(target), stamp_ns, known_only, until=up)
             if down[-1] in up:
                 return [self.frames[name] for name in up[: up.index(down[-1])]], [self.frames[n] for n in down[:-1]]
-        raise NotYetError(f"TF does not join {source} to {target}")
+        unknown = " or ".join(frame for frame in (source, target) if not self.knows(frame))
+        raise NotYetError(f"TF does not join {source} to {target}" + f", as it has no frame {unknown}" * bool(unknown))
+
+    def knows(self, frame: str) -> bool:
+        """Whether a link names the frame."""
+        name = frame_name(frame)
+        return name in self.frames or any(history.latest.parent == name for history in self.frames.values())
 
     def slowest(self, target: str, source: str) -> History | None:
         """The link between two frames whose latest stamp is the oldest. None if no link on the way has a stamp."""

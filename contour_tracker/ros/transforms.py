@@ -42,9 +42,8 @@ class Transforms:
         return slowest.latest.stamp_ns if slowest else 0
 
     def knows(self, frame: str) -> bool:
-        """Whether any link has named the frame."""
         self.poll()
-        return any(frame in (history.child, history.latest.parent) for history in self._tree.frames.values())
+        return self._tree.knows(frame)
 
     def rewind(self, stamp_ns: int) -> None:
         """Time has gone back to this stamp. What is still queued is taken first, or it would outlive the clearing."""

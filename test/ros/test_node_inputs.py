@@ -50,7 +50,8 @@ def test_each_input_that_is_expected_and_absent_is_warned_of_until_it_comes_and_
 
     said = problems_become("tracking", "camera_info", "depth", "detections", "tf")
     assert said["tracking"] == "check camera_info; check depth; check detections; check tf"
-    assert (said["image"], said["depth/camera_info"], said["tf"]) == ("ok", "not used", "TF does not join eye to odom")
+    assert (said["image"], said["depth/camera_info"]) == ("ok", "not used")
+    assert said["tf"] == "TF does not join eye to odom, as it has no frame eye or odom"
     assert f"`depth` to: {elsewhere.topic_name}." in rig.wait_for_log("No depth message has come")
     for text in ("No camera_info message has come", "No detections message has come", "target_frame odom"):
         assert "Nothing publishes" in rig.wait_for_log(text)
