@@ -2,7 +2,7 @@
 
 Each keyframe is aligned on its own by Gauss-Newton, and all of them in the same arrays. Every residual is in pixels of
 the crop, and each kind of evidence gets its scale from its own median, so no depth camera's noise is assumed. Beside
-the pose, a small shift of the colour image is fitted, since it is never quite registered or in step with the depth.
+the pose, a small shift of the depth image is fitted, since it is never quite registered or in step with the colour.
 """
 
 from collections.abc import Sequence
@@ -83,7 +83,7 @@ class _Batch:
     """The samples of several keyframes, against one crop. The arrays end in kinds x keyframes x samples.
 
     A *slope* is a residual's gradient by the position of its point. A *row* is its gradient by the eight unknowns: a
-    step along the camera's axes, and the shift of the colour.
+    step along the camera's axes, and the shift of the depth.
     """
 
     def __init__(self, crop: Crop, keyframes: Sequence[Keyframe], starts: Sequence[Array]) -> None:
@@ -116,7 +116,7 @@ class _Batch:
         crop, slopes, errors, normals = self._crop, self._rows[:3], self._errors, self._normals
         relative = (self.poses @ self._back).astype(np.float32)
         self._points = points = self._by_kind(relative[:, :3, :3] @ self._samples + relative[:, :3, 3:])
-        points[:2, TEXTURE:] += self._shifts.T[:, None, :, None].astype(np.float32)
+        points[:2, SURFACE] += self._shifts.T[..., None].astype(np.float32)
         reach = 1 / np.maximum(points[2], 1e-3)
         rays = points[:2] * reach
         u, v = rays * crop.focal + crop.matrix[:2, 2, None, None, None].astype(np.float32)
@@ -158,7 +158,7 @@ class _Batch:
         """Moves each pose by one step, and gives the longest one's squared length in sigmas."""
         rows = self._rows
         rows[3:6] = _cross(self._points - self.poses[:, :3, 3].T[:, None, :, None].astype(np.float32), rows[:3])
-        rows[6:, TEXTURE:] = rows[:2, TEXTURE:]
+        rows[6:, SURFACE] = rows[:2, SURFACE]
         rows = rows.transpose(2, 0, 1, 3).reshape(len(self.poses), 8, -1)
         weighted = rows * self._weights.transpose(1, 0, 2).reshape(len(rows), 1, -1)
         self._information = (weighted @ rows.transpose(0, 2, 1)).astype(float)
