@@ -61,16 +61,25 @@ def test_leaving_out_far_tiles_keeps_the_mask_and_marks_them_as_background(weigh
     assert part[~tiles.repeat(8, axis=0).repeat(8, axis=1)].max() < -5
 
 
+def test_some_tiles_of_an_encoding_give_the_mask_that_all_of_it_gives(weights):
+    network, (x, y, width, height) = open_model(weights).sam2, Box.bounding(FIRST.labels == 1)
+    corners = [(x, y), (x + width, y + height)], [Label.TOP_LEFT, Label.BOTTOM_RIGHT]
+    tiles, image = (FIRST.labels == 1).reshape(5, 32, 5, 32).any(axis=(1, 3)), network.encode(FIRST.image)
+    whole, part = (network.prompt(shown, *corners).log_odds[0] for shown in (image, image.only(tiles)))
+    assert len(image.only(tiles).tokens) == 4 * tiles.sum() < len(image.tokens)
+    assert jaccard(part > 0, whole > 0) > 0.9
+
+
 def test_passes_that_run_side_by_side_share_their_time():
     clock = [0.0]
     timer = PassTimer(lambda: clock[0])
     for _ in range(10):
-        with timer.timed(), timer.timed():
+        with timer.timed(1), timer.timed(1):
             clock[0] += 0.2
     assert timer.seconds == pytest.approx(0.1)
     for _ in range(10):
-        with timer.timed():
-            clock[0] += 0.2
+        with timer.timed(4):
+            clock[0] += 0.8
     assert timer.seconds == pytest.approx(0.2)
 
 

@@ -1,5 +1,6 @@
 """How the networks' time is shared among targets."""
 
+import math
 from itertools import islice
 from types import SimpleNamespace
 
@@ -10,7 +11,9 @@ from support import disc
 
 from contour_tracker import State
 from contour_tracker.evaluation.scenes import Scene
-from contour_tracker.models.model import Model, open_model
+from contour_tracker.measurement.segmenters.learned import Learned
+from contour_tracker.measurement.segmenters.sam2 import Sam2Segmenter
+from contour_tracker.models.model import open_model
 from contour_tracker.trackers.fusion import FusionParameters
 from contour_tracker.tracking.budget import Scheduler
 from contour_tracker.tracking.track_set import TrackSet
@@ -19,13 +22,21 @@ DT = 1 / 30
 COLOUR = SimpleNamespace(search_cost=0)
 
 
-def waiting(urgency=1.0, segmenter="sam2.1-tiny"):
+class Waiting:
     """As much of a track as the scheduler sees."""
-    setup = SimpleNamespace(
-        segmenter=segmenter, model=Model(sam2=SimpleNamespace(passes=SimpleNamespace(seconds=0.05)))
-    )
-    reid = SimpleNamespace(queries=SimpleNamespace(spent=0.0, allowed=True, recogniser=COLOUR))
-    return SimpleNamespace(urgency=urgency, may_segment=True, appearance=SimpleNamespace(setup=setup), reid=reid)
+
+    def __init__(self, urgency=1.0, segmenter=Sam2Segmenter):
+        self.urgency, self.may_segment = urgency, True
+        self.pipeline = SimpleNamespace(method=SimpleNamespace(segmenter=object.__new__(segmenter)))
+        self.reid = SimpleNamespace(queries=SimpleNamespace(spent=0.0, allowed=True, recogniser=COLOUR))
+
+
+def admitted(scheduler, targets, passes=None):
+    """The indices of those that may be segmented. Each pass is some indices and its seconds."""
+    passes = [([i], 0.05) for i in range(len(targets))] if passes is None else passes
+    groups = [SimpleNamespace(tracks=[targets[i] for i in some], seconds=seconds) for some, seconds in passes]
+    scheduler.admit(targets, groups)
+    return [i for i, target in enumerate(targets) if target.may_segment]
 
 
 def live(frame_budget):
@@ -44,30 +55,43 @@ def started(weights, image, mask, **parameters):
     ("budget", "allowed"), [(0.01, [1]), (0.11, [1, 3]), (1.0, [0, 1, 2, 3]), (None, [0, 1, 2, 3])]
 )
 def test_the_most_urgent_targets_get_the_passes_that_fit_and_one_always_does(budget, allowed):
-    targets = [waiting(urgency) for urgency in (0.5, 4, 1, 2)]
-    live(budget).admit(targets)
-    assert [i for i, target in enumerate(targets) if target.may_segment] == allowed
+    assert admitted(live(budget), [Waiting(urgency) for urgency in (1, 4, 1.5, 2)]) == allowed
+
+
+def test_a_shared_pass_counts_once_and_a_cheap_one_fills_what_is_left():
+    targets, passes = [Waiting(9 - i) for i in range(5)], [([0, 1, 2], 0.06), ([3], 0.04), ([4], 0.015)]
+    assert admitted(live(0.08), targets, passes) == [0, 1, 2, 4]
+
+
+def test_no_target_starves_beside_more_urgent_ones_and_a_doubted_one_goes_first():
+    scheduler, targets = live(0.01), [Waiting(urgency) for urgency in (50, 50, 50, 1)]
+    assert [admitted(scheduler, targets) for _ in range(9)] == [[0], [1], [2], [3]] * 2 + [[0]]
+    targets[0].urgency = math.inf
+    assert admitted(scheduler, targets) == [0]
+    load = scheduler.collect_load()
+    assert (load.due, load.deferred, scheduler.collect_load().due) == (40, 30, 0)
 
 
 def test_without_sam2_late_frames_defer_up_to_half_of_the_targets_and_scans_go_by_turns():
-    scheduler, targets = live(0.08), [waiting(urgency, "learned") for urgency in range(8)]
+    scheduler, targets = live(0.08), [Waiting(urgency, Learned) for urgency in range(8)]
 
     def after(frames, seconds):
         scans = []
         for _ in range(frames):
             scheduler.settle(targets, DT, seconds)
-            scheduler.admit(targets)
+            scheduler.admit(targets, [])
             scans += [i for i, target in enumerate(targets) if target.reid.queries.may_scan]
         return [i for i, target in enumerate(targets) if target.may_segment], sorted(scans)
 
     everyone = list(range(8))
     assert after(8, 0.05) == (everyone, everyone)
-    assert after(32, 0.2) == ([4, 5, 6, 7], everyone)
+    allowed, scans = after(32, 0.2)
+    assert (len(allowed), scans) == (4, everyone)
     assert after(4, 0.05)[0] == everyone
 
 
 def test_queries_keep_to_the_budget_and_every_target_gets_its_turn():
-    scheduler, targets, counts = Scheduler(budget=6), [waiting() for _ in range(4)], np.zeros(4)
+    scheduler, targets, counts = Scheduler(budget=6), [Waiting() for _ in range(4)], np.zeros(4)
     for _ in range(300):
         for i, queries in enumerate(target.reid.queries for target in targets):
             queries.spent += queries.allowed

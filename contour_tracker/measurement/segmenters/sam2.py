@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from scipy.special import expit
 
-from contour_tracker.arrays import Array, Field, Mask, Vector
+from contour_tracker.arrays import Array, Field, Mask, Shape, Vector
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.fields import mask_overlap
 from contour_tracker.geometry.region import CERTAIN, Region
@@ -17,13 +17,20 @@ from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.motion.localisation import search_window
 from contour_tracker.measurement.motion.propagation import FLOW_FAILS, propagate
 from contour_tracker.measurement.segmenters.base import Context, Observation, Scores, Segmenter
-from contour_tracker.measurement.segmenters.sam2_focus import runs_beyond, square_size, tiles_near
+from contour_tracker.measurement.segmenters.sam2_focus import (
+    MARGIN,
+    Expected,
+    Focus,
+    runs_beyond,
+    square_size,
+    tiles_near,
+)
 from contour_tracker.measurement.segmenters.sam2_memory import Memory
 from contour_tracker.models.sam2.layout import TILE
 from contour_tracker.models.sam2.network import Encoding, Sam2
 from contour_tracker.models.weights import SAM2
 
-_MARGIN, _WIDE_MARGIN = 0.3, 2.0  # target sizes added to the crop's sides: usually, and once the target is missing
+_WIDE_MARGIN = 2.0  # target sizes added to the crop's sides once the target is missing
 _SHRINKING = 0.99  # the least share of its extent that the crop keeps on each frame, for parts that are hidden
 _SHARPENING = 5  # of the log-odds that are memorised: a part that is remembered faintly fades further on each pass
 _OPTIMISM = 0.95  # the true overlap, over that which the network predicts
@@ -31,7 +38,7 @@ _GOOD = 0.8  # the overlap from which a view is worth keeping for long, or an ol
 
 
 @dataclass(frozen=True, eq=False)
-class _Pass:
+class Pass:
     """The candidate that was chosen on one crop."""
 
     crop: Box
@@ -42,20 +49,25 @@ class _Pass:
 
 
 class Sam2Segmenter(Segmenter):
-    """Flow says where to put the crop, and the network's memory says what in it is the target."""
+    """Flow says where to put the crop, and the network's memory says what in it is the target.
+
+    Attributes:
+        size: The usual side of the square to which the crop is scaled.
+    """
 
     name = SAM2.name
     _view: View  # of the frame last observed
     _extent: Array  # the width and height that the crop keeps room for
-    _last: _Pass | None  # that found the target on that frame
-    _unlearned: _Pass | None  # one that is to be memorised, once the neighbours have had their pixels
+    _last: Pass | None  # that found the target on that frame
+    _unlearned: Pass | None  # one that is to be memorised, once the neighbours have had their pixels
+    _shared: Pass | None  # one that was made with the neighbours, for the next observation
     _is_missing: bool
 
     def __init__(self, network: Sam2, frame: Frame, region: Region, cells: int, crop_size: int) -> None:
-        self._network, self._cells, self._size = network, cells, TILE * round(crop_size / TILE)
+        self.network, self._cells, self.size = network, cells, TILE * round(crop_size / TILE)
         self.relocate(frame, region)
-        crop = crop_around(region.box, _MARGIN, frame.shape)
-        image, log_odds = network.encode(cut(frame, crop, self._size)), to_crop(region, crop, self._size)
+        crop = crop_around(region.box, MARGIN, frame.shape)
+        image, log_odds = network.encode(cut(frame, crop, self.size)), to_crop(region, crop, self.size)
         coarse = cv2.resize(log_odds.clip(-CERTAIN, CERTAIN), None, fx=1 / 4, fy=1 / 4, interpolation=cv2.INTER_AREA)
         self._memory = Memory.of_prompt(network, image, (log_odds > 0).astype(np.float32), coarse)
         self.scores = Scores(CERTAIN, _GOOD)
@@ -65,20 +77,16 @@ class Sam2Segmenter(Segmenter):
         super().expect(context)
         if not self._is_missing:
             self._extent = _SHRINKING * self._extent
-        self._memorise(context.neighbours)
+        self.memorise(context.neighbours)
 
     def _measure(self, frame: Frame, last: Region, guess: Vector) -> Observation:
-        self._memorise(neighbours=())
-        with self._network.passes.timed():
-            return self._observe(frame, last, guess)
-
-    def _observe(self, frame: Frame, last: Region, guess: Vector) -> Observation:
+        self.memorise(neighbours=())
         foreseen, is_trusted = last.shifted(guess), False
         if not self._is_missing:
             moved = self._context.propagated or propagate(self._view, last.on(self._view.window), frame, guess)
             if not moved.region.empty:
                 foreseen, is_trusted = moved.region, moved.unexplained <= FLOW_FAILS
-        found = self._find(frame, foreseen, is_trusted)
+        found, self._shared = self._shared or self._find(frame, foreseen, is_trusted), None
 
         window = Window.around(found.crop, 2, self._cells)
         view, log_odds = frame.view(window), from_crop(found.log_odds, found.crop, window)
@@ -102,10 +110,10 @@ class Sam2Segmenter(Segmenter):
 
     def relocate(self, frame: Frame, region: Region) -> None:
         self._view, self._extent = frame.view(search_window(region, self._cells)), np.array(region.box[2:], float)
-        self._last, self._unlearned, self._is_missing = None, None, False
+        self._last, self._unlearned, self._shared, self._is_missing = None, None, None, False
 
     def inherit(self, earlier: Segmenter) -> None:
-        if isinstance(earlier, Sam2Segmenter) and earlier._network is self._network and earlier._size == self._size:
+        if isinstance(earlier, Sam2Segmenter) and earlier.network is self.network and earlier.size == self.size:
             image, mask = self._prompt
 
             def agrees(part: Memory) -> bool:
@@ -116,7 +124,7 @@ class Sam2Segmenter(Segmenter):
 
     def resume(self, earlier: Segmenter) -> None:
         """Keeps the earlier memory alone if that still finds the target, since the start's mask may have leaked."""
-        if isinstance(earlier, Sam2Segmenter) and earlier._network is self._network:
+        if isinstance(earlier, Sam2Segmenter) and earlier.network is self.network:
             image, mask = self._prompt
             found = earlier._memory.recall(image)
             if found.presence > 0 and ((found.log_odds[1 + found.overlaps[1:].argmax()] > 0) & mask).any():
@@ -124,46 +132,69 @@ class Sam2Segmenter(Segmenter):
             else:
                 self._memory = self._memory.joined(earlier._memory.parts())
 
-    def _find(self, frame: Frame, foreseen: Region, is_trusted: bool) -> _Pass:
-        """Looks only near a foreseen mask that `is_trusted`, and looks again if the target proves to lie beyond."""
-        box = foreseen.box
-        room = np.maximum(self._extent - box[2:], 0)  # a hidden part may be on either side
-        whole = Box(*(box[:2] - room), *(box[2:] + 2 * room))
-        crop = crop_around(whole, _WIDE_MARGIN if self._is_missing else _MARGIN, frame.shape)
-        is_narrow = is_trusted and not self._shows_neighbour(crop)
-        tiles = tiles_near(foreseen, room, crop, square_size(crop, self._size)) if is_narrow else None
-        found = self._segment(frame, crop, foreseen, tiles)
-        if found.scores.presence > 0 and is_cut_off(found.log_odds, crop, frame.shape):
-            window = Window.around(crop, 0, found.log_odds.size)
-            box = Region(window, from_crop(found.log_odds, crop, window)).box
-            return self._segment(frame, crop_around(box, 1.5 * _MARGIN, frame.shape), foreseen)
-        if tiles is not None and (found.scores.presence <= 0 or runs_beyond(found.log_odds, tiles)):
-            return self._segment(frame, crop, foreseen)
-        return found
+    # The parts of a pass, which neighbours may also make together
 
-    def _shows_neighbour(self, crop: Box) -> bool:
-        """If so, nothing is saved on the crop, since telling two targets apart takes all its context and detail."""
-        return any(neighbour.box.intersection(crop).area for neighbour in self._context.neighbours)
+    def expected(self, foreseen: Region) -> Expected:
+        return Expected(foreseen, np.maximum(self._extent - foreseen.box[2:], 0))
 
-    def _segment(self, frame: Frame, crop: Box, foreseen: Region, tiles: Mask | None = None) -> _Pass:
-        size = self._size if self._shows_neighbour(crop) else square_size(crop, self._size)
-        image = self._network.encode(cut(frame, crop, size), tiles)
+    def focus(self, expected: Expected, shape: Shape, neighbours: Sequence[Region], is_trusted: bool) -> Focus:
+        """What it looks at by itself: only the tiles near a foreseen mask that `is_trusted`.
+
+        Nothing is saved on a crop that shows a neighbour, since telling two targets apart takes its context and detail.
+        """
+        crop = crop_around(expected.box, _WIDE_MARGIN if self._is_missing else MARGIN, shape)
+        whole = self._whole(crop, neighbours)
+        if self._is_missing or not is_trusted or _shows_any(crop, neighbours):
+            return whole
+        return whole._replace(tiles=tiles_near(expected, crop, whole.size))
+
+    def may_share_with(self, other: "Sam2Segmenter") -> bool:
+        """A missing target needs a wide crop of its own."""
+        return other.network is self.network and other.size == self.size and not self._is_missing
+
+    def recall(self, image: Encoding, crop: Box, foreseen: Region) -> Pass:
+        """The target on an encoded crop."""
         found = self._memory.recall(image)
-        expected = to_crop(foreseen, crop, size // 4) > 0
+        expected = to_crop(foreseen, crop, image.layout.size // 4) > 0
         # Of the three readings, the one that the network likes and that goes on from the last mask. Dropping a part
         # counts twice, since the network likes parts, and its memory never gets one back.
         agreement = [mask_overlap(m, expected) + mask_overlap(m & expected, expected) for m in found.log_odds > 0]
         best = 1 + (found.overlaps + agreement)[1:].argmax()
         scores = Scores(found.presence, _OPTIMISM * float(found.overlaps[best]))
-        return _Pass(crop, image, found.log_odds[best], found.pointers[best], scores)
+        return Pass(crop, image, found.log_odds[best], found.pointers[best], scores)
 
-    def _memorise(self, neighbours: Sequence[Region]) -> None:
+    def take(self, shared: Pass) -> None:
+        """Has the next observation use this pass, which was made on that observation's frame."""
+        self._shared = shared
+
+    def memorise(self, neighbours: Sequence[Region]) -> None:
+        """Adds the pass that was last learned to the memory, unless that has been done."""
         seen, self._unlearned = self._unlearned, None
         if seen:
             probability = self._own_part(seen, neighbours)
             self._memory = self._memory.with_view(seen.image, probability, seen.pointer, seen.scores.overlap > _GOOD)
 
-    def _own_part(self, seen: _Pass, neighbours: Sequence[Region]) -> Field:
+    def _find(self, frame: Frame, foreseen: Region, is_trusted: bool) -> Pass:
+        """Looks again if the target proves to lie beyond the crop, or beyond its tiles."""
+        neighbours = self._context.neighbours
+        focus = self.focus(self.expected(foreseen), frame.shape, neighbours, is_trusted)
+        found = self._segment(frame, focus, foreseen)
+        if found.scores.presence > 0 and is_cut_off(found.log_odds, focus.crop, frame.shape):
+            window = Window.around(focus.crop, 0, found.log_odds.size)
+            box = Region(window, from_crop(found.log_odds, focus.crop, window)).box
+            crop = crop_around(box, 1.5 * MARGIN, frame.shape)
+            return self._segment(frame, self._whole(crop, neighbours), foreseen)
+        if focus.tiles is not None and (found.scores.presence <= 0 or runs_beyond(found.log_odds, focus.tiles)):
+            return self._segment(frame, focus._replace(tiles=None), foreseen)
+        return found
+
+    def _whole(self, crop: Box, neighbours: Sequence[Region]) -> Focus:
+        return Focus(crop, self.size if _shows_any(crop, neighbours) else square_size(crop, self.size))
+
+    def _segment(self, frame: Frame, focus: Focus, foreseen: Region) -> Pass:
+        return self.recall(self.network.encode(cut(frame, focus.crop, focus.size), focus.tiles), focus.crop, foreseen)
+
+    def _own_part(self, seen: Pass, neighbours: Sequence[Region]) -> Field:
         """The probabilities to memorise: a pass's mask, less the pixels that a neighbour has the better claim to.
 
         That is the surer of the two, or the much smaller, since a part would else vanish into the whole that it is on.
@@ -175,3 +206,7 @@ class Sam2Segmenter(Segmenter):
             own, theirs = expit(log_odds), expit(to_crop(neighbour, seen.crop, size))
             probability[(theirs > 0.5) & (theirs**2 * self._learned_size > own**2 * neighbour.size)] = 0
         return probability
+
+
+def _shows_any(crop: Box, regions: Sequence[Region]) -> bool:
+    return any(region.box.intersection(crop).area for region in regions)

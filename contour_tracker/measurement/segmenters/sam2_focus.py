@@ -1,38 +1,100 @@
-"""How much of a crop SAM 2 is shown. A pass costs in proportion to its tiles, so this decides the time."""
+"""How much of an image SAM 2 is shown. A pass costs in proportion to its tiles, so this decides the time."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from contour_tracker.arrays import Array, Field, Mask
+from contour_tracker.arrays import Array, Field, Mask, Shape
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
-from contour_tracker.measurement.crops import to_crop
+from contour_tracker.measurement.crops import crop_around, to_crop
+from contour_tracker.measurement.shared_crops import hull
 from contour_tracker.models.sam2.layout import TILE
+
+MARGIN = 0.3  # target sizes added to a crop's sides
 
 _LARGE_CROP = 192  # pixels: a shorter crop has less detail, and needs only a smaller square
 _LEAST_SHARE = 0.7  # of the usual size: below it, the network loses the target's extremities
 _REACH, _LEAST_REACH = 0.04, 12  # about the expected mask: as a share of the crop, and in the image's pixels
 _CELLS = TILE // 4  # of a mask, along a tile's side
+_DETAIL, _ENLARGED = 0.75, 1.5  # a shared crop has this share of the scale of each target's own, or else this scale
+_ATTENDED, _ENCODED = 0.15, 0.3  # target sizes of further room on a shared crop: for its memory, and for the encoder
+_RECALL, _OVERHEAD = 0.5, 4  # what a target costs, in encoded tiles: for each tile that it attends to, and once
+
+
+class Expected(NamedTuple):
+    """Where a target is foreseen, and the `room` in x and y for a part of it that may be hidden on either side."""
+
+    region: Region
+    room: Array
+
+    @property
+    def box(self) -> Box:
+        return Box(*(self.region.box[:2] - self.room), *(self.region.box[2:] + 2 * self.room))
+
+
+class Focus(NamedTuple):
+    """A crop, and the side of the square that it is scaled to. Each set of tiles is a mask, or None for all of them.
+
+    Attributes:
+        tiles: Those that are encoded.
+        attended: For each target on the crop, those of the encoded tiles that its memory is compared with.
+    """
+
+    crop: Box
+    size: int
+    tiles: Mask | None = None
+    attended: Sequence[Mask | None] = (None,)
+
+    @property
+    def cost(self) -> float:
+        """In encoded tiles."""
+        encoded = (self.size // TILE) ** 2 if self.tiles is None else np.count_nonzero(self.tiles)
+        recalled = (encoded if own is None else np.count_nonzero(own) for own in self.attended)
+        return encoded + sum(_RECALL * count + _OVERHEAD for count in recalled)
 
 
 def square_size(crop: Box, usual: int) -> int:
-    """The side of the square to which a crop is scaled."""
+    """The side of the square to which one target's crop is scaled."""
     return TILE * math.ceil(usual * np.clip(max(crop[2:]) / _LARGE_CROP, _LEAST_SHARE, 1) / TILE)
 
 
-def tiles_near(expected: Region, room: Array, crop: Box, size: int) -> Mask | None:
-    """The tiles near a region, with further `room` in x and y. None stands for all of them."""
+def shared_square(targets: Sequence[Expected], shape: Shape, usual: int) -> Focus:
+    """One crop round several targets, on a square that is large enough for the smallest of them."""
+    crop = crop_around(hull([target.box for target in targets]), MARGIN, shape)
+    smallest = min(crop_around(target.box, MARGIN, shape).area for target in targets)
+    scale = min(_DETAIL * usual / math.sqrt(smallest), _ENLARGED)
+    return Focus(crop, max(square_size(crop, usual), TILE * round(scale * math.sqrt(crop.area) / TILE)))
+
+
+def shared_focus(targets: Sequence[Expected], shape: Shape, usual: int) -> Focus:
+    """The `shared_square`, less the tiles that are far from every target."""
+    crop, size, *_ = shared_square(targets, shape, usual)
+
+    def near(target: Expected, sizes: float) -> Mask:
+        tiles = tiles_near(target._replace(room=target.room + sizes * target.region.size), crop, size)
+        return np.ones((size // TILE,) * 2, bool) if tiles is None else tiles
+
+    tiles = np.any([near(target, _ENCODED) for target in targets], axis=0)
+    return Focus(crop, size, None if tiles.all() else tiles, [near(target, _ATTENDED) for target in targets])
+
+
+def tiles_near(expected: Expected, crop: Box, size: int) -> Mask | None:
+    """The tiles near a target. None stands for all of them."""
     side, lengths = size // 4, np.array(crop[2:])
-    reach = np.rint(side * (np.maximum(_REACH * lengths, _LEAST_REACH) + room) / lengths).clip(max=side).astype(int)
-    mask = to_crop(expected, crop, side) > 0
-    near = cv2.dilate(mask.view(np.uint8), cv2.getStructuringElement(cv2.MORPH_ELLIPSE, tuple(2 * reach + 1)))
+    reach = np.rint(side * (np.maximum(_REACH * lengths, _LEAST_REACH) + expected.room) / lengths)
+    kernel = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, tuple(2 * reach.clip(max=side).astype(int) + 1))
+    near = cv2.dilate((to_crop(expected.region, crop, side) > 0).view(np.uint8), kernel)
     tiles = near.reshape(-1, _CELLS, side // _CELLS, _CELLS).any(axis=(1, 3))
     return tiles if tiles.any() and not tiles.all() else None
 
 
-def runs_beyond(log_odds: Field, tiles: Mask) -> bool:
+def runs_beyond(log_odds: Field, tiles: Mask | None) -> bool:
     """Whether a mask borders on tiles that were left out, for more than the length of two of their sides."""
+    if tiles is None:
+        return False
     left_out = (~tiles).repeat(_CELLS, axis=0).repeat(_CELLS, axis=1)
     return np.count_nonzero(log_odds[cv2.dilate(left_out.view(np.uint8), None) > 0] > 0) > 2 * _CELLS

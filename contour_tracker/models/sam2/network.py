@@ -55,6 +55,14 @@ class Encoding(NamedTuple):
     middle: Array
     fine: Array
 
+    def only(self, tiles: Mask | None) -> "Encoding":
+        """What it holds of some tiles. The memory and the decoder then cost time for those alone."""
+        if tiles is None:
+            return self
+        kept = tiles.ravel()[self.layout.tiles]
+        rows = (part[kept.repeat(len(part) // len(kept))] for part in (self.tokens, self.middle, self.fine))
+        return Encoding(self.layout.only(tiles), *rows)
+
 
 class Candidates(NamedTuple):
     """Four masks. The first is meant for prompts that leave no doubt, and the others are three readings of any other.

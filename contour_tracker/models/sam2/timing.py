@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_USUAL = 0.03  # seconds, until a pass has been timed
+_USUAL = 0.0007  # seconds for each tile, until a pass has been timed
 _REMEMBERED = 15
 
 
@@ -21,17 +21,17 @@ class PassTimer:
 
     @property
     def seconds(self) -> float:
-        """The median of the recent passes."""
+        """For a cost of one encoded tile: the median of the recent passes."""
         return statistics.median(self._durations.copy())
 
     @contextmanager
-    def timed(self) -> Iterator[None]:
-        """What happens within is one pass."""
+    def timed(self, cost: float) -> Iterator[None]:
+        """What happens within is one pass, which costs as much as encoding so many tiles."""
         began = self._count(+1)
         try:
             yield
         finally:
-            self._durations.append(self._count(-1) - began)
+            self._durations.append((self._count(-1) - began) / cost)
 
     def _count(self, change: int) -> float:
         """Changes the number of running passes, and reads a clock that is slowed by that number."""
