@@ -26,7 +26,7 @@ class Detection(NamedTuple):
     id: str = ""
 
 
-class Sighting(NamedTuple):
+class DetectedBox(NamedTuple):
     """A detection that counts, with its box on the image."""
 
     box: Box
@@ -43,15 +43,15 @@ class ListReader:
         self._names = _class_names(parameters.detection_names)
         self._explained: set[str] = set()
 
-    def read(self, detections: Sequence[Detection], shape: Shape) -> list[Sighting]:
+    def read(self, detections: Sequence[Detection], shape: Shape) -> list[DetectedBox]:
         """The detections that count on an image of this shape, the surest first."""
-        sightings = []
+        boxes = []
         for detection in sorted(self._filtered(detections), key=lambda kept: -kept.score)[:_MOST_DETECTIONS]:
             try:
-                sightings.append(Sighting(self._box(detection, shape), self._name(detection), detection.id))
+                boxes.append(DetectedBox(self._box(detection, shape), self._name(detection), detection.id))
             except InputError as error:
                 self._warn(f"Ignored a detection: {error}", "detection")
-        return sightings
+        return boxes
 
     def _name(self, detection: Detection) -> str:
         return self._names.get(detection.category, detection.category)

@@ -1,35 +1,28 @@
-"""What a detector's boxes do to the targets: confirm them, correct them, bring them back, or start new ones."""
+"""What a detector's boxes do to the targets: confirm, doubt or correct them, bring them back, or start new ones."""
 
-from collections import deque
+import math
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-import numpy as np
-from scipy.optimize import linear_sum_assignment
-
-from contour_tracker.errors import InputError
 from contour_tracker.geometry.box import Box, box_overlap
-from contour_tracker.io.stamps import to_text
 from contour_tracker.trackers.estimate import State
-from contour_tracker.tracking.detection_lists import Detection, ListReader, Sighting, Warn
+from contour_tracker.tracking.detection_lists import DetectedBox, Detection, ListReader, Warn
+from contour_tracker.tracking.detection_matching import AGREEING, NEAR, SAME, assign, differ, fit, is_same_object
+from contour_tracker.tracking.detection_queue import DetectionQueue, DueList
 from contour_tracker.tracking.frames import Stamped
-from contour_tracker.tracking.pending import LONGEST_WAIT
 from contour_tracker.tracking.requests import Request, cause_of
+from contour_tracker.tracking.rescaling import rescale_region
 from contour_tracker.tracking.settings import NodeParameters
 from contour_tracker.tracking.track import Track
 from contour_tracker.tracking.track_set import TrackSet
-from contour_tracker.tracking.trail import Trail
 
-_AGREEING = 0.7  # the overlap of a detection with a mask's box from which the mask needs no correction
-_SAME_BOX = 0.5  # the overlap from which two boxes are of one object, whatever their classes
-_SAME_OBJECT = 0.3  # the same, unless their classes differ
-_WITHIN, _PART = 0.7, 0.15  # the share of a box that lies in another, and their overlap, if it is a part of that
-_LASTING = 3  # lists in a row, from which a disagreement or a strange stamp is no accident
+_LASTING = 3  # lists in a row, from which a disagreement is no accident
+_UNSUPPORTED = 2  # lists in a row that miss a target, from which it must be recognised to stay TRACKING
 _MOST_CANDIDATES = 3  # lost targets that one detection is compared with, since each may take a pass of a network
-_MOST_WAITING = 10  # lists
+_RETRY = 5.0  # seconds until a second box on a target is segmented again, once one has shown the same object
 
 
 @dataclass
@@ -37,33 +30,36 @@ class _Record:
     """What the lists have said of one target."""
 
     confirmed: bool = False  # by a second detection
-    misses: int = 0
+    misses: int = 0  # since the last detection of it
     disagreements: int = 0  # since the last detection that agreed with its mask
+    duplicated: float = -math.inf  # the clock when a second box on it last proved to be of the same object
 
 
 class _Comparison(NamedTuple):
-    """The detections that fit no followed target, while the recogniser compares them with the lost ones."""
+    """The detections that fit no followed target, while the recogniser compares them with the missing ones."""
 
     frame: Stamped
-    sightings: list[Sighting]
-    pairs: list[tuple[Sighting, str]]
+    boxes: list[DetectedBox]
+    pairs: list[tuple[DetectedBox, str]]
     likenesses: "Future[list[float]]"
-    unseen: list[str]
+    missed: list[str]
 
 
 class DetectionIntake:
     """Compares detections with the targets as those were on the detections' own frame.
 
-    A list waits for its frame, and for every target that is still starting, which may be of the same object.
+    A list waits for its frame, and for every target that is still starting, which may be of the same object. All the
+    prompts that come of one list are requested together, so that they share its frame's encodings.
     """
 
     def __init__(self, targets: TrackSet, parameters: NodeParameters, tell: Callable[[str], None], warn: Warn) -> None:
-        self._targets, self._tell, self._warn = targets, tell, warn
+        self._targets, self._tracks, self._tell, self._warn = targets, targets.tracks, tell, warn
         self._parameters, self._reader = parameters, ListReader(parameters, warn)
-        self._waiting: deque[tuple[int, Sequence[Detection]]] = deque(maxlen=_MOST_WAITING)
+        self._queue = DetectionQueue(targets.history, warn)
         self._comparison: _Comparison | None = None
         self._records: WeakKeyDictionary[Track, _Record] = WeakKeyDictionary()
-        self._stamps: deque[int] = deque(maxlen=_MOST_WAITING)  # of the latest lists
+        self._requests: list[Request] = []  # of the list that is being applied
+        targets.on_cleared.append(self.clear)
 
     @property
     def busy(self) -> bool:
@@ -77,21 +73,16 @@ class DetectionIntake:
 
     def categories(self) -> dict[str, str]:
         """Each target's class by id; empty if no detection has told it."""
-        return {name: track.category for name, track in self._targets.tracks.items()}
+        return {name: track.category for name, track in self._tracks.items()}
 
     def take(self, stamp_ns: int, detections: Sequence[Detection]) -> None:
         """Takes what was detected on the frame with this stamp. Zero is the newest."""
-        try:
-            if (newest := self._targets.newest) and stamp_ns and newest.stamp_ns:
-                self._targets.history.at(stamp_ns)
-            self._waiting.append((stamp_ns, detections))
-            self._check_stamps(stamp_ns)
-        except InputError as error:
-            self._refuse(str(error))
+        self._queue.put(stamp_ns, detections)
         self.advance()
 
     def clear(self) -> None:
-        self._waiting.clear()
+        """Forgets the lists that are waiting."""
+        self._queue.clear()
         self._comparison = None
 
     def advance(self) -> None:
@@ -102,132 +93,145 @@ class DetectionIntake:
             self._comparison = None
             self._conclude(comparison)
         self._expire(newest.clock)
-        while self._waiting and not self.busy:
-            stamp_ns, detections = self._waiting[0]
-            if newest.stamp_ns and 0 < stamp_ns - newest.stamp_ns <= LONGEST_WAIT:
-                break
-            self._waiting.popleft()
-            if frame := self._frame_of(stamp_ns, newest):
-                self._apply(self._reader.read(detections, frame.image.shape[:2]), frame, self._is_strange(stamp_ns))
+        while not self.busy and (due := self._queue.pop()):
+            self._apply(due)
 
-    def _check_stamps(self, latest: int) -> None:
-        """Warns if the last few lists whose frames are due have named no image."""
-        self._stamps.append(latest)
-        newest = self._targets.newest
-        due = [stamp for stamp in self._stamps if newest and stamp <= newest.stamp_ns][-_LASTING:]
-        if len(due) == _LASTING and all(map(self._is_strange, due)):
-            self._warn(
-                f"The detections' stamps, such as {to_text(due[-1])}, are no image's, so their boxes may be put on "
-                "the wrong frame: have the detector copy the image's header",
-                "detection stamps",
-            )
+    # One list
 
-    def _is_strange(self, stamp_ns: int) -> bool:
-        newest = self._targets.newest
-        return bool(stamp_ns and newest and newest.stamp_ns) and not self._targets.history.has_seen(stamp_ns)
+    def _apply(self, due: DueList) -> None:
+        frame = due.frame
+        detected = self._reader.read(due.detections, frame.image.shape[:2])
+        boxes = {name: box for name, track in self._tracks.items() if (box := track.trail.box_at(frame.clock))}
+        matched = assign(detected, list(boxes), lambda one, name: fit(one, boxes[name], self._tracks[name].category))
+        for name, one in matched.items():
+            self._confirm(name, one)
+            if not due.may_be_misplaced:
+                self._weigh(name, one, boxes[name], frame)
 
-    def _frame_of(self, stamp_ns: int, newest: Stamped) -> Stamped | None:
-        if not (stamp_ns and newest.stamp_ns):
-            return newest
-        if stamp_ns > newest.stamp_ns + LONGEST_WAIT:
-            stamps = f"{to_text(stamp_ns)}, and the newest image's is {to_text(newest.stamp_ns)}"
-            self._refuse(f"their stamp is {stamps}: have the detector copy the image's header")
-            return None
-        try:
-            return self._targets.history.at(stamp_ns)
-        except InputError:  # it came in time, and has waited too long
-            return None
-
-    def _apply(self, sightings: list[Sighting], frame: Stamped, may_be_misplaced: bool) -> None:
-        trails = self._trails()
-        boxes = {name: box for name, trail in trails.items() if (box := trail.box_at(frame.clock))}
-        matched = _pair(
-            sightings, list(boxes), lambda seen, name: _fit(seen, boxes[name], self._targets.tracks[name].category)
-        )
-        for name, sighting in matched.items():
-            self._confirm(name, sighting)
-            if not may_be_misplaced:
-                self._correct_if_due(name, sighting, boxes[name], frame)
-
-        taken, others = [*(sighting.box for sighting in matched.values()), *boxes.values()], []
-        for sighting in sightings:
-            if all(box_overlap(sighting.box, box) < _SAME_BOX for box in taken):
-                taken.append(sighting.box)
-                others.append(sighting)
-        unseen = [name for name in trails if name not in matched]
-        pairs = [(sighting, name) for sighting in others for name in self._candidates(sighting, unseen, frame)]
+        others = self._new_objects(detected, matched, boxes, frame.clock)
+        missed = [name for name in self._tracks if name not in matched]
+        pairs = [(one, name) for one in others for name in self._candidates(one, missed, frame)]
         if pairs:
-            likenesses = self._targets.likenesses([(name, sighting.box) for sighting, name in pairs], frame)
-            self._comparison = _Comparison(frame, others, pairs, likenesses, unseen)
+            likenesses = self._targets.likenesses([(name, one.box) for one, name in pairs], frame)
+            self._comparison = _Comparison(frame, others, pairs, likenesses, missed)
+            self._send()
         else:
-            self._settle(frame, others, {}, unseen)
+            self._settle(frame, others, {}, missed)
 
-    def _candidates(self, sighting: Sighting, unseen: list[str], frame: Stamped) -> list[str]:
-        """The missing targets that a detection may be, the nearest first."""
-        trails, distances = self._trails(), {}
-        for name in unseen:
-            mark, category = trails[name].nearest(frame.clock), self._targets.tracks[name].category
-            if trails[name].newest.state is State.TRACKING or _differ(category, sighting.category):
+    def _new_objects(
+        self, detected: list[DetectedBox], matched: Mapping[str, DetectedBox], boxes: Mapping[str, Box], clock: float
+    ) -> list[DetectedBox]:
+        """The detections that fit no target, less those that are known to be a second box on one object."""
+        taken = [(one.box, SAME) for one in matched.values()]
+        for name, box in boxes.items():
+            is_tracked = self._tracks[name].state is State.TRACKING
+            taken.append((box, SAME if is_tracked and clock > self._record(name).duplicated + _RETRY else NEAR))
+        others = []
+        for one in detected:
+            if all(box_overlap(one.box, box) < least for box, least in taken):
+                taken.append((one.box, SAME))
+                others.append(one)
+        return others
+
+    def _candidates(self, detected: DetectedBox, missed: list[str], frame: Stamped) -> list[str]:
+        """The targets that a detection may be: the nearest missing ones, and all that are saved and not yet found."""
+        distances, saved = {}, []
+        for name in missed:
+            track = self._tracks[name]
+            is_astray = track.from_detector and not track.is_recognised
+            if (track.state is State.TRACKING and not is_astray) or differ(track.category, detected.category):
                 continue
+            mark = track.trail.nearest(frame.clock)
             around = mark.box.grown(max(mark.box.width, mark.box.height) // 2)
             is_elsewhere = mark.expected is not None and not mark.box.clipped(frame.image.shape[:2]).area
-            if not is_elsewhere or around.intersection(sighting.box).area:  # else the detection is of a twin
-                distances[name] = np.hypot(mark.box.x - sighting.box.x, mark.box.y - sighting.box.y)
-        return sorted(distances, key=distances.__getitem__)[:_MOST_CANDIDATES]
+            if not track.motion.is_known:
+                saved.append(name)
+            elif not is_elsewhere or around.intersection(detected.box).area:  # else the detection is of a twin
+                distances[name] = math.dist(mark.box[:2], detected.box[:2])
+        return sorted(distances, key=distances.__getitem__)[:_MOST_CANDIDATES] + saved
 
     def _conclude(self, comparison: _Comparison) -> None:
-        frame, sightings, pairs, likenesses, unseen = comparison
+        frame, boxes, pairs, likenesses, missed = comparison
         if error := likenesses.exception():
             self._refuse(cause_of(error))
         scores = {} if error else dict(zip(pairs, likenesses.result(), strict=True))
-        unseen = [name for name in unseen if name in self._trails()]
-        returned = _pair(sightings, unseen, lambda sighting, name: max(scores.get((sighting, name), 0), 0))
-        self._settle(frame, sightings, returned, unseen)
+        missed = [name for name in missed if name in self._tracks]
+        self._settle(frame, boxes, assign(boxes, missed, lambda one, name: max(scores.get((one, name), 0), 0)), missed)
 
     def _settle(
-        self, frame: Stamped, sightings: list[Sighting], returned: Mapping[str, Sighting], unseen: list[str]
+        self, frame: Stamped, boxes: list[DetectedBox], returned: Mapping[str, DetectedBox], missed: list[str]
     ) -> None:
         """Brings back the targets that have returned, counts a miss for the rest, and starts the new ones."""
-        for name in unseen:
+        for name in missed:
             if name in returned:
                 self._confirm(name, returned[name])
                 self._prompt(returned[name], frame, name, "brought back")
             else:
                 self._miss(name)
-        for sighting in sightings:
-            if sighting not in returned.values():
-                self._prompt(sighting, frame, sighting.id if self._targets.is_free(sighting.id) else "", "started")
+        for one in boxes:
+            if one not in returned.values():
+                is_free = self._targets.is_free(one.id) and all(one.id != other.name for other in self._requests)
+                self._prompt(one, frame, one.id if is_free else "", "started")
+        self._send()
 
-    def _confirm(self, name: str, sighting: Sighting) -> None:
-        track, self._record(name).confirmed = self._targets.tracks[name], True
-        track.category = sighting.category or track.category
+    # The evidence about one target
+
+    def _confirm(self, name: str, detected: DetectedBox) -> None:
+        track, record = self._tracks[name], self._record(name)
+        track.category, track.is_unsupported = detected.category or track.category, False
+        record.confirmed, record.misses = True, 0
+
+    def _weigh(self, name: str, detected: DetectedBox, box: Box, frame: Stamped) -> None:
+        """Spares a target a pass if the box agrees with its mask, and corrects it if boxes keep disagreeing.
+
+        A user's target is not corrected, since the user may have meant a part of the object.
+        """
+        track, record = self._tracks[name], self._record(name)
+        if track.trail.nearest(frame.clock).state is not State.TRACKING or self._queue.has_due:  # a newer list will do
+            return
+        if box_overlap(detected.box, box) >= AGREEING:
+            record.disagreements = 0
+            track.vouch()
+        elif track.from_detector:
+            record.disagreements += 1
+            if _is_due(record.disagreements, _LASTING):  # this detector's boxes may just be loose
+                self._prompt(detected, frame, name, "corrected")
 
     def _miss(self, name: str) -> None:
-        record, limit = self._record(name), self._parameters.detection_misses
+        track, record, limit = self._tracks[name], self._record(name), self._parameters.detection_misses
         record.misses += 1
-        if self._targets.tracks[name].from_detector and not record.confirmed and 0 < limit <= record.misses:
+        if track.from_detector and not record.confirmed and 0 < limit <= record.misses:
             self._targets.remove(name)
             self._tell(f"removed {name}, which was detected once and then missed by {record.misses} lists")
-
-    def _correct_if_due(self, name: str, sighting: Sighting, box: Box, frame: Stamped) -> None:
-        """A user's target is left alone, since the user may have meant a part of the object."""
-        track, record = self._targets.tracks[name], self._record(name)
-        if not track.from_detector or track.trail.nearest(frame.clock).state != State.TRACKING:
             return
-        record.disagreements = 0 if box_overlap(sighting.box, box) >= _AGREEING else record.disagreements + 1
-        rounds, rest = divmod(record.disagreements, _LASTING)
-        if not rest and rounds.bit_count() == 1:  # ever more rarely, since this detector's boxes may just be loose
-            self._prompt(sighting, frame, name, "corrected")
+        track.is_unsupported = track.from_detector and record.misses >= _UNSUPPORTED
+        if (track.from_detector or record.confirmed) and _is_due(record.misses, 1):
+            track.doubt()
 
-    def _prompt(self, sighting: Sighting, frame: Stamped, name: str, verb: str) -> None:
+    def _expire(self, clock: float) -> None:
+        timeout = self._parameters.detection_timeout
+        compared = {name for _, name in self._comparison.pairs} if self._comparison else set()
+        for name, track in list(self._tracks.items()):
+            may_return = name in compared or self._targets.is_prompted(name)
+            if track.from_detector and 0 < timeout < clock - track.trail.seen and not may_return:
+                self._targets.remove(name)
+                self._tell(f"removed {name}, which has been lost for {timeout:g} s")
+
+    # Prompts
+
+    def _prompt(self, detected: DetectedBox, frame: Stamped, name: str, verb: str) -> None:
+        source = f"a detection of {detected.category}" if detected.category else "a detection"
+
         def wanted(new: Track) -> bool:
-            """Not if it has turned out to be another target, or the lost one has been found meanwhile."""
-            tracked = {
-                n: trail.newest.box for n, trail in self._trails().items() if trail.newest.state is State.TRACKING
-            }
-            if tracked.pop(name, None) and (verb == "brought back" or new.trail.newest.state is not State.TRACKING):
+            """Not if it has turned out to be another target, or the missing one has been found meanwhile."""
+            old = self._tracks.get(name)
+            if old and old.claim and (not new.claim or (verb == "brought back" and old.is_recognised)):
                 return False
-            return all(box_overlap(new.trail.newest.box, box) < _SAME_BOX for box in tracked.values())
+            if same := self._same_as(new, detected.category, old):
+                if (record := self._record(same)).duplicated == -math.inf:
+                    self._tell(f"ignored {source} whose box overlaps {same}, since it shows the same object")
+                record.duplicated = frame.clock
+            return not same
 
         def done(outcome: "Future[str]") -> None:
             if outcome.cancelled():
@@ -235,51 +239,38 @@ class DetectionIntake:
             if error := outcome.exception():
                 self._refuse(str(error))
                 return
-            track = self._targets.tracks[outcome.result()]
-            track.category = sighting.category or track.category
-            source = f"a detection of {sighting.category}" if sighting.category else "a detection"
+            track = self._tracks[outcome.result()]
+            track.category = detected.category or track.category
             self._tell(f"{verb} {outcome.result()} from {source}")
 
-        request = Request(
-            sighting.box, name, corrects=verb != "started", from_detector=True, wanted=wanted, frame=frame
-        )
         if not (name and self._targets.is_prompted(name)):  # a user's prompt goes first
+            corrects = verb != "started"
+            request = Request(detected.box, name, corrects=corrects, from_detector=True, wanted=wanted, frame=frame)
             request.outcome.add_done_callback(done)
-            self._targets.request(request)
+            self._requests.append(request)
 
-    def _expire(self, clock: float) -> None:
-        timeout = self._parameters.detection_timeout
-        compared = {name for _, name in self._comparison.pairs} if self._comparison else set()
-        for name, trail in self._trails().items():
-            may_return = name in compared or self._targets.is_prompted(name)
-            if self._targets.tracks[name].from_detector and 0 < timeout < clock - trail.seen and not may_return:
-                self._targets.remove(name)
-                self._tell(f"removed {name}, which has been lost for {timeout:g} s")
+    def _send(self) -> None:
+        requests, self._requests = self._requests, []
+        if requests:
+            self._targets.request(*requests)
 
-    def _trails(self) -> dict[str, Trail]:
-        return {name: track.trail for name, track in self._targets.tracks.items()}
+    def _same_as(self, new: Track, category: str, but: Track | None) -> str | None:
+        """The id of another target that follows the same object as a new track."""
+        for name, track in self._tracks.items():
+            if track is not but and (own := new.claim) and (theirs := track.claim):
+                region = rescale_region(theirs.region, theirs.shape, own.shape)
+                if is_same_object(own.region, region, (category, track.category)):
+                    return name
+        return None
 
     def _record(self, name: str) -> _Record:
-        return self._records.setdefault(self._targets.tracks[name], _Record())
+        return self._records.setdefault(self._tracks[name], _Record())
 
     def _refuse(self, cause: str) -> None:
         self._warn(f"Ignored detections: {cause}", "detections")
 
 
-def _pair(sightings: list[Sighting], names: list[str], score: Callable[[Sighting, str], float]) -> dict[str, Sighting]:
-    """At most one detection for each target, with the greatest sum of scores. A score of 0 rules a pair out."""
-    scores = np.reshape([score(seen, name) for seen in sightings for name in names], (len(sightings), len(names)))
-    return {names[j]: sightings[i] for i, j in zip(*linear_sum_assignment(-scores), strict=True) if scores[i, j] > 0}
-
-
-def _fit(sighting: Sighting, box: Box, category: str) -> float:
-    """How well a detection fits a target that is followed, whose mask may hold only a part of its object."""
-    overlap, common = box_overlap(sighting.box, box), sighting.box.intersection(box).area
-    if _differ(category, sighting.category):
-        return overlap * (overlap >= _SAME_BOX)
-    is_part = common >= _WITHIN * min(box.area, sighting.box.area) and (overlap >= _PART or bool(category))
-    return overlap * (overlap >= _SAME_OBJECT or is_part)
-
-
-def _differ(first: str, second: str) -> bool:
-    return bool(first and second and first != second)
+def _is_due(count: int, first: int) -> bool:
+    """Whether to act on the latest of `count` events in a row: at the count `first`, and then ever more rarely."""
+    rounds, rest = divmod(count, first)
+    return not rest and rounds.bit_count() == 1

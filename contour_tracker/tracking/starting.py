@@ -10,10 +10,14 @@ from concurrent.futures import Future
 from typing import NamedTuple
 
 from contour_tracker.geometry.box import Box
+from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.prompts.sam2_boxes import segment_boxes
+from contour_tracker.models.model import Model
 from contour_tracker.trackers.base import Belief
 from contour_tracker.tracking.appearance import Appearance, Setup, inherit_segmenter
 from contour_tracker.tracking.frames import History, Stamped, Tick
+from contour_tracker.tracking.groups import uses_sam2
 from contour_tracker.tracking.pipeline import Pipeline
 from contour_tracker.tracking.prompts import Prompt, as_clicks, first_region
 from contour_tracker.tracking.requests import Remembered, Request
@@ -25,6 +29,7 @@ from contour_tracker.tracking.views import MaskedFrame
 from contour_tracker.tracking.workers import Workers
 
 _PACE = 4  # seconds of video that a live track catches up for each second of CPU time, at least
+_KEYFRAME_PERIOD = 0.5  # seconds of video between its passes of SAM 2
 _KEPT_FRAMES = 2  # that were prompted: one for a user's prompts, and one for a detector's
 
 Answer = tuple[Request, Track | Exception]
@@ -64,12 +69,15 @@ class Starter:
 
         def job() -> list[Answer]:
             answers: dict[Request, Track | Exception] = {}
+            boxes = [request.prompt for request in batch if request.from_detector and isinstance(request.prompt, Box)]
+            regions = _shared_regions(boxes, tick.frame, setup.model)
             for request in filter(is_wanted, batch):
                 try:
                     if isinstance(request.prompt, Remembered):
                         answers[request] = restored_track(setup, tick, request.prompt)
                     else:
-                        answers[request] = prompted_track(setup, tick, request.prompt, corrected.get(request))
+                        region = regions.get(request.prompt) if isinstance(request.prompt, Box) else None
+                        answers[request] = prompted_track(setup, tick, request.prompt, corrected.get(request), region)
                 except Exception as error:
                     answers[request] = error
             started = {
@@ -97,12 +105,14 @@ class Starter:
         """For each track and box, the log-odds that the object in the box is the track's. It changes no track."""
         frame = self._frame_of(stamped)
 
-        def likeness(track: Track, box: Box) -> float:
-            appearance = track.appearance
-            region = rescale_region(first_region(box, frame, appearance.setup.model)[0], frame.shape, appearance.shape)
-            return track.reid.log_odds(appearance.recogniser.verify(appearance.conformed(frame), region))
+        def job() -> list[float]:
+            model = pairs[0][0].appearance.setup.model
+            boxes = list(dict.fromkeys(box for _, box in pairs))
+            regions = _shared_regions(boxes, frame, model)
+            regions |= {box: first_region(box, frame, model)[0] for box in boxes if box not in regions}
+            return [0.0 if track.is_stopped else _likeness(track, frame, regions[box]) for track, box in pairs]
 
-        return self.workers.submit(lambda: [0.0 if t.is_stopped else likeness(t, box) for t, box in pairs], True)
+        return self.workers.submit(job, for_detector=True)
 
     def forget_encodings(self) -> None:
         self._prompted = []
@@ -116,13 +126,18 @@ class Starter:
     def _catch_up(self, tracks: list[Track], clock: float, is_wanted: Callable[[], bool]) -> dict[Track, Exception]:
         """Follows tracks from a frame to the newest, and returns the errors of those that failed.
 
-        Live, it leaves out as many frames as it must to get there soon. The frames are the history's, so a slow start
-        keeps no more of them in memory than `history_megabytes` allows.
+        Live, it propagates between rare passes of SAM 2, and leaves out as many frames as it must to get there soon.
+        The frames are the history's, so a slow start keeps no more of them than `history_megabytes` allows.
         """
         errors: dict[Track, Exception] = {}
-        history, began, steps, stride = self._history, time.thread_time(), 0, 0.0
+        history, began, steps, stride, keyframe = self._history, time.thread_time(), 0, 0.0, clock
         while is_wanted() and (later := history.after(clock, stride)):
             goal, clock, steps = history.clock, later.clock, steps + 1
+            if self.workers.is_live:
+                is_keyframe = clock - keyframe >= _KEYFRAME_PERIOD
+                keyframe = clock if is_keyframe else keyframe
+                for track in filter(uses_sam2, tracks):
+                    track.may_segment = is_keyframe
             errors |= step(tracks, Tick(Frame(later.image), clock), {})
             if clock >= goal:
                 break
@@ -131,15 +146,34 @@ class Starter:
         return errors
 
 
-def prompted_track(setup: Setup, tick: Tick, prompt: Prompt, corrected: Corrected | None = None) -> Track:
-    """A new track on a prompt's frame. Clicks refine the mask that is corrected, together with earlier clicks on it."""
+def _shared_regions(boxes: Sequence[Box], frame: Frame, model: Model) -> dict[Box, Region]:
+    """The objects that SAM 2 finds in a detector's boxes. A lone box is left out, since it can have a finer look."""
+    if len(boxes) < 2 or not model.sam2:
+        return {}
+    regions = segment_boxes(model.sam2, frame, boxes)
+    return {box: region for box, region in zip(boxes, regions, strict=True) if not region.empty}
+
+
+def _likeness(track: Track, frame: Frame, region: Region) -> float:
+    appearance = track.appearance
+    region = rescale_region(region, frame.shape, appearance.shape)
+    return track.reid.log_odds(appearance.recogniser.verify(appearance.conformed(frame), region))
+
+
+def prompted_track(
+    setup: Setup, tick: Tick, prompt: Prompt, corrected: Corrected | None = None, region: Region | None = None
+) -> Track:
+    """A new track on a prompt's frame. The `region` is the prompt's, if that has been segmented already.
+
+    Clicks refine the mask that is corrected, together with earlier clicks on it.
+    """
     clicks, before = as_clicks(prompt), None
     if corrected:
         mark = corrected.mark
         before = mark.estimate._region if mark.estimate.roi.area else None
         if clicks and not clicks.box and mark.clicks and mark.clock == tick.clock:
             prompt = clicks = mark.clicks.followed_by(clicks)
-    region, box = first_region(prompt, tick.frame, setup.model, before)
+    region, box = (region, None) if region else first_region(prompt, tick.frame, setup.model, before)
     appearance = Appearance(setup, MaskedFrame(tick.frame, region), box)
     if corrected:
         inherit_segmenter(appearance.pipeline, corrected.pipeline)

@@ -1,16 +1,25 @@
 """What a detector's lists do to the targets."""
 
+import math
+
+import cv2
 import numpy as np
 import pytest
-from discs import BLUE, GREEN, RED, box_at
-from stream import TICK, Stream, at
+from discs import BLUE, GREEN, RADIUS, RED, box_at, discs
+from stream import PARAMETERS, TICK, Stream, at
+from support import disc
 
 from contour_tracker import Box, InputError, State
+from contour_tracker.geometry.region import Region
+from contour_tracker.measurement.frame import Frame
+from contour_tracker.models.model import open_model
 from contour_tracker.tracking import pending, roster, starting
 from contour_tracker.tracking.detection_lists import Detection, ListReader
 from contour_tracker.tracking.reid import Reid
+from contour_tracker.tracking.requests import Remembered
 from contour_tracker.tracking.settings import Settings
 from contour_tracker.tracking.trail import box_of
+from contour_tracker.tracking.views import ObjectView
 
 CUP = box_at(30, 40), "cup"
 
@@ -35,8 +44,8 @@ def test_detections_are_filtered_by_class_and_score_and_one_object_makes_one_tar
 )
 def test_numbered_classes_get_names_and_are_filtered_by_either(names):
     detections = [(CUP[0], number) for number in "0123"]
-    sightings, _ = read(*detections, detection_names=names, detection_classes=["teddy bear", "0", "1"])
-    assert [sighting.category for sighting in sightings] == ["person", "1", "teddy bear"]
+    boxes, _ = read(*detections, detection_names=names, detection_classes=["teddy bear", "0", "1"])
+    assert [one.category for one in boxes] == ["person", "1", "teddy bear"]
 
 
 @pytest.mark.parametrize(
@@ -49,8 +58,8 @@ def test_numbered_classes_get_names_and_are_filtered_by_either(names):
     ],
 )
 def test_boxes_in_a_networks_pixels_are_put_on_the_image(size, fit, sides):
-    (sighting,), _ = read((sides,), detection_size=size, detection_fit=fit)
-    assert sighting.box == (160, 120, 80, 60)
+    (one,), _ = read((sides,), detection_size=size, detection_fit=fit)
+    assert one.box == (160, 120, 80, 60)
 
 
 @pytest.mark.parametrize("size", ["640", "0,480", [640, 480, 3], "wide,high", "-1,5"])
@@ -69,8 +78,8 @@ def test_a_bad_size_is_refused(size):
     ],
 )
 def test_a_detection_that_has_no_effect_is_explained(detection, parameters, words, times):
-    sightings, warned = read(detection, **parameters)
-    assert (sightings, len(warned)) == ([], times)
+    boxes, warned = read(detection, **parameters)
+    assert (boxes, len(warned)) == ([], times)
     assert all(word in warned[0] for word in words)
 
 
@@ -120,7 +129,7 @@ def test_boxes_that_are_always_loose_correct_a_target_ever_more_rarely(stream, m
     stream.show((RED, 30, 40))
     stream.detect(CUP)
     start = starting.prompted_track
-    monkeypatch.setattr(starting, "prompted_track", lambda setup, tick, _, old: start(setup, tick, CUP[0], old))
+    monkeypatch.setattr(starting, "prompted_track", lambda setup, tick, _, *rest: start(setup, tick, CUP[0], *rest))
     for _ in range(23):
         stream.detect((CUP[0].grown(5), "cup"))
     assert sum("corrected" in text for text in stream.told) == 3
@@ -218,3 +227,114 @@ def test_a_detection_waits_for_its_frame_and_bad_stamps_are_explained(stream):
     causes = ("older than the buffer", "the newest image's is", "are no image's")
     assert all(cause in warning for cause, warning in zip(causes, stream.warned, strict=True))
     assert stream.told == ["started target_1 from a detection of cup"]
+
+
+def test_a_saved_target_is_brought_back_among_many_and_stays_the_users(stream, monkeypatch):
+    monkeypatch.setattr(Reid, "search", lambda *_: None)
+    stream.show()
+    for number, colour in enumerate([GREEN, BLUE, GREEN, BLUE, RED]):
+        view = ObjectView.of(Frame(discs((colour, 60, 60))), Region.from_mask(disc((120, 240), (60, 60), RADIUS)))
+        stream.wait(stream.request(Remembered((view,), "cup"), f"saved {number}").done)
+    stream.show((RED, 190, 80))
+    stream.detect((box_at(190, 80), "cup"))
+    assert stream.told == ["brought back saved 4 from a detection of cup"]
+    assert at(stream.show((RED, 190, 80))["saved 4"], 190, 80)
+    assert not stream.targets.tracks["saved 4"].from_detector
+
+
+@pytest.mark.parametrize("together", [True, False])
+@pytest.mark.parametrize("with_sam2", [True, False])
+def test_an_object_that_lies_in_another_is_a_target_of_its_own(stream, request, together, with_sam2):
+    if with_sam2:
+        stream.targets.configure("fusion", PARAMETERS, open_model(request.getfixturevalue("weights")))
+    image = cv2.circle(cv2.circle(discs(), (100, 60), 40, BLUE, -1), (100, 60), 31, RED, -1)
+    bowl, pizza = (Box(60, 20, 81, 81), "bowl"), (Box(69, 29, 63, 63), "pizza")
+    stream.targets.update(image, stream.stamp)
+    stream.detect(*[bowl, pizza][: 1 + together])
+    stream.detect(bowl, pizza)
+    assert stream.intake.categories() == {"target_1": "bowl", "target_2": "pizza"}
+
+
+def test_a_second_box_on_one_object_is_segmented_once_and_explained(stream, monkeypatch):
+    starts, start = [], starting.prompted_track
+    monkeypatch.setattr(starting, "prompted_track", lambda *given: starts.append(given) or start(*given))
+    for _ in range(5):
+        stream.show((RED, 30, 40))
+        stream.detect(CUP, (CUP[0].grown(3), "mug"))
+    assert (len(starts), stream.intake.categories()) == (2, {"target_1": "cup"})
+    assert stream.told[1:] == ["ignored a detection of mug whose box overlaps target_1, since it shows the same object"]
+
+
+def test_a_box_that_agrees_spares_a_segmentation_and_a_miss_brings_one_first(stream):
+    stream.show((RED, 30, 40))
+    stream.detect(CUP)
+    track = stream.targets.tracks["target_1"]
+    assert track.urgency >= 1
+    stream.detect(CUP)
+    assert track.urgency < 1
+    stream.detect()
+    assert track.urgency == math.inf
+    assert at(stream.show((RED, 30, 40))["target_1"], 30, 40)
+    assert track.urgency < math.inf
+
+
+@pytest.mark.parametrize(("is_detected", "identity"), [(True, -9), (False, -9), (False, 9)])
+def test_a_mask_that_neither_the_detector_nor_the_recogniser_bears_out_is_not_tracking(
+    stream, monkeypatch, is_detected, identity
+):
+    stream.show((RED, 30, 40))
+    stream.detect(CUP)
+    stream.detect(CUP)
+    monkeypatch.setattr(Reid, "log_odds", lambda *_: identity)
+    for _ in range(10):
+        seen = stream.show((RED, 30, 40), times=3)["target_1"]
+        stream.detect(*[CUP] * is_detected)
+    assert (seen.state is State.TRACKING) == (is_detected or identity > 0)
+
+
+def test_a_target_that_has_gone_astray_takes_its_objects_detection_back(stream, monkeypatch):
+    stream.show((RED, 30, 40))
+    stream.detect(CUP)
+    stream.show((RED, 30, 40), (RED, 190, 80), times=160)  # until the recogniser has been asked
+    monkeypatch.setattr(Reid, "log_odds", lambda _, match: 9 if match.region.centre[0] > 100 else -9)
+    stream.detect((box_at(190, 80), "cup"))
+    assert stream.told[1:] == ["brought back target_1 from a detection of cup"]
+    assert at(stream.targets.tracks["target_1"].estimate, 190, 80)
+
+
+@pytest.mark.parametrize(("lists", "seconds"), [(102, 5), (1, 0.1)])
+def test_lists_that_cannot_wait_are_not_dropped_in_silence(stream, gate, lists, seconds):
+    stream.targets.history.seconds = seconds
+    stream.show((RED, 30, 40))
+    gate.clear()
+    for _ in range(1 + lists):
+        stream.intake.take(stream.stamp, [Detection(*CUP)])
+    stream.show((RED, 30, 40), times=6)
+    gate.set()
+    stream.settle()
+    assert "waited too long" in stream.warned[0]
+
+
+def test_waiting_lists_do_not_outlive_the_removal_of_all_targets(stream):
+    stream.show((RED, 30, 40))
+    stream.detect(CUP, stamp=stream.stamp + TICK)
+    stream.targets.remove()
+    stream.show((RED, 30, 40), times=2)
+    stream.settle()
+    assert not stream.targets.states()
+
+
+def test_the_boxes_of_a_list_share_one_crop_and_catch_up_without_a_pass(stream, weights, gate, monkeypatch):
+    stream.targets.configure("fusion", PARAMETERS, model := open_model(weights))
+    sizes, encode = [], model.sam2.encode
+    monkeypatch.setattr(model.sam2, "encode", lambda bgr, *rest: sizes.append(len(bgr)) or encode(bgr, *rest))
+    things = [(RED, 60, 60), (GREEN, 90, 60), (BLUE, 120, 60)]
+    stream.show(*things)
+    gate.clear()
+    stream.intake.take(stream.stamp, [Detection(box_at(x, y)) for _, x, y in things])
+    for step in range(1, 5):
+        stream.show(*((colour, x + 2 * step, y) for colour, x, y in things))
+    gate.set()
+    stream.settle()
+    assert all(at(stream.targets.tracks[f"target_{n + 1}"].estimate, x + 8, y) for n, (_, x, y) in enumerate(things))
+    assert sizes == [448, 224, 224, 224]  # and one for each target's memory
