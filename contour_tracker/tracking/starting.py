@@ -42,6 +42,13 @@ class Corrected(NamedTuple):
     pipeline: Pipeline
 
 
+class Segmented(NamedTuple):
+    """A box whose object has been found already, together with those of the other boxes in its list."""
+
+    box: Box
+    region: Region
+
+
 class Starter:
     """Has the workers turn requests into tracks. Requests on one frame share its encodings, and catch up together."""
 
@@ -70,14 +77,14 @@ class Starter:
         def job() -> list[Answer]:
             answers: dict[Request, Track | Exception] = {}
             boxes = [request.prompt for request in batch if request.from_detector and isinstance(request.prompt, Box)]
-            regions = _shared_regions(boxes, tick.frame, setup.model)
+            shared = _segmented(boxes, tick.frame, setup.model)
             for request in filter(is_wanted, batch):
                 try:
                     if isinstance(request.prompt, Remembered):
                         answers[request] = restored_track(setup, tick, request.prompt)
                     else:
-                        region = regions.get(request.prompt) if isinstance(request.prompt, Box) else None
-                        answers[request] = prompted_track(setup, tick, request.prompt, corrected.get(request), region)
+                        prompt = shared.get(request.prompt) if isinstance(request.prompt, Box) else None
+                        answers[request] = prompted_track(setup, tick, prompt or request.prompt, corrected.get(request))
                 except Exception as error:
                     answers[request] = error
             started = {
@@ -108,7 +115,7 @@ class Starter:
         def job() -> list[float]:
             model = pairs[0][0].appearance.setup.model
             boxes = list(dict.fromkeys(box for _, box in pairs))
-            regions = _shared_regions(boxes, frame, model)
+            regions = dict(_segmented(boxes, frame, model).values())
             regions |= {box: first_region(box, frame, model)[0] for box in boxes if box not in regions}
             return [0.0 if track.is_stopped else _likeness(track, frame, regions[box]) for track, box in pairs]
 
@@ -146,12 +153,12 @@ class Starter:
         return errors
 
 
-def _shared_regions(boxes: Sequence[Box], frame: Frame, model: Model) -> dict[Box, Region]:
+def _segmented(boxes: Sequence[Box], frame: Frame, model: Model) -> dict[Box, Segmented]:
     """The objects that SAM 2 finds in a detector's boxes. A lone box is left out, since it can have a finer look."""
     if len(boxes) < 2 or not model.sam2:
         return {}
     regions = segment_boxes(model.sam2, frame, boxes)
-    return {box: region for box, region in zip(boxes, regions, strict=True) if not region.empty}
+    return {box: Segmented(box, region) for box, region in zip(boxes, regions, strict=True) if not region.empty}
 
 
 def _likeness(track: Track, frame: Frame, region: Region) -> float:
@@ -160,20 +167,16 @@ def _likeness(track: Track, frame: Frame, region: Region) -> float:
     return track.reid.log_odds(appearance.recogniser.verify(appearance.conformed(frame), region))
 
 
-def prompted_track(
-    setup: Setup, tick: Tick, prompt: Prompt, corrected: Corrected | None = None, region: Region | None = None
-) -> Track:
-    """A new track on a prompt's frame. The `region` is the prompt's, if that has been segmented already.
-
-    Clicks refine the mask that is corrected, together with earlier clicks on it.
-    """
+def prompted_track(setup: Setup, tick: Tick, prompt: Prompt | Segmented, corrected: Corrected | None = None) -> Track:
+    """A new track on a prompt's frame. Clicks refine the mask that is corrected, together with earlier clicks on it."""
+    prompt, known = prompt if isinstance(prompt, Segmented) else (prompt, None)
     clicks, before = as_clicks(prompt), None
     if corrected:
         mark = corrected.mark
         before = mark.estimate._region if mark.estimate.roi.area else None
         if clicks and not clicks.box and mark.clicks and mark.clock == tick.clock:
             prompt = clicks = mark.clicks.followed_by(clicks)
-    region, box = (region, None) if region else first_region(prompt, tick.frame, setup.model, before)
+    region, box = (known, None) if known else first_region(prompt, tick.frame, setup.model, before)
     appearance = Appearance(setup, MaskedFrame(tick.frame, region), box)
     if corrected:
         inherit_segmenter(appearance.pipeline, corrected.pipeline)
