@@ -1,5 +1,6 @@
 """Shows how far the passes of a run have come."""
 
+import itertools
 import os
 import sys
 import time
@@ -28,6 +29,8 @@ class Progress(NamedTuple):
 
     def watch(self, steps: Iterable[Step], title: str, count: int | None) -> Iterator[Step]:
         """Gives the same steps, of which there are about `count`."""
+        steps = iter(steps)
+        steps = itertools.chain(list(itertools.islice(steps, 1)), steps)  # the first may wait for whole other passes
         if _has_room_for_bar() or not self.is_logged:
             with tqdm(total=count, desc=title, unit="frame", disable=None, leave=False) as bar:
                 for step in steps:
