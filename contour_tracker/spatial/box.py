@@ -17,7 +17,7 @@ _SEARCH_POINTS = 600  # that the axes are fitted to
 _STRIPS = 10  # across the object, in which its near side is measured
 _ROUND = 0.08  # of the radius: how far that side may stray from a circle
 _REFUTED = 0.1  # the share of a guessed part that a view must see through
-_FAR_SIDE = 0.1  # the share of the points that shows a round object's far side, so that it needs no guess
+_FAR_SIDE = 0.25  # the share of the points in a round object's far half, from which that needs no guess
 _SAME_PLANE = np.cos(np.radians(10))
 _TALLEST = 2.0  # an object that is seen only from above is at most so many times as tall as it is long
 _BASE = 0.9  # of an object's width: the part that must be able to reach the plane, since many objects taper
@@ -158,8 +158,7 @@ def _circles(points: Array, axes: Array, view: View) -> dict[int, Array]:
 def _is_seen_all_round(ring: Array, points: Array, direction: Vector) -> bool:
     """Whether the points reach the ring's far side, as they do inside a cup or after a view from behind."""
     centre = ring.mean(axis=0)
-    farthest = ring[np.argmax(ring @ direction)] - centre
-    return bool(np.mean((points - centre) @ farthest > farthest @ farthest / 2) > _FAR_SIDE)
+    return bool(np.mean((points - centre) @ (ring[np.argmax(ring @ direction)] - centre) > 0) > _FAR_SIDE)
 
 
 def _circle(points: Array, axes: Array, axis: int, direction: Vector) -> Array | None:
