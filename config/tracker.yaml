@@ -97,7 +97,7 @@
     pixelwise:
       # Size of the window that the target is resampled to. More gives finer contours and takes longer. A whole number
       # from 1000 to 250000 cells.
-      window_cells: 7000
+      window_cells: 12000
       # Seeds all randomness: the same input gives the same output. A whole number from 0 to 2147483647.
       seed: 0
       # Search the whole image for a target that is lost; false leaves it lost.
@@ -107,6 +107,12 @@
       # The most frames in a row on which the mask is only propagated; 0 segments every frame. A whole number from 0
       # to 100.
       max_carried: 8
+      # What tells the object from its background. Auto is sam2 if `model` has its weights, and else learned. One of
+      # auto, sam2, learned, mixture, gaussian.
+      segmentation: "auto"
+      # The side of SAM 2's input, in multiples of 32; small targets use 70% of it. More is finer, but slower. A whole
+      # number from 160 to 448 px.
+      crop_size: 224
       # Gaussians in each class's mixture; 1 is the paper's model. A whole number from 1 to 16.
       components: 4
       # Model colour where the image has it; false models brightness alone.
@@ -126,9 +132,9 @@
       image_noise: 0.0
       # How often the noise is estimated; 0 is once, at the start. A whole number from 0 to 1000 frames.
       noise_interval: 10
-      # Added to R for what the mixtures fail to describe; 0 is the paper's R. A number from 0 to 100.
+      # Added to R for the errors that are not the image's noise; 0 is the paper's R. A number from 0 to 100.
       model_noise: 0.4
-      # Neighbours in the distributed filter; 0 filters pixels alone. One of 0, 4, 8.
+      # For the mixtures: neighbours in the distributed filter; 0 filters pixels alone. One of 0, 4, 8.
       neighbours: 8
       # A fixed gain; 0 keeps the optimal one. A number from 0 to 1.
       gain: 0.0
@@ -198,7 +204,7 @@
     local_ekf:
       # Size of the window that the target is resampled to. More gives finer contours and takes longer. A whole number
       # from 1000 to 250000 cells.
-      window_cells: 8000
+      window_cells: 12000
       # Seeds all randomness: the same input gives the same output. A whole number from 0 to 2147483647.
       seed: 0
       # Search the whole image for a target that is lost; false leaves it lost.
@@ -388,8 +394,8 @@
       narrowing: true
       # Start the fit where a search finds the shape, if that fits better than the prediction.
       localise: true
-      # Pull toward the affine template at full reach, where 1 is that of a fully seen edge; 0 frees the shape. A
+      # Pull toward the first shape, where 1 is a fully seen edge's. 0 lets the outline deform; 0.08 is rigid. A
       # number from 0 to 100.
-      stiffness: 0.08
+      stiffness: 0.0
       # Control points of the spline. More follows finer detail. A whole number from 4 to 128.
       control_points: 32

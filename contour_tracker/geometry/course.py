@@ -21,9 +21,9 @@ class Course:
     def believed(self) -> bool:
         return self.age < _PATIENCE
 
-    def later(self, dt: float, jolt: Vector) -> "Course":
-        """The course on the next frame, where a change in the camera's motion has moved all things by `jolt`."""
-        velocity = self.velocity + jolt / dt
+    def later(self, dt: float, camera_shift: Vector) -> "Course":
+        """The course on the next frame, where a change in the camera's motion has shifted all things."""
+        velocity = self.velocity + camera_shift / dt
         return Course(self.region.shifted(velocity * dt), velocity, self.age + dt)
 
     def distance(self, region: Region) -> float:

@@ -1,9 +1,10 @@
-"""How much of one region lies on another."""
+"""How much of one region lies on another, or on the image."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from contour_tracker.arrays import Shape
 from contour_tracker.geometry.region import Region
 
 
@@ -30,3 +31,9 @@ def shape_overlap(region: Region, other: Region) -> float:
 def mutual_share(one: Region, other: Region) -> float:
     """The larger of the shares that each of two regions has on the other."""
     return max(share_on(one, other), share_on(other, one))
+
+
+def is_cut(region: Region, shape: Shape) -> bool:
+    """Whether a region reaches the border of an image, so that more of its object may lie beyond."""
+    box = region.box.grown(2)
+    return box.clipped(shape) != box

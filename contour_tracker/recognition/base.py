@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
 
@@ -38,13 +39,23 @@ class Recogniser(ABC):
     scan_period: ClassVar[float]
     slack: ClassVar[float]
 
+    def expect_any_size(self) -> None:  # noqa: B027
+        """Says that the target's size in the views that it has learned is no guide to how large it will be seen."""
+
     @abstractmethod
     def verify(self, frame: Frame, region: Region) -> Match:
         """Scores a region that is not empty."""
 
     @abstractmethod
-    def search(self, frame: Frame, target: Region | None = None) -> list[Match]:
-        """Scores the likeliest places in the whole image. If the `target` is known, it scores the others."""
+    def search(self, frame: Frame, target: Region | None = None, is_thorough: bool = True) -> list[Match]:
+        """Scores the likeliest places in the whole image. If the `target` is known, it scores the others.
+
+        Unless it `is_thorough`, it may pass over all but striking likenesses, to save time.
+        """
+
+    def look(self, frame: Frame, box: Box) -> list[Match]:
+        """Like `search`, but it need not look beyond a box."""
+        return self.search(frame)
 
     @abstractmethod
     def remember(self, match: Match) -> None:

@@ -100,7 +100,7 @@ class ColourMemory(Recogniser):
         appraisal = Appraisal(features, close_up, probability, signatures)
         return Match(region, appraisal.log_odds(IDENTITY), math.inf, appraisal)
 
-    def search(self, frame: Frame, target: Region | None = None) -> list[Match]:
+    def search(self, frame: Frame, target: Region | None = None, is_thorough: bool = True) -> list[Match]:
         """With the `target` known, it also learns the frame, and most of all what it mistook for the target there."""
         found, mistakes = self._search(frame, target)
         if target:

@@ -53,10 +53,10 @@ class Distractors:
         """The exact copies whose courses are still believed."""
         return [known for known in self._known if known.identity > _TWIN and known.course.believed]
 
-    def advance(self, dt: float, jolt: Vector, target: Course | None, neighbours: Sequence[Region]) -> None:
+    def advance(self, dt: float, camera_shift: Vector, target: Course | None, neighbours: Sequence[Region]) -> None:
         """Moves on by a frame. A distractor may be one of the `neighbours`, which other targets follow for it."""
         for known in self._known:
-            known.course, known.target = known.course.later(dt, jolt), known.target.later(dt, jolt)
+            known.course, known.target = known.course.later(dt, camera_shift), known.target.later(dt, camera_shift)
             if known.course.believed:
                 shares = [overlap(known.course.region, neighbour) for neighbour in neighbours]
                 if max(shares, default=0) > _TOUCHING:

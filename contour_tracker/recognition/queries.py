@@ -1,12 +1,12 @@
 """Puts questions to a recogniser, which may answer some frames later, and counts what they cost."""
 
-import itertools
+import math
 from collections import deque
-from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from typing import Generic, NamedTuple, TypeVar
 
 from contour_tracker.arrays import Field
+from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.motion.continuity import brightness, has_changed
@@ -15,7 +15,7 @@ from contour_tracker.recognition.base import Match, Recogniser
 
 T = TypeVar("T")
 
-_AT_REST = 5  # times the period
+_AT_REST = 4  # times the period
 
 
 class Searched(NamedTuple):
@@ -29,9 +29,14 @@ class Searched(NamedTuple):
 class _Slot(Generic[T]):
     """Room for one open query. An answer is for the tracklet that asked, and is dropped if that tracklet has ended."""
 
-    def __init__(self) -> None:
-        self.waited, self.tracklet = 0.0, 0
+    def __init__(self, clock: float) -> None:
+        self.asked, self.tracklet = clock, 0
         self.open: Future[T] | None = None
+
+    def ask(self, query: "Future[T]", tracklet: int, clock: float) -> T | None:
+        """Opens a query, and returns its answer if that is ready at once."""
+        self.open, self.tracklet, self.asked = query, tracklet, clock
+        return self.answer(tracklet)
 
     def answer(self, tracklet: int) -> T | None:
         if not (self.open and self.open.done()):
@@ -50,54 +55,90 @@ class Queries:
         spent: What the queries have cost, in verifications, since the scheduler last collected it.
     """
 
-    def __init__(self, recogniser: Recogniser, model: Model) -> None:
+    def __init__(self, recogniser: Recogniser, model: Model, clock: float) -> None:
         self.recogniser, self.allowed, self.may_scan, self.spent = recogniser, True, True, 0.0
         self._model = model if recogniser.search_cost else Model()
-        self._verification, self._search = _Slot[Match](), _Slot[Searched]()
+        self._verification, self._search = _Slot[Match](clock), _Slot[Searched](clock)
+        self._look = _Slot[Searched](clock)
+        self._clock, self._searches, self._searchers = clock, 0, list[None]()
         self._searched: Field | None = None
         self._remembering: deque[Future[None]] = deque()
 
-    def advance(self, dt: float) -> None:
-        self._verification.waited += dt
-        self._search.waited += dt
+    def advance(self, clock: float) -> None:
+        """Moves on to a frame at this time, in seconds."""
+        self._clock = clock
         while self._remembering and self._remembering[0].done():
             self._remembering.popleft().result()  # it raises the worker's error
 
     def verify(self, frame: Frame, region: Region | None, tracklet: int, period: float) -> Match | None:
         """A new tracklet is verified at once, since its mask waits for that. The budget makes up for it afterwards."""
-        is_due = tracklet != self._verification.tracklet or self._is_due(self._verification, period)
-        if region is None:
-            return self._verification.answer(tracklet)
-        return self._poll(self._verification, frame, tracklet, is_due, lambda: self.recogniser.verify(frame, region))
+        slot = self._verification
+        is_due = tracklet != slot.tracklet or (self._clock - slot.asked >= period and self._is_affordable)
+        if (answer := slot.answer(tracklet)) or slot.open or not (region and is_due):
+            return answer
+        self.spent += bool(self.recogniser.search_cost)
+        return slot.ask(self._model.submit(lambda: self.recogniser.verify(frame, region)), tracklet, self._clock)
 
     def search(self, frame: Frame, target: Region | None, tracklet: int, period: float) -> Searched | None:
-        """An image that has not changed since this tracklet's last search is searched far less often."""
+        """Searches beside a `target` for distractors, or else for the object itself."""
+        slot = self._search
+        answer = slot.answer(tracklet)
+        if not (answer or slot.open) and self._is_search_due(frame, target, tracklet, period):
+            self._searched, is_thorough = brightness(frame), self._join_search(frame)
 
-        def job() -> Searched:
-            self._searched = brightness(frame)
-            return Searched(frame, target, self.recogniser.search(frame, target))
+            def job() -> Searched:
+                return Searched(frame, target, self.recogniser.search(frame, target, is_thorough or bool(target)))
 
-        is_repeat = tracklet == self._search.tracklet and self._search.waited >= period
-        if is_repeat and self._searched is not None and not has_changed(self._searched, frame):
-            period *= _AT_REST
-        is_due = self._is_due(self._search, period) and (self.may_scan or not target)
-        return self._poll(self._search, frame, tracklet, is_due, job)
+            answer = slot.ask(self._model.submit(job), tracklet, self._clock)
+        if answer and self.recogniser.search_cost:
+            self.spent += len(answer.matches)
+        return answer
+
+    def look(self, frame: Frame, box: Box | None, tracklet: int) -> Searched | None:
+        """Searches only where the object is about to come in. That cannot wait, so the budget makes up for it later."""
+        slot = self._look
+        if (answer := slot.answer(tracklet)) or slot.open or not box:
+            return answer
+        self.spent += bool(self.recogniser.search_cost)
+        query = self._model.submit(lambda: Searched(frame, None, self.recogniser.look(frame, box)))
+        return slot.ask(query, tracklet, self._clock)
 
     def remember(self, match: Match) -> None:
         self._remembering.append(self._model.submit(lambda: self.recogniser.remember(match)))
 
-    def _is_due(self, slot: _Slot[T], period: float) -> bool:
-        return slot.waited >= period and (self.allowed or not self.recogniser.search_cost)
+    @property
+    def _is_affordable(self) -> bool:
+        return self.allowed or not self.recogniser.search_cost
 
-    def _poll(self, slot: _Slot[T], frame: Frame, tracklet: int, is_due: bool, job: Callable[[], T]) -> T | None:
-        answer, cost = slot.answer(tracklet), self.recogniser.search_cost
-        if answer is None and not slot.open and is_due:
-            if cost:  # only the first target to search a frame pays for its tokens
-                self.spent += 1 + cost * (slot is self._search and next(frame.shared(_searches)) == 0)
-            slot.open, slot.tracklet, slot.waited = self._model.submit(job), tracklet, 0.0
-            return slot.answer(tracklet)
-        return answer
+    def _is_search_due(self, frame: Frame, target: Region | None, tracklet: int, period: float) -> bool:
+        """An image that has not changed since this tracklet's last search is searched far less often.
+
+        Searches for missing objects fall on multiples of a power of two seconds, so that they share their frames.
+        """
+        asked = self._search.asked
+
+        def has_passed(period: float) -> bool:
+            if target or not 0 < period < math.inf:
+                return self._clock - asked >= period
+            beat = 2.0 ** round(math.log2(period))
+            return self._clock // beat > asked // beat
+
+        if not (self._is_affordable and (self.may_scan or not target) and has_passed(period)):
+            return False
+        if tracklet != self._search.tracklet or self._searched is None:
+            return True
+        return has_changed(self._searched, frame) or has_passed(_AT_REST * period)
+
+    def _join_search(self, frame: Frame) -> bool:
+        """Whether this search is thorough. Tracks that share their searches take turns at that."""
+        shared, self._searchers = len(self._searchers), frame.shared(_searchers)
+        self._searches += 1
+        self._searchers.append(None)
+        if len(self._searchers) == 1:  # the first pays for the frame's tokens
+            self.spent += self.recogniser.search_cost
+        return (self._searches + len(self._searchers)) % max(shared, 1) == 0
 
 
-def _searches(frame: Frame) -> Iterator[int]:
-    return itertools.count()
+def _searchers(frame: Frame) -> list[None]:
+    """An item for each track that has searched a frame."""
+    return []

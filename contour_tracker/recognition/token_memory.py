@@ -9,8 +9,10 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from contour_tracker.arrays import Array
+from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.fields import connected_to
 from contour_tracker.geometry.region import Region
+from contour_tracker.geometry.sharing import is_cut
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.models.dinov2 import Dinov2, unit
 from contour_tracker.recognition.base import Match, Recogniser
@@ -21,6 +23,8 @@ _CLOSE, _COARSE, _FINE = 144, 200, 400  # tokens: of one place, and of the whole
 _LARGE = 0.01  # of the frame's area
 
 _KEYFRAMES = 8
+_SAMPLES = 24  # tokens of each keyframe
+_FAINT, _STRIKING = 0.55, 0.7  # cosines with one of those, from which a search looks closer: if thorough, and if not
 _RIDGE = 0.1
 _PEAKS = 0.2, 0.35  # the least heights of the first and the second place that a search scores
 _SAME, _PART = 0.72, 0.6  # the cosines at which identity and familiarity are zero
@@ -47,7 +51,10 @@ class _Keyframe(NamedTuple):
 class TokenMemory(Recogniser):
     """Says whether a region is the target by cosines, and where it could be by kernel ridge regression."""
 
-    scan_period, slack = 2.0, 3.0
+    scan_period, slack = 2.0, 5.0
+    _keyframes: list[_Keyframe]
+    _samples: Array  # a few of the target's tokens from each keyframe
+    _regression: tuple[Array, Array] | None
 
     def __init__(self, network: Dinov2, frame: Frame, region: Region) -> None:
         """Learns the prompt's frame, which is never forgotten: the whole of it, and the target from close by."""
@@ -55,8 +62,7 @@ class TokenMemory(Recogniser):
         self.search_cost = self._whole / _CLOSE
         whole, close = Tokens.of(network, frame, self._whole), Tokens.of(network, frame, _CLOSE, region.box)
         self._network, self._scene = network, _Keyframe.of(whole, np.minimum(2 * whole.cover(region), 1))
-        self._keyframes = [_Keyframe.of(close, close.cover(region))]
-        self._regression: tuple[Array, Array] | None = None
+        self._keep([_Keyframe.of(close, close.cover(region))])
 
     def using(self, network: Dinov2) -> "TokenMemory":
         """The same memory, on another session of the same weights."""
@@ -64,20 +70,30 @@ class TokenMemory(Recogniser):
         memory._network = network
         return memory
 
-    def verify(self, frame: Frame, region: Region) -> Match:
-        return self._match(Tokens.of(self._network, frame, _CLOSE, region.box), region)
+    def expect_any_size(self) -> None:
+        self._whole, self.search_cost = _FINE, _FINE / _CLOSE
 
-    def search(self, frame: Frame, target: Region | None = None) -> list[Match]:
-        whole = Tokens.of(self._network, frame, self._whole)
-        field, matches = self._beside(whole, target) if target else self._where(whole), list[Match]()
-        field = field.reshape(whole.window.shape)
+    def verify(self, frame: Frame, region: Region) -> Match:
+        return self._match(Tokens.of(self._network, frame, _CLOSE, region.box), region, frame)
+
+    def search(self, frame: Frame, target: Region | None = None, is_thorough: bool = True) -> list[Match]:
+        whole, matches = Tokens.of(self._network, frame, self._whole), list[Match]()
+        likeness = (whole.vectors @ self._samples.T).max(axis=1).reshape(whole.window.shape)
+        is_like = likeness > (_FAINT if is_thorough else _STRIKING)
+        if not is_like.any():
+            return []
+        field = (self._beside(whole, target) if target else self._where(whole)).reshape(whole.window.shape)
         for least in _PEAKS[: 1 if target else 2]:
             if (height := field.max()) > least:
                 peak = connected_to(field > height / 2, field == height, 1e-9)
                 field[cv2.dilate(peak.view(np.uint8), None) > 0] = 0
-                close = Tokens.of(self._network, frame, _CLOSE, Region.from_mask(peak, whole.window).box)
-                matches.append(self._match(close, _outline(close, self._where(close))))
+                if is_like[peak].any():
+                    matches += self.look(frame, Region.from_mask(peak, whole.window).box)
         return matches
+
+    def look(self, frame: Frame, box: Box) -> list[Match]:
+        close = Tokens.of(self._network, frame, _CLOSE, box)
+        return [self._match(close, _outline(close, self._where(close)), frame)]
 
     def remember(self, match: Match) -> None:
         if self.is_new_view(match):
@@ -94,11 +110,15 @@ class TokenMemory(Recogniser):
         if isinstance(earlier, TokenMemory):
             self._keep(self._keyframes + earlier._keyframes)
 
-    def _match(self, tokens: Tokens, region: Region) -> Match:
-        """Identity compares both ways with one keyframe. Familiarity asks only for each token's nearest in any."""
+    def _match(self, tokens: Tokens, region: Region, frame: Frame) -> Match:
+        """Identity compares both ways with one keyframe. Familiarity asks only for each token's nearest in any.
+
+        A view that the image's border cuts is compared only with the part of the keyframe that it matches.
+        """
         seen = _Keyframe.of(tokens, tokens.cover(region))
         cosines = [keyframe.on_target @ seen.on_target.T for keyframe in self._keyframes]
-        same = max(float(min(c.max(axis=0).mean(), c.max(axis=1).mean())) for c in cosines)
+        is_whole = not is_cut(region, frame.shape)
+        same = max(float(min(c.max(axis=0).mean(), c.max(axis=1).mean() if is_whole else 1)) for c in cosines)
         part = float(np.vstack(cosines).max(axis=0).mean())
         return Match(region, _SLOPE * (same - _SAME), _SLOPE * (part - _PART), seen)
 
@@ -126,6 +146,8 @@ class TokenMemory(Recogniser):
         while len(keyframes) > _KEYFRAMES:
             means = unit(np.array([keyframe.on_target.mean(axis=0) for keyframe in keyframes]))
             del keyframes[most_redundant(means @ means.T)]
+        own = [keyframe.on_target for keyframe in (self._scene, *keyframes)]
+        self._samples = np.vstack([tokens[:: math.ceil(len(tokens) / _SAMPLES)] for tokens in own])
         self._keyframes, self._regression = keyframes, None
 
 

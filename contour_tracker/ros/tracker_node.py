@@ -161,7 +161,7 @@ class TrackerNode(LifecycleNode):
         tracker, targets = self._configuration.settings.node.tracker, self._targets
         parts = {"tracker": tracker, "segmenter": targets.segmenter, "recogniser": targets.setup.model.name}
         inputs = self._inputs.check(self._configuration.settings.node)
-        self._diagnostics.report(parts, targets.states(), (), inputs)
+        self._diagnostics.report(parts, targets.states(), self._configuration.saving.warnings, inputs)
         if self._diagnostics.silence > _SILENCE:
             self.log.warning(self._images.explain_silence(), "silence")
 

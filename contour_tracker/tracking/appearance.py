@@ -10,6 +10,7 @@ import numpy as np
 from contour_tracker.arrays import Shape, Vector
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
+from contour_tracker.geometry.sharing import is_cut
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.segmenters.base import Context
 from contour_tracker.models.model import Model
@@ -80,6 +81,7 @@ class Appearance:
             )
 
         appearance = cls(setup, on_frame(views[0]))
+        appearance.recogniser.expect_any_size()
         for view in views[1:]:
             appearance.recogniser.add_view(*appearance._conformed(on_frame(view)))
         appearance.views = tuple(views)
@@ -104,14 +106,14 @@ class Appearance:
     def gather_view(self) -> None:
         """Adds the last sure mask to the views, unless it is among them or the image's border cuts it."""
         frame, region = self._sure
-        if region is not self._gathered and region.box.grown(1).clipped(frame.shape) == region.box.grown(1):
+        if region is not self._gathered and not is_cut(region, frame.shape):
             self._gathered = region
             self.views = with_view(self.views, ObjectView.of(frame, region, is_prompted=False))
 
-    def inherit(self, earlier: "Appearance") -> None:
-        """After a correction, takes over the earlier keyframes and the views of prompts on other frames."""
+    def inherit(self, earlier: "Appearance", was_wrong: bool) -> None:
+        """After a correction, takes over the keyframes and the views: only the prompts' if the mask `was_wrong`."""
         self.recogniser.inherit(earlier.recogniser)
-        (own, *_), kept = self.views, (view for view in earlier.views if view.is_prompted)
+        own, kept = self.views[0], (view for view in earlier.views if view.is_prompted or not was_wrong)
         self.views = with_view(tuple(view for view in kept if not np.array_equal(view.image, own.image)), own)
 
     def switch(self, setup: Setup, velocity: Vector) -> None:

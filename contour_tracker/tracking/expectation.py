@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from contour_tracker.arrays import Array, Shape, Vector
+from contour_tracker.geometry.box import Box
 
 _DRIFT = 0.1  # of the way that the background has moved: the error of a place that is known from the images alone
 _MOST_DRIFT = 0.25  # of the image's longer side
+_STRIDE = 0.25  # of the place's reach: how much further in it comes between two looks
 
 
 class Expectation:
@@ -17,17 +19,20 @@ class Expectation:
         place: The pixel, in the image or beyond it. None if that is unknown, as after a cut.
         is_exact: Whether TF has given it, for an object that was seen to stand still.
         error: How many pixels it may be off.
-        time_in_view: The seconds for which it has been in view, with the object missing, since it last came in.
+        is_away: Whether it is too far beyond the image for any of the object to show.
+        time_in_view: The seconds for which the object has been missing from it, since it was last away.
+        entrance: Where to look on this frame, if the place is coming into view.
     """
 
     def __init__(self) -> None:
         self.place: Vector | None = None
-        self.is_exact, self.is_in_view, self.error, self.time_in_view = False, True, 0.0, 0.0
-        self.has_returned = False
+        self.entrance: Box | None = None
+        self.is_exact, self.is_away, self.error, self.time_in_view = False, False, 0.0, 0.0
+        self._next_look: float | None = None  # pixels into the image; None unless the place has been away
 
     def start(self, place: Vector) -> None:
         """Takes the place at which the object has just been seen."""
-        self.error, self.time_in_view, self.has_returned = 0.0, 0.0, False
+        self.error, self.time_in_view, self._next_look = 0.0, 0.0, None
         if not self.is_exact:
             self.place = place
 
@@ -39,18 +44,25 @@ class Expectation:
             shape: The image's.
             size: The object's, in pixels.
             exact: The place by TF, if that is known.
-            camera: The 2 x 3 motion of the background since the last frame, or None after a cut.
+            camera: The 2 x 3 motion of the background since the last frame, or None if that is unknown.
         """
-        self.is_exact = exact is not None
+        self.is_exact, self.entrance = exact is not None, None
         if exact is not None or camera is None or self.place is None:
             self.place, self.error = exact, 0.0
         else:
             before, self.place = self.place, camera @ (*self.place, 1)
             self.error = min(self.error + _DRIFT * math.dist(before, self.place), _MOST_DRIFT * max(shape))
-        if self.place is None or not np.isfinite(self.place).all():
-            self.place, self.is_in_view, self.time_in_view = None, True, math.inf
+        if self.place is None:
+            self.is_away = False
             return
-        beyond = max(*-self.place, *(self.place - shape[::-1]))  # pixels from the image; negative within it
-        self.is_in_view = beyond < size / 2 + self.error
-        self.has_returned |= not self.is_in_view
-        self.time_in_view = self.time_in_view + dt if self.is_in_view else 0.0
+        reach = size / 2 + self.error
+        inside = min(*self.place, *(shape[::-1] - self.place))  # pixels from the border; negative beyond it
+        self.is_away = not inside > -reach
+        if self.is_away:
+            self.time_in_view, self._next_look = 0.0, -math.inf
+        elif self._next_look is None or inside > self.error:
+            self.time_in_view += dt
+        if not self.is_away and self._next_look is not None and self._next_look < min(inside, 2 * reach):
+            self._next_look = inside + _STRIDE * reach
+            x, y = np.clip(self.place, 0, shape[::-1]) - reach
+            self.entrance = Box(*map(round, (x, y, 2 * reach + 1, 2 * reach + 1))).clipped(shape)

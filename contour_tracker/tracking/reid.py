@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from contour_tracker.arrays import Shape, Vector
+from contour_tracker.arrays import Vector
 from contour_tracker.geometry.course import Course
 from contour_tracker.geometry.region import Region
+from contour_tracker.geometry.sharing import is_cut
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.motion.continuity import Continuity
 from contour_tracker.recognition.base import Match
@@ -27,8 +28,8 @@ _PATIENCE, _LONGEST_PERIOD = 30, 1.0  # an unseen object is sought every 1/30 of
 _EXPECTED = 3.5  # log-odds in favour of a match just where the object is expected
 _NEAR, _FADING = 2.0, 2.0  # object sizes and seconds over which that fades
 _VACATED = 1.0  # seconds for which an object's place in the world must be in view before it is sought elsewhere
-_USUAL_PRESENCE = 5.0  # what SAM 2 may give to any object of the same kind; only more than that speaks for a match
-_AWAY_PERIOD = 0.5  # seconds between searches, at least, while the object's place is out of view
+_USUAL_PRESENCE = 4.0  # what SAM 2 may give to any object of the same kind; only more than that speaks for a match
+_AWAY_PERIOD = 0.25  # seconds between searches, at least, while the object's place is out of view
 _TRIAL = 0.5  # seconds for which a candidate that the image's border cuts is followed
 _BETTER = 3.0  # of identity, by which a candidate must outdo a region that is accepted
 
@@ -46,8 +47,8 @@ class Reid:
     def __init__(self, motion: Motion, queries: Queries) -> None:
         self._motion, self.queries, self.distractors = motion, queries, Distractors()
         self.match: Match | None = None
-        self._tracklet = self._accepted_tracklet = 0
-        self._has_region = True  # whether the present tracklet has had one yet
+        self._tracklet, self._accepted_tracklet = int(not motion.is_known), 0
+        self._has_region = motion.is_known  # whether the present tracklet has had one yet
         self.expectation, self._same_scene, self._candidate_age = Expectation(), True, 0.0
 
     @property
@@ -88,16 +89,24 @@ class Reid:
         self._note(Searched(frame, region, self.queries.recogniser.search(frame, region)), np.zeros(2))
 
     def advance(
-        self, frame: Frame, dt: float, scene: Continuity, place: Vector | None, neighbours: Sequence[Region]
+        self,
+        frame: Frame,
+        clock: float,
+        dt: float,
+        scene: Continuity,
+        place: Vector | None,
+        neighbours: Sequence[Region],
     ) -> None:
         """`place` is where the object's last place in the world lies in the image, or beyond it, if that is known."""
-        self.queries.advance(dt)
+        self.queries.advance(clock)
         motion, self._same_scene = self._motion, not (scene.cut or scene.away)
         camera = scene.motion if motion.unseen and place is None and self.expectation.place is not None else None
         self.expectation.advance(dt, frame.shape, motion.extent.size, place, camera)
         self._candidate_age += dt
         if self._same_scene:  # a scene that is off screen is taken to stand still
-            self.distractors.advance(dt, scene.jolt, None if self._motion.unseen else self._motion.course, neighbours)
+            self.distractors.advance(
+                dt, scene.camera_shift, None if self._motion.unseen else self._motion.course, neighbours
+            )
 
     def verify(self, frame: Frame, region: Region | None, is_sure: bool, at_rest: bool) -> Match | None:
         """Asks about the tracklet's region when that is due, and returns any answer that has come.
@@ -118,7 +127,8 @@ class Reid:
         region is segmented. `camera` is the background's velocity.
         """
         period = math.inf if decision.sure and not region else self._period(decision)
-        found = self.queries.search(frame, region if decision.sure else None, self._tracklet, period)
+        found = None if region else self.queries.look(frame, self.expectation.entrance, self._tracklet)
+        found = found or self.queries.search(frame, region if decision.sure else None, self._tracklet, period)
         if not found:
             return None
         if found.target or not decision.sure:
@@ -154,11 +164,12 @@ class Reid:
         """The seconds between searches."""
         if decision.accepted:
             return self.queries.recogniser.scan_period / (1 if decision.sure and not self.distractors.twins else DOUBT)
-        expected, period = self.expectation, self._motion.unseen / _PATIENCE
-        if expected.place is not None and not expected.is_in_view:
+        expected = self.expectation
+        period = self._motion.unseen / _PATIENCE
+        if expected.is_away:
             period = max(period, _AWAY_PERIOD)
-        elif expected.place is not None and expected.has_returned:
-            period = expected.time_in_view / _PATIENCE
+        elif expected.place is not None:  # its place may have come into view only now
+            period = min(period, max(expected.time_in_view / _PATIENCE, _AWAY_PERIOD))
         return min(period, _LONGEST_PERIOD)
 
     def _note(self, found: Searched, camera: Vector) -> None:
@@ -189,9 +200,3 @@ class Reid:
 def _nearness(sizes: float, seconds: float) -> float:
     """From 1 for an object that has only just gone missing at this very place, down to 0."""
     return math.exp(-seconds / _FADING) / (1 + (sizes / _NEAR) ** 2)
-
-
-def is_cut(region: Region, shape: Shape) -> bool:
-    """Whether a region reaches the image's border."""
-    box = region.box.grown(2)
-    return box.clipped(shape) != box

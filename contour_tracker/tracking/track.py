@@ -8,12 +8,11 @@ import numpy as np
 
 from contour_tracker.arrays import Vector
 from contour_tracker.geometry.region import Region
+from contour_tracker.geometry.sharing import mutual_share, overlap
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.motion.continuity import Continuity
-from contour_tracker.measurement.motion.jolts import felt_jolt
 from contour_tracker.measurement.motion.stillness import Stillness
 from contour_tracker.measurement.segmenters.base import Context
-from contour_tracker.recognition.close_up import CloseUp
 from contour_tracker.recognition.queries import Queries
 from contour_tracker.spatial.body import Body
 from contour_tracker.trackers.base import Belief
@@ -30,6 +29,7 @@ from contour_tracker.tracking.trail import Trail
 
 _SHORTEST_STEP, _LONGEST_STEP = 0.001, 1.0  # seconds; the motion models are tuned for steps between these
 _LONGEST_OCCLUSION = 2.0  # seconds unseen
+_MENDED = 0.8  # a correction whose mask overlaps the old one by less shows that the old one was wrong
 
 
 class Track:
@@ -51,14 +51,15 @@ class Track:
     def __init__(self, appearance: Appearance, tick: Tick, first: Measured | None) -> None:
         """Starts from the `first` region, which the appearance has learned on that tick's frame, or else as LOST."""
         frame, region = appearance.conformed(tick.frame), appearance.latest.region
-        self.category, self.from_detector, self.is_stopped, self.may_segment = "", False, False, True
-        self.appearance, self.motion, self.body = appearance, Motion(region), Body()
+        self.category, self.body, self.clock = "", Body(), tick.clock
+        self.from_detector, self.is_stopped, self.is_unsupported, self.may_segment = False, False, False, True
+        self.appearance, self.motion = appearance, Motion(frame, region, is_known=first is not None)
         self.reid, self.neighbours = Reid(self.motion, self._new_queries()), Neighbours()
         self._scene, self._stillness = Continuity(frame), Stillness(frame, region)
-        self.decision, self.clock = CERTAINLY if first else Decision(State.LOST), tick.clock
-        self._last, self._close_up = first or Measured(Belief(region)), CloseUp(frame, region)  # last accepted
+        self.decision = CERTAINLY if first else Decision(State.LOST)
+        self._last = first or Measured(Belief(region))  # what was last accepted
         self._is_followed = first is not None  # whether the pipeline runs; it rests while the object is lost
-        self.is_unsupported = self._is_doubted = False
+        self._is_doubted = False  # by a detector, since it was last segmented
         self._overdue = 0.0  # seconds for which it has been waiting for its turn to be segmented
 
         # The present frame, what was predicted for it, and what was measured on it.
@@ -66,10 +67,7 @@ class Track:
         self._camera_shift, self._at_rest, self._measured = np.zeros(2), False, first
 
         self.estimate = Estimate(State.LOST, 0.0, self.motion.filter.pose(), frame.shape)
-        if first is None:
-            self.motion.is_known = False
-            self.reid.end_tracklet()
-        else:
+        if first:
             self._report(first.belief, first.scores.overlap)
             if self._is_supervised:
                 self.reid.survey(frame, region)
@@ -120,24 +118,16 @@ class Track:
             self.motion.predict(dt, self._camera_shift)
             return
         self._scene.follow(self._frame, dt)
-        self._frame, shift = self._scene.corrected(self._frame), self._scene.jolt
+        self._frame, shift = self._scene.corrected(self._frame), self._scene.camera_shift
         place = None if place is None else place * self._frame.shape[::-1] / tick.frame.shape[::-1]
-        if is_tracked:
-            last, course = self._last.region, self.motion.filter.velocity * dt
-            shift = felt_jolt(self._close_up.view, self._frame, course, shift)
-            if place is not None and math.dist(place, last.centre + course + shift) > last.size / 2:
-                # The picture decides, since the object may have been picked up.
-                shift = shift + felt_jolt(
-                    self._close_up.view, self._frame, course + shift, place - last.centre - course - shift
-                )
-            if np.hypot(*shift) > last.size:  # further than a pipeline looks, as across a gap in the frames
-                self.pipeline.relocate(self._frame, last.shifted(course + shift))
+        shift = self.motion.felt_shift(self._frame, dt, shift, place) if is_tracked else shift
         self.motion.predict(dt, shift)
-        if is_tracked and np.hypot(*shift) > last.size:
+        if is_tracked and np.hypot(*shift) > self._last.region.size:  # too far for a pipeline, as across a gap
+            self.pipeline.relocate(self._frame, self._last.region.shifted(self.motion.filter.velocity * dt))
             shift = np.zeros(2)
         self._camera_shift, self._at_rest = shift, self._stillness.holds(self._frame)
         self.neighbours.meet(self, self.appearance.shape, claims)
-        self.reid.advance(self._frame, dt, self._scene, place, self.neighbours.regions)
+        self.reid.advance(self._frame, tick.clock, dt, self._scene, place, self.neighbours.regions)
 
     def foresee(self) -> tuple[Frame, Region] | None:
         """The frame as its pipeline will get it, and where it is expected there. None if the pipeline rests."""
@@ -195,10 +185,11 @@ class Track:
             prompted.motion.inherit(self.motion)
         if prompted.appearance.shape == self.appearance.shape:
             prompted.reid.distractors.inherit(self.reid.distractors, prompted._last.region)
-        prompted.appearance.inherit(self.appearance)
+        was_wrong = self.state is State.TRACKING and overlap(prompted._last.region, self._last.region) < _MENDED
+        prompted.appearance.inherit(self.appearance, was_wrong)
         self.appearance, self.motion, self.reid = prompted.appearance, prompted.motion, prompted.reid
         self._scene, self._stillness, self.neighbours = prompted._scene, prompted._stillness, Neighbours()
-        self._last, self._close_up, self._is_followed = prompted._last, prompted._close_up, prompted._is_followed
+        self._last, self._is_followed = prompted._last, prompted._is_followed
         self.decision, self.clock, self.is_stopped, self._overdue = prompted.decision, prompted.clock, False, 0.0
         self._tick, self._frame, self.estimate = prompted._tick, prompted._frame, prompted.estimate
         self.estimate = self._estimate(prompted._belief, self.estimate.confidence)
@@ -231,23 +222,31 @@ class Track:
         """The pipeline's region, unless it has none, or has slid onto a twin or onto another track's object."""
         if measured is None:
             return None
-        # A blurred swing can look like a cut, so a sure region outlasts one. Colour is more easily fooled than SAM 2.
-        if self._scene.cut and measured.scores.presence < SURE * (2 if self.pipeline.colours else 1):
+        region, presence = measured.region, measured.scores.presence
+        step = self.motion.filter.velocity * self._dt * (self.state is State.TRACKING)
+        if (
+            presence <= 0
+            or self.reid.distractors.have_captured(region)
+            or self.neighbours.have_taken(region.shifted(-step))
+        ):
             self.reid.end_tracklet()
-        if measured.scores.presence > 0 and not self.reid.distractors.have_captured(measured.region):
-            step = self.motion.filter.velocity * self._dt * (self.state is State.TRACKING)
-            if not self.neighbours.have_taken(measured.region.shifted(-step)):
-                self.reid.extend_tracklet()
-                return measured
-        self.reid.end_tracklet()
-        return None
+            return None
+        # A blurred swing can look like a cut, so a sure region outlasts one. Colour is more easily fooled than SAM 2.
+        is_cut = self._scene.cut and presence < SURE * (2 if self.pipeline.colours else 1)
+        has_jumped = (
+            self.reid.unbroken and presence < SURE and not mutual_share(region, self._last.region.shifted(step))
+        )
+        if is_cut or has_jumped:
+            self.reid.end_tracklet()
+        self.reid.extend_tracklet()
+        return measured
 
     def _judge(self, measured: Measured | None) -> Decision:
         """Gathers the evidence about a region, and decides by it."""
         frame, reid, motion = self._frame, self.reid, self.motion
         gone = self._scene.cut or motion.unseen > _LONGEST_OCCLUSION or motion.was_leaving(frame.shape)
         if not measured:
-            return decide(self.state, Evidence(gone=gone or (self.decision.sure and self._close_up.is_vacated(frame))))
+            return decide(self.state, Evidence(gone=gone or (self.decision.sure and motion.close_up.is_vacated(frame))))
         presence, is_propagated = measured.scores.presence, measured.belief.age > 0 and not self._at_rest
         answer = reid.verify(frame, None if is_propagated else measured.region, presence > SURE, self._at_rest)
         # An object that was lost may have come back at any distance.
@@ -282,9 +281,8 @@ class Track:
             return
         is_segmented = not (measured.belief.age or self._at_rest)
         self._scene.settle()
-        motion.update(region, self._visible(measured))
+        motion.update(frame, region, self._visible(measured))
         self._stillness.follow(frame, region, is_segmented)
-        self._close_up = CloseUp(frame, region)
         self.appearance.note(frame, region, self.decision.sure and is_segmented)
         if self.decision.learn:
             self.pipeline.learn(frame, measured, self.decision.sure)
@@ -306,7 +304,7 @@ class Track:
         self.decision = Decision(State.LOST) if measured.region.empty else CERTAINLY
         if self.decision.accepted:
             self.pipeline.learn(self._frame, measured, sure=True)
-            self.motion.update(measured.region, visible=1.0)
+            self.motion.update(self._frame, measured.region, visible=1.0)
             self.appearance.note(self._frame, measured.region, not measured.belief.age)
             self._last = measured
         self._report(measured.belief, measured.scores.overlap)
@@ -328,7 +326,7 @@ class Track:
         return retimed(estimate, self._dt / elapsed) if elapsed and abs(self._dt - elapsed) > 1e-6 else estimate
 
     def _new_queries(self) -> Queries:
-        return Queries(self.appearance.recogniser, self.appearance.setup.model)
+        return Queries(self.appearance.recogniser, self.appearance.setup.model, self.clock)
 
     def _use_new_appearance(self) -> None:
         self.reid.use(self._new_queries())

@@ -67,7 +67,7 @@ class Film:
         self.track = prompted_track(setup, Tick(Frame(self.image(HOME)), 0.0), disc(SHAPE, HOME, RADIUS))
         if model:
             self.track.appearance.recogniser.search_cost = 1.0
-            self.track.reid.use(Queries(self.track.appearance.recogniser, model))
+            self.track.reid.use(Queries(self.track.appearance.recogniser, model, 0.0))
 
     def image(self, *centres, cover=None, ground=GROUND, gain=1.0):
         pixels = ground.copy()

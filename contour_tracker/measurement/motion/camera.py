@@ -1,14 +1,16 @@
-"""How the camera's motion has moved the whole image, from corners that are followed between two small pictures."""
+"""How the camera's motion has moved the whole image, and whether it has moved an object too."""
 
 import cv2
 import numpy as np
 
 from contour_tracker.arrays import Array, Image, Vector
+from contour_tracker.measurement.frame import Frame, View
 
 _SIDE = 160  # pixels along the longer side of a small picture
 _CORNERS, _FEWEST = 60, 10  # that are followed, and that must agree on a motion
 _AGREEING = 1 / 3  # the share of the corners that must agree
 _TOLERANCE = 1.0  # pixels of a small picture
+_SLIGHT = 0.1  # of an object's picture: trackers absorb a smaller shift unaided
 
 
 def small_picture(image: Image) -> Image:
@@ -36,3 +38,17 @@ def similarity_between(before: Image, after: Image, guess: Vector) -> Array | No
     if matrix is None or agree.sum() < max(_FEWEST, _AGREEING * found.sum()):
         return None
     return matrix / (1, 1, _SIDE)
+
+
+def shift_if_felt(picture: View, frame: Frame, step: Vector, shift: Vector) -> Vector:
+    """A sudden `shift` of the camera, if it has moved an object too, and else zeros. One in a gripper stays put.
+
+    The object's `picture` is compared with the next frame one `step` on, and one step and the shift on.
+    """
+    window = picture.window
+    if np.hypot(*shift) < _SLIGHT * window.step * min(window.shape):
+        return np.zeros(2)
+    steady, shifted = (
+        cv2.norm(frame.view(window.shifted(s)).grey, picture.grey, cv2.NORM_L1) for s in (step, step + shift)
+    )
+    return shift if shifted < steady else np.zeros(2)

@@ -34,12 +34,12 @@ class Continuity:
         cut: Whether the last frame showed another scene than the one before it.
         away: Whether the video has cut away from its scene, and has neither come back nor been told to `settle`.
         camera: The velocity of the background in the image, in pixels per second.
-        jolt: By how many pixels the background has moved otherwise than its velocity before would have taken it.
+        camera_shift: The pixels by which the background has moved further than its earlier velocity would take it.
     """
 
     def __init__(self, frame: Frame) -> None:
         self.cut = self.away = False
-        self.camera, self.jolt = np.zeros(2), np.zeros(2)
+        self.camera, self.camera_shift = np.zeros(2), np.zeros(2)
         # An old reference shows up slow changes of exposure. It serves until the view has moved on, and is kept through
         # a cut: nothing else tells how the exposure after a blackout relates to that before it.
         self._last = self._reference = frame.shared(_Thumbnail)
@@ -61,7 +61,7 @@ class Continuity:
             is_swing = self._measured_motion is not None
         self.cut, turbulent = bool(similarity < _CUT and not is_swing), similarity < _SAME_VIEW
         shift = shift * frame.shape[::-1] * (not self.cut)
-        self.camera, self.jolt = shift / dt, shift - self.camera * dt
+        self.camera, self.camera_shift = shift / dt, shift - self.camera * dt
         self.away = moved_on and (self.away or self.cut)
         self._last = thumbnail
         self._log_gain *= math.exp(-dt / _FADE)
