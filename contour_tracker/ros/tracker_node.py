@@ -24,6 +24,7 @@ from contour_tracker.ros.prompting import Prompting
 from contour_tracker.ros.services import answer_impossible_transitions
 from contour_tracker.ros.subscriptions import Inboxes
 from contour_tracker.tracking.detections import DetectionIntake
+from contour_tracker.tracking.load import LoadMonitor
 from contour_tracker.tracking.settings import NodeParameters, Settings
 from contour_tracker.tracking.snapshot import Snapshot
 from contour_tracker.tracking.track_set import TrackSet
@@ -55,6 +56,7 @@ class TrackerNode(LifecycleNode):
         self._outputs.classes = self._intake.categories
         self._detector = DetectionInput(self, inboxes, log, self._intake)
         self._configuration.take_given()
+        self._load = LoadMonitor(targets, log.info, log.warning)
         ClickInput(self, inboxes, log, targets, Prompting(self, log, targets))
         answer_impossible_transitions(self, log)
 
@@ -161,7 +163,9 @@ class TrackerNode(LifecycleNode):
         tracker, targets = self._configuration.settings.node.tracker, self._targets
         parts = {"tracker": tracker, "segmenter": targets.segmenter, "recogniser": targets.setup.model.name}
         inputs = self._inputs.check(self._configuration.settings.node)
-        self._diagnostics.report(parts, targets.states(), self._configuration.saving.warnings, inputs)
+        load = self._load.check()
+        warnings = [*load.warnings, *self._configuration.saving.warnings]
+        self._diagnostics.report(parts | load.values, targets.states(), warnings, inputs)
         if self._diagnostics.silence > _SILENCE:
             self.log.warning(self._images.explain_silence(), "silence")
 

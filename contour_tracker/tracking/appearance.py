@@ -126,7 +126,7 @@ class Appearance:
         known, pipeline = (self._colours, self.recogniser), None
         if setup.segmenter != self.setup.segmenter and self._trusted is not self._sure:
             pipeline, recogniser = _learned(setup, trusted, None, *known)
-            inherit_segmenter(pipeline, self._trusted_pipeline)
+            _resume(pipeline, self._trusted_pipeline)
             pipeline.relocate(*sure)
             found = pipeline.follow(sure.frame, DEFAULT_DT, Context())
             if found.scores.presence > SURE:
@@ -135,7 +135,7 @@ class Appearance:
                 pipeline = None
         if pipeline is None:
             pipeline, recogniser = _learned(setup, sure, None, *known)
-            inherit_segmenter(pipeline, self._trusted_pipeline if setup.segmenter == SAM2.name else self.pipeline)
+            _resume(pipeline, self._trusted_pipeline if setup.segmenter == SAM2.name else self.pipeline)
         if self.latest is not self._sure or latest.region is not sure.region:
             pipeline.relocate(*latest)
         pipeline.begin(*latest, velocity)
@@ -182,6 +182,11 @@ class Appearance:
 def inherit_segmenter(pipeline: Pipeline, earlier: Pipeline) -> None:
     if (own := pipeline.method.segmenter) and (theirs := earlier.method.segmenter):
         own.inherit(theirs)
+
+
+def _resume(pipeline: Pipeline, earlier: Pipeline) -> None:
+    if (own := pipeline.method.segmenter) and (theirs := earlier.method.segmenter):
+        own.resume(theirs)
 
 
 def _learned(

@@ -6,10 +6,11 @@ from weakref import WeakKeyDictionary
 
 from contour_tracker.arrays import Shape
 from contour_tracker.geometry.region import Region
-from contour_tracker.geometry.sharing import mutual_share, overlap
+from contour_tracker.geometry.sharing import mutual_share, overlap, share_on
 from contour_tracker.tracking.rescaling import rescale_region
 
 _SAME_OBJECT = 0.7  # the overlap from which two tracks lie on one object
+_HIDING = 0.2  # the share of a region that must lie on a rival's
 
 
 class Claim(NamedTuple):
@@ -49,6 +50,10 @@ class Neighbours:
             if own and other is not own and other.owner not in self._is_companion:
                 self._is_companion[other.owner] = mutual_share(own.region, other.region) > 0.5
         self._claims = [claim for claim in claims if self.is_rival(claim.owner)]
+
+    def could_hide(self, region: Region) -> bool:
+        """Whether an object that is expected in a region may be behind a rival's."""
+        return any(share_on(region, rival) > _HIDING for rival in self.regions)
 
     def have_taken(self, region: Region) -> bool:
         """Whether a region, at the time of those claims, is a rival's object rather than this track's.

@@ -244,9 +244,12 @@ class Track:
     def _judge(self, measured: Measured | None) -> Decision:
         """Gathers the evidence about a region, and decides by it."""
         frame, reid, motion = self._frame, self.reid, self.motion
-        gone = self._scene.cut or motion.unseen > _LONGEST_OCCLUSION or motion.was_leaving(frame.shape)
+        has_left = motion.was_leaving(frame.shape)
+        has_left = has_left or (not measured and self.decision.sure and motion.close_up.is_vacated(frame))
+        has_left = has_left and not self.neighbours.could_hide(motion.course.region)
+        gone = has_left or self._scene.cut or motion.unseen > _LONGEST_OCCLUSION
         if not measured:
-            return decide(self.state, Evidence(gone=gone or (self.decision.sure and motion.close_up.is_vacated(frame))))
+            return decide(self.state, Evidence(gone=gone))
         presence, is_propagated = measured.scores.presence, measured.belief.age > 0 and not self._at_rest
         answer = reid.verify(frame, None if is_propagated else measured.region, presence > SURE, self._at_rest)
         # An object that was lost may have come back at any distance.
