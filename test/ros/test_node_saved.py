@@ -5,6 +5,7 @@ import signal
 from itertools import islice
 from pathlib import Path
 
+import cv2
 import numpy as np
 import pytest
 from discs import BLUE, GREEN, RED, box_at, discs
@@ -12,6 +13,7 @@ from messages import raw
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import CameraInfo, Image
 from std_srvs.srv import Trigger
+from support import disc
 
 from contour_tracker import State
 from contour_tracker.evaluation.scenes import Scene
@@ -53,7 +55,8 @@ def restart():
 
 def test_a_killed_node_has_its_targets_back_and_applies_no_old_prompt(restart, tmp_path):
     folder = TargetFolder(tmp_path / "targets")
-    parameters = {"initial_box": list(box_at(40, 60)), "initial_point": [200, 60], "autosave": True}
+    cv2.imwrite(mask := str(tmp_path / "mask.png"), np.uint8(2 * disc(TABLE.shape, (200, 60), 14)))
+    parameters = {"initial_box": list(box_at(40, 60)), "initial_mask": mask, "autosave": True}
     rig = restart(parameters := parameters | {"targets_folder": str(folder.path)})
     assert seen(rig, TABLE, 2) == {"target_1": 40, "target_2": 200}
     assert rig.add(box_at(120, 60), id="../green").success
@@ -70,10 +73,19 @@ def test_a_killed_node_has_its_targets_back_and_applies_no_old_prompt(restart, t
     assert all(map(rig.transition, ("deactivate", "cleanup", "configure", "activate")))
     rig.connect(rig.camera)
     assert seen(rig, TABLE, 10) == {"target_1": 40, "../green": 120, "target_3": 200}
-    assert rig.set({"initial_point": [10, 10]}).successful  # as it runs, a prompt is always applied
+    assert rig.set({"initial_mask": mask}).successful  # as it runs, a prompt is always applied
     rig.harness.wait(lambda: len(rig.show(TABLE).objects) == 4, "the new target")
+    rig.harness.wait(lambda: len(folder.load().targets) == 4, "the autosave")
+    folder.path.rename(kept := tmp_path / "kept")
+    folder.path.touch()
+    rig.show(np.roll(TABLE, 1, axis=0))  # a correction on the image of a saved view would only replace that
+    assert rig.correct("target_1", [(40, 60)]).success
+    assert "ERROR" in rig.wait_for_log("cannot save target_1")
+    folder.path.unlink()
+    kept.rename(folder.path)
     assert rig.transition("shutdown")
     assert (rig.process.stop(), len(folder.load(on_request=False).targets)) == (0, 4)
+    assert sum(view.is_prompted for view in folder.read("target_1").views) == 2
 
 
 def test_a_grasp_is_repeated_after_a_restart_with_the_manuals_recipe(restart, tmp_path):

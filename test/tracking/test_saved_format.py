@@ -9,11 +9,13 @@ import numpy as np
 import pytest
 from discs import GREEN, RED, box_at, discs
 from PIL import Image as Pillow
-from stream import at
+from stream import PARAMETERS, at
 from support import disc
 
 from contour_tracker import InputError, Point, State, create_tracker, tracker_names
 from contour_tracker.tracking.saved.folder import TargetFolder
+from contour_tracker.tracking.saved.keeper import Keeper
+from contour_tracker.tracking.track_set import TrackSet
 
 PICTURE, MASK = discs((RED, 60, 60)), disc((120, 240), (60, 60), 14)
 
@@ -63,8 +65,11 @@ def write_version_1(path, name=None):
 def test_a_folder_of_format_1_opens_field_by_field_and_survives_being_saved(tmp_path, saves):
     write_version_1(tmp_path / "any name")
     ((saved, prompt),) = TargetFolder(tmp_path).load().targets
-    for number in range(saves):  # as a node does that has never used the rigid model
-        (copy := TargetFolder(tmp_path / f"copy{number}")).save(replace(saved, rigid=prompt.body.rigid.stored()))
+    for number in range(saves):  # from a track that has no use for its rigid model
+        keeper, copy = Keeper(TrackSet("fusion", PARAMETERS)), TargetFolder(tmp_path / f"copy{number}")
+        keeper.restore([(saved, prompt)])
+        keeper.targets.update(discs(), 0)
+        copy.save(replace(keeper.saved(saved.id), is_autosaved=True))
         ((saved, prompt),) = copy.load().targets
     assert (saved.id, saved.category, saved.label, saved.is_autosaved) == ("007 ä/b", "fruit", 9, True)
     assert (saved.created, saved.initial_prompts) == ("2026-01-02T03:04:05.000006+00:00", ("initial_box=46,46,29,29",))

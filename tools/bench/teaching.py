@@ -96,11 +96,11 @@ def bench_restarts(folder: Path = MUSTARD, model: str = "auto") -> str:
         for frame, truth in zip(frames[start : start + _PATIENCE], truths[start:], strict=False):
             pose = _rigid_pose(remembered.body, _follow(restarted, frame.image, 1 / fps), frame)
             errors.append(_error(pose, truth @ offset))
-        wrong = [number for number, (degrees, _) in enumerate(errors, 1) if not degrees <= _CLOSE]
+        wrong = [number for number, (degrees, *_) in enumerate(errors, 1) if not degrees <= _CLOSE]
         right_from = "never" if len(errors) in wrong else str(max(wrong, default=0) + 1)
         rows.append([str(start), right_from, *(f"{error:.1f}" for error in errors[-1])])
-    last = f"on frame {_PATIENCE}"
-    return print_table(["start", f"within {_CLOSE:g} degrees from frame", f"degrees {last}", f"mm {last}"], rows)
+    last = [f"degrees on frame {_PATIENCE}", "mm", "its own sigma in degrees"]
+    return print_table(["start", f"within {_CLOSE:g} degrees from frame", *last], rows)
 
 
 def _load(name: str, boxes: Path) -> _Video:
@@ -205,9 +205,10 @@ def _rigid_pose(body: Body, estimate: Estimate, frame: RgbdFrame) -> RigidPose |
     return location.rigid if location else None
 
 
-def _error(pose: RigidPose | None, truth: Array) -> tuple[float, float]:
-    """In degrees and millimetres."""
+def _error(pose: RigidPose | None, truth: Array) -> tuple[float, float, float]:
+    """In degrees and millimetres, and the standard deviation that the pose gives for its rotation."""
     if pose is None:
-        return math.nan, math.nan
+        return math.nan, math.nan, math.nan
     turn = Rotation.from_matrix(pose.rotation.T @ truth[:3, :3]).magnitude()
-    return math.degrees(turn), 1000 * math.dist(pose.position, truth[:3, 3])
+    sigma = math.sqrt(pose.covariance.diagonal()[3:].max())
+    return math.degrees(turn), 1000 * math.dist(pose.position, truth[:3, 3]), math.degrees(sigma)
