@@ -38,4 +38,5 @@ def test_the_manuals_commands_run_through_the_installed_executable(tmp_path):
                 raise
         assert process.returncode == 0, (command, printed)
         if "--out" in command:
-            assert any((tmp_path / command[command.index("--out") + 1]).iterdir()), command
+            out = tmp_path / command[command.index("--out") + 1]
+            assert out.is_file() or any(out.iterdir()), command
