@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from contour_tracker.errors import InputError
     from contour_tracker.geometry.box import Box
     from contour_tracker.geometry.contours import Contour
+    from contour_tracker.spatial.rigid.pose_tracker import PoseTracker
+    from contour_tracker.spatial.rigid.records import RigidPose
     from contour_tracker.trackers import tracker_names
     from contour_tracker.trackers.estimate import Estimate, State
     from contour_tracker.trackers.geometric_averaging import GeometricAveragingFilter
@@ -35,6 +37,8 @@ __all__ = [
     "Point",
     "Polygon",
     "Pose",
+    "PoseTracker",
+    "RigidPose",
     "State",
     "Tracker",
     "create_tracker",
@@ -51,6 +55,8 @@ _HOMES = {
     "Point": "tracking.prompts",
     "Polygon": "tracking.prompts",
     "Pose": "trackers.pose",
+    "PoseTracker": "spatial.rigid.pose_tracker",
+    "RigidPose": "spatial.rigid.records",
     "State": "trackers.estimate",
     "Tracker": "tracking.tracker",
     "create_tracker": "tracking.tracker",

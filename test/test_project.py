@@ -58,7 +58,7 @@ def test_a_missing_compiler_and_cmake_get_one_line():
     assert "apt install build-essential cmake" in line
 
 
-@pytest.mark.parametrize("example", python_examples("python.md"), ids=["tracker", "clicks", "filter"])
+@pytest.mark.parametrize("example", python_examples("python.md"), ids=["tracker", "clicks", "pose", "filter"])
 def test_the_python_examples_run_and_their_assertions_hold(example):
     assert "assert " in example
     exec(example, {})

@@ -16,6 +16,7 @@ from contour_tracker.evaluation.box_clips import box_sequences
 from contour_tracker.evaluation.truth import STARTS
 from contour_tracker.trackers import DEFAULT_TRACKER, method_class
 from contour_tracker.tracking.settings import NodeParameters
+from tools.bench.both_ways import bench_both_ways
 from tools.bench.clicks import bench_clicks
 from tools.bench.command import bench_command
 from tools.bench.contenders import PEERS, Entry
@@ -28,9 +29,10 @@ from tools.bench.resolution import bench_resolution
 from tools.bench.several import SEVERAL, bench_several
 from tools.bench.speed import bench_speed
 from tools.bench.table import DOCS, fill
+from tools.bench.teaching import MUSTARD, bench_restarts, bench_teaching
 
-DAVIS_PARTS = "davis", "speed", "clicks", "papers", "resolution", "idle", "command"
-PARTS = *DAVIS_PARTS, "long", "away", "several", "latency", "live"
+DAVIS_PARTS = "davis", "speed", "clicks", "both-ways", "papers", "resolution", "idle", "command"
+PARTS = *DAVIS_PARTS, "long", "away", "several", "teaching", "restarts", "latency", "live", "live-pose"
 
 _DEFAULT, _NO_MODEL = Entry(DEFAULT_TRACKER), Entry(DEFAULT_TRACKER, parameters={"model": "none"})
 HEADLINE = [
@@ -128,8 +130,14 @@ def tables(arguments: argparse.Namespace) -> Iterator[tuple[str, str]]:
         yield "away", bench_long(long_entries(arguments), away, plan, "away")
     if "several" in parts and SEVERAL.is_dir():
         yield "several", bench_several(SEVERAL, plan)
+    if "teaching" in parts and arguments.long_data.is_dir():
+        yield "teaching", bench_teaching(box_sequences(arguments.long_data), plan)
+    if "restarts" in parts and MUSTARD.is_dir():
+        yield "restarts", bench_restarts()
     if "clicks" in parts:
         yield "clicks", bench_clicks(root, short, plan)
+    if "both-ways" in parts:
+        yield "both-ways", bench_both_ways(root, short, plan)
     if "papers" in parts:
         bench_papers(arguments.trackers or tracker_names(), root, short, plan)
     if "speed" in parts and "CSRT" in arguments.peers:
@@ -148,6 +156,10 @@ def tables(arguments: argparse.Namespace) -> Iterator[tuple[str, str]]:
         from tools.bench.live import bench_live
 
         yield "live", bench_live(tracker, plan.frames)
+    if "live-pose" in parts:
+        from tools.bench.live_pose import bench_live_pose
+
+        yield "live-pose", bench_live_pose(tracker, plan.frames)
 
 
 def _some_clips(root: Path, names: list[str]) -> list[tuple[list[Image], Mask]]:
