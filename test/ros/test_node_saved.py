@@ -81,6 +81,7 @@ def test_a_killed_node_has_its_targets_back_and_applies_no_old_prompt(restart, t
     rig.show(np.roll(TABLE, 1, axis=0))  # a correction on the image of a saved view would only replace that
     assert rig.correct("target_1", [(40, 60)]).success
     assert "ERROR" in rig.wait_for_log("cannot save target_1")
+    assert "cannot save target_1" in rig.report()["message"]
     folder.path.unlink()
     kept.rename(folder.path)
     assert rig.transition("shutdown")
