@@ -23,6 +23,8 @@ _DEPTH_ERROR, _UNKNOWN_DEPTH = 0.02, 0.5  # of an inverse depth that is measured
 _CARRIED = 0.04
 _STEPS = 8
 _DRIFT = 0.05  # of each motion: its error, from the calibration and the timing
+_UNCHANGED = 0.1  # of a corner's contrast: the change that a shift of about a fifth of a pixel makes
+_AROUND = np.array([(x, y) for x in (-2, 0, 2) for y in (-2, 0, 2)], np.float32)
 _FLOW = {
     "winSize": (11, 11),
     "maxLevel": 3,
@@ -60,12 +62,12 @@ class CameraMotion:
         last, self._last = self._last, frame
         corners, self._corners = self._corners, None
         if before is not None and to_world is not None:
-            return CameraStep(inverse(to_world) @ before, np.zeros((6, 6)))
+            return CameraStep(np.linalg.solve(to_world, before), np.zeros((6, 6)))
         if last is None or last.grey.shape != frame.grey.shape:
             return None
         if corners is None or corners.are_stale(distance):
             corners = _Corners(last, distance, corners)
-        step = corners.follow(last, frame)
+        step = corners.follow(frame)
         self._corners = corners if step else None
         return step
 
@@ -79,8 +81,8 @@ class Surroundings:
         small = cv2.resize(cv2.resize(image, (2 * size[0], 2 * size[1])) if scale < 1 / 3 else image, size)
         self.grey = cv2.cvtColor(small, cv2.COLOR_BGR2GRAY) if small.ndim == 3 else small
         self.camera = camera.scaled(shape, size[::-1])
-        self._depth = None if depth is None else cv2.resize(depth, size, interpolation=cv2.INTER_NEAREST)
-        self._mask = None if mask is None else cv2.resize(mask.view(np.uint8), size, interpolation=cv2.INTER_NEAREST)
+        self._depth = None if depth is None else _nearest(depth, size)
+        self._mask = None if mask is None else _nearest(mask.view(np.uint8), size)
 
     @cached_property
     def is_background(self) -> Mask:
@@ -93,9 +95,9 @@ class Surroundings:
         """0 where there is no depth, or where it jumps, as at the edge of something."""
         if self._depth is None or not len(pixels):
             return np.zeros(len(pixels))
-        around = pixels[:, None] + np.array([(0, 0), (-2, 0), (2, 0), (0, -2), (0, 2)], np.float32)
+        around = pixels[:, None] + _AROUND
         z = metres(cv2.remap(self._depth, around, None, cv2.INTER_NEAREST))
-        return (z.min(axis=1) > 0.9 * z.max(axis=1)) / np.maximum(z[:, 0], 1e-6)
+        return (z.min(axis=1) > 0.9 * z.max(axis=1)) / np.maximum(z[:, len(_AROUND) // 2], 1e-6)
 
     def guessed_inverse_depths(self, pixels: Points, distance: float) -> Array:
         """Those of the plane that best fits the background's depth. Without one, a scene may be seen inside out."""
@@ -189,7 +191,7 @@ class _Corners:
         variance = np.where(measured > 0, (_DEPTH_ERROR * measured) ** 2, variance)
         rays = frame.camera.points(frame.camera.rays(pixels), 1.0) if len(pixels) else np.zeros((0, 3))
         self._tracks: _Tracks = _Tracks(rays, pixels, nearness, variance, nearness, variance)
-        self._count = len(pixels)
+        self._count, self._last = len(pixels), frame
         self._pose: Array = np.eye(4)
         self._velocity: Array = old._velocity if old else np.eye(4)
 
@@ -197,10 +199,14 @@ class _Corners:
         is_far = np.linalg.norm(self._pose[:3, 3]) > _BASELINE * distance
         return bool(is_far or len(self._tracks.pixels) < _KEPT * self._count)
 
-    def follow(self, last: Surroundings, frame: Surroundings) -> CameraStep | None:
+    def follow(self, frame: Surroundings) -> CameraStep | None:
         """If the camera has not kept its speed, the shift of the whole picture gives a second guess."""
         if len(self._tracks.pixels) < _FEWEST:
             return None
+        if self._is_fixed(frame):
+            self._velocity = np.eye(4)
+            return CameraStep(self._velocity, np.zeros((6, 6)))
+        last, self._last = self._last, frame
         fit = self._tried(last, frame, self._velocity)
         if fit.share < _SOUND:
             fit = max(fit, self._tried(last, frame, frame.turn_since(last)), key=lambda fit: len(fit.tracks.pixels))
@@ -208,6 +214,13 @@ class _Corners:
             return None
         self._velocity, self._pose, self._tracks = fit.pose @ inverse(self._pose), fit.pose, fit.tracks
         return CameraStep(self._velocity, np.linalg.inv(fit.information) / fit.share**2)
+
+    def _is_fixed(self, frame: Surroundings) -> bool:
+        """Whether the picture around most corners is as it was when they were last followed."""
+        around = (self._tracks.pixels[:, None] + _AROUND).astype(np.float32)
+        old, new = (cv2.remap(f.grey, around, None, cv2.INTER_LINEAR).astype(np.float32) for f in (self._last, frame))
+        change, contrast = np.abs(new - old).max(axis=1), np.ptp(old, axis=1)
+        return bool(np.mean(change < _UNCHANGED * contrast) > _SOUND)
 
     def _tried(self, last: Surroundings, frame: Surroundings, guess: Array) -> _Fit:
         tracks, pose = self._tracks, tidied(guess @ self._pose)
@@ -226,6 +239,10 @@ class _Corners:
             return _Fit(0.0, pose, np.eye(6), tracks)
         pose, information, tracks = _adjusted(pose, tracks, frame.camera)
         return _Fit(len(tracks.pixels) / is_in_view.sum(), pose, information, tracks)
+
+
+def _nearest(picture: Array, size: tuple[int, int]) -> Array:
+    return cv2.resize(picture, size, interpolation=cv2.INTER_NEAREST)
 
 
 def _adjusted(pose: Array, tracks: _Tracks, camera: Camera) -> tuple[Array, Array, _Tracks]:

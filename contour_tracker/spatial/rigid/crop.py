@@ -13,19 +13,19 @@ import numpy as np
 from contour_tracker.arrays import Array, Field, Image, Mask, Points, Vector
 from contour_tracker.spatial.camera import Camera
 from contour_tracker.spatial.depth import metres
+from contour_tracker.spatial.rigid.resampler import Resampler
 
 FEWEST_PIXELS = 20  # with depth, for a surface
 
 _AREA, _LONGEST = 6000, 160  # pixels: the most that the mask may cover and span
 _MARGIN, _NARROWEST_MARGIN = 0.12, 10  # around the mask: a share of its longer side, or so many pixels
 _SPECK = 0.05  # of the largest piece of the mask
-_GRID = 8  # pixels between the places where a lens's distortion is computed
 _EDGE = 2.0  # pixels along the outline, where a mask catches background and a depth camera makes up points
 _BAND = 0.3  # of the mask's half width: within it, depth that is far behind that farther in is the background's
 _LENGTHS = 1.5  # sides of a square of the mask's area: the farthest that its depth is expected to be from the median
 _FACING = 0.25  # the cosine of the steepest slope whose depth is trusted
 _DARK = 20.0  # grey levels that are added before dividing by the brightness, so that noise in the dark is no texture
-_FINE, _COARSE = (0.8, 9), (2.5, 21)  # of the texture: the sigma that smooths it, and the side of its local mean
+_FINE, _COARSE = (1.0, 11), (2.5, 21)  # of the texture: the sigma that smooths it, and the side of its local mean
 
 
 class Sight(NamedTuple):
@@ -83,16 +83,15 @@ class Crop:
         longest = _LONGEST * (1 + 2 * _MARGIN) / max((high - low).max(), 1e-9)
         focal = min(native.max(), np.sqrt(_AREA * native.prod() / area), longest)
         matrix = np.array([[focal, 0, -focal * low[0]], [0, focal, -focal * low[1]], [0, 0, 1]])
-        pixels = _source_pixels(camera, matrix, np.rint(focal * (high - low)).astype(int) + 1)
+        resampler = Resampler(camera, matrix, np.rint(focal * (high - low)).astype(int) + 1)
 
-        window, local = np.s_[top:bottom, left:right], cv2.subtract(pixels, (left, top, 0, 0))
-        colour, blur = image[window], 2 * int(native.min() / focal / 2 + 0.25) + 1
-        colour = _sampled(cv2.blur(colour, (blur, blur)) if blur > 1 else colour, local, cv2.INTER_LINEAR)
+        window, blur = np.s_[top:bottom, left:right], 2 * int(native.min() / focal / 2 + 0.25) + 1
+        colour = resampler.linear(cv2.blur(image[window], (blur, blur)) if blur > 1 else image[window], left, top)
         colour = cv2.cvtColor(colour, cv2.COLOR_GRAY2BGR) if colour.ndim == 2 else colour
-        inside = _sampled(mask[window].view(np.uint8) * np.uint8(255), local, cv2.INTER_LINEAR) > 127
+        inside = resampler.linear(mask[window].view(np.uint8), left, top) > 0
         if np.count_nonzero(inside) < FEWEST_PIXELS:
             return None
-        z = np.zeros(inside.shape, np.float32) if depth is None else depth_at(depth, pixels, mask.shape)
+        z = np.zeros(inside.shape, np.float32) if depth is None else metres(resampler.nearest(depth, mask.shape))
         return cls(colour, inside, z, matrix)
 
     @property
@@ -211,8 +210,8 @@ class Crop:
         z = cv2.GaussianBlur(self.depth * weight, (0, 0), sigma) / (support + 1e-9)
         self.noise = 1.5 * median(np.abs(self.depth - z)[known])
 
-        x = (np.arange(known.shape[1], dtype=np.float32) - self.matrix[0, 2]) / self.focal
-        y = (np.arange(known.shape[0], dtype=np.float32)[:, None] - self.matrix[1, 2]) / self.focal
+        x = ((np.arange(known.shape[1]) - self.matrix[0, 2]) / self.focal).astype(np.float32)
+        y = ((np.arange(known.shape[0])[:, None] - self.matrix[1, 2]) / self.focal).astype(np.float32)
         dx, dy = (cv2.Sobel(z, -1, *order, scale=self.focal / 8) for order in ((1, 0), (0, 1)))
         normals = np.array([dx, dy, -z - x * dx - y * dy])
         length = np.sqrt(np.einsum("ijk,ijk->jk", normals, normals)) + 1e-9
@@ -221,13 +220,6 @@ class Crop:
         self.valid = self._core & (support > 0.4 * coverage) & (z > _FACING * length) & is_faithful
         self.valid &= known | (self.depth == 0)
         self.count = int(np.count_nonzero(self.valid))
-
-
-def depth_at(depth: Array, pixels: Array, shape: tuple[int, ...]) -> Field:
-    """The aligned depth in metres at H x W x 2 float32 pixels of an image with this shape, and 0 outside it."""
-    if depth.shape != shape:
-        pixels = ((pixels + 0.5) * np.divide(depth.shape, shape)[::-1] - 0.5).astype(np.float32)
-    return metres(cv2.remap(depth if depth.dtype != np.float16 else metres(depth), pixels, None, cv2.INTER_NEAREST))
 
 
 def median(values: Array) -> float:
@@ -246,27 +238,6 @@ def _bounds(mask: Mask) -> tuple[int, int, int, int, int]:
         low, high = pieces[:, :2].min(axis=0), (pieces[:, :2] + pieces[:, 2:4]).max(axis=0)
         (x, y), (width, height) = low + np.array([x, y]), high - low
     return x, y, width, height, area
-
-
-def _source_pixels(camera: Camera, matrix: Array, size: Array) -> Field:
-    """H x W x 2: for each pixel of the crop, the camera's pixel on the same ray."""
-    step = _GRID if camera.distortion.size else size.max()
-    nodes = np.mgrid[: size[0] + step : step, : size[1] + step : step].T
-    points = camera.points((nodes.reshape(-1, 2) - matrix[:2, 2]) / matrix[0, 0], 1.0)
-    coarse = camera.pixels(points).reshape(nodes.shape).astype(np.float32)
-    across, down = (
-        _interpolation(int(length), step, count) for length, count in zip(size, nodes.shape[1::-1], strict=True)
-    )
-    return cv2.merge([down @ coarse[..., axis] @ across.T for axis in (0, 1)])
-
-
-def _interpolation(length: int, step: int, nodes: int) -> Array:
-    """The length x nodes weights of linear interpolation between nodes that are a step apart."""
-    return np.maximum(1 - np.abs(np.arange(length)[:, None] / step - np.arange(nodes)), 0).astype(np.float32)
-
-
-def _sampled(image: Image, pixels: Field, interpolation: int) -> Image:
-    return cv2.remap(image, pixels, None, interpolation, borderMode=cv2.BORDER_REPLICATE)
 
 
 def _with_gradient(field: Field, weight: Array) -> Field:

@@ -7,11 +7,12 @@ import numpy as np
 from contour_tracker.arrays import Array
 from contour_tracker.geometry.transforms import moved
 from contour_tracker.spatial.axes import OPEN
-from contour_tracker.spatial.rigid.alignment import FAR, NEAR, Alignment, align
+from contour_tracker.spatial.rigid.alignment import FAR, NEAR, SEARCHING, Alignment, align
 from contour_tracker.spatial.rigid.bending import Bending
 from contour_tracker.spatial.rigid.camera_motion import CameraStep
 from contour_tracker.spatial.rigid.crop import Crop
 from contour_tracker.spatial.rigid.graph import NOW, REST
+from contour_tracker.spatial.rigid.keyframe import Keyframe
 from contour_tracker.spatial.rigid.model import SPACING, Model
 from contour_tracker.spatial.rigid.motions import angle_between, both, inverse, spread, step_between, tidied
 from contour_tracker.spatial.rigid.proposals import flow_motion
@@ -27,6 +28,7 @@ _RANDOM = np.pi**2 / 3  # the variance of an angle that is drawn at random
 
 _PATIENCE = 0.25  # seconds without an alignment, after which the object's frame must be found again
 _FITTING, _WORSE = 0.55, 0.1  # the least quality of an alignment, and the drop at which other starts are tried
+_DRIFT = np.radians(4)  # the sigma between two keyframes from which they may be too far apart for one start
 _STEADY = 1.5  # pixels within which a constant velocity must have predicted the last frame, to be tried first
 
 
@@ -39,7 +41,7 @@ class Follower:
         self._rest, self._recovery = Rest(model.graph, is_still=crop is not None), Recovery(model)
         self._is_adrift, self._bending = crop is None, Bending()
         self._clock = self._unaligned = self._unseen = 0.0
-        self._quality, self._corrected = 1.0, self._graph.poses[NOW]
+        self._quality, self._corrected, self._last_pose = 1.0, self._graph.poses[NOW], self._graph.poses[NOW]
         self._velocity, self._is_steady = np.eye(4), False
         first = model.keyframes[0]
         self._middle = moved(first.crop.centre, inverse(first.pose))  # of the surface that last fitted snugly
@@ -51,16 +53,29 @@ class Follower:
     def distance(self) -> float:
         return max(float(np.linalg.norm(self._graph.poses[NOW][:3, 3])), 1e-3)
 
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether the last frame was aligned, and showed that the object has been still for a while."""
+        return self._rest.is_confirmed and self._clock > 0 and not self._unaligned
+
+    @property
+    def _known(self) -> list[Keyframe]:
+        return self.model.provisional if self._is_adrift else self.model.keyframes
+
     def step(self, crop: Crop | None, camera: CameraStep | None, dt: float, learn: bool) -> bool:
         """Takes the next frame, and says whether it showed where the object is."""
         before = self._graph.poses[NOW]
-        self._predict(camera, dt)
+        self._predict(camera, dt, _MOVING)
         is_measured = crop is not None and self._measure(crop, before, dt, learn and crop.has_surface)
         self._rest.renew()
         self._note_motion(crop if is_measured else None, before)
         self._unseen = 0.0 if is_measured else self._unseen + dt
         self.model.refit(self._clock)
         return is_measured
+
+    def coast(self, camera: CameraStep, dt: float) -> None:
+        """Takes a frame on which the object is known to have stayed at rest."""
+        self._predict(camera, dt, _CREEPING)
 
     def pose(self, is_measured: bool) -> RigidPose:
         node, model = REST if self._rest.is_confirmed and not is_measured else NOW, self.model
@@ -76,7 +91,7 @@ class Follower:
         box = (field.copy() for field in model.box)
         return RigidPose(matrix.copy(), axes @ covariance @ axes.T, *box, is_measured, self._bending.is_rigid)  # type: ignore[arg-type, call-arg]
 
-    def _predict(self, camera: CameraStep | None, dt: float) -> None:
+    def _predict(self, camera: CameraStep | None, dt: float, speed: float) -> None:
         self._clock, self._unaligned = self._clock + dt, self._unaligned + dt
         self._rest.predict(camera is not None, dt)
         if camera is None:
@@ -84,8 +99,9 @@ class Follower:
                 self._graph.move(node, self._graph.poses[node], self._walk(_MOVING, dt))
             return
         noise = camera.covariance_for(self._graph.poses[NOW])
-        for node, speed in (NOW, _MOVING), (REST, _CREEPING):
-            self._graph.move(node, camera.matrix @ self._graph.poses[node], noise + self._walk(speed, dt))
+        walk = self._walk(1, dt)
+        for node, own in (NOW, speed), (REST, _CREEPING):
+            self._graph.move(node, camera.matrix @ self._graph.poses[node], noise + own**2 * walk)
 
     def _measure(self, crop: Crop, before: Array, dt: float, learn: bool) -> bool:
         graph, was_hidden = self._graph, self._unseen > _PATIENCE
@@ -121,8 +137,7 @@ class Follower:
 
     def _aligned(self, crop: Crop, before: Array, dt: float) -> list[Alignment]:
         """The alignments that fit. More starting poses are tried until one fits about as well as usual."""
-        known = self.model.provisional if self._is_adrift else self.model.keyframes
-        if not known:
+        if not (known := self._known):
             return []
         best: list[Alignment] = []
         self.debug = 0
@@ -146,7 +161,7 @@ class Follower:
         elif self._is_steady:
             yield self._velocity @ before, NEAR
         if self._last and (flow := flow_motion(self._last, crop)) is not None:
-            yield flow @ before, FAR[1:]
+            yield flow @ self._last_pose, FAR[1:]
         yield self._centred(predicted, crop), FAR
 
     def _usable(self, alignments: Sequence[Alignment]) -> list[Alignment]:
@@ -177,7 +192,7 @@ class Follower:
             graph.copy(REST, NOW)
         is_new = learn and self.model.wants(crop, found, self._clock)
         everything = is_new or (learn and angle_between(self._corrected, found[0].pose) > SPACING)
-        graph.update(found, everything)
+        graph.update(self._with_loops_closed(crop, found) if everything else found, everything)
         if everything:
             self._corrected = graph.poses[NOW]
         if is_new:
@@ -185,6 +200,18 @@ class Follower:
         if crop.has_surface and any(alignment.is_snug for alignment in found):
             self._middle = moved(crop.centre, inverse(graph.poses[NOW]))
         self._unaligned = 0.0
+
+    def _with_loops_closed(self, crop: Crop, found: Sequence[Alignment]) -> Sequence[Alignment]:
+        """After a long way round, the drift may be too great for an old keyframe to have fitted. It gets a wider try."""
+        pose = found[0].pose
+        oldest = min(self.model.near(self._known, pose), key=self._graph.keyframes.index)
+        first_try = [alignment for alignment in found if alignment.keyframe is oldest]
+        if self._graph.drift(oldest, found[0].keyframe) < _DRIFT or _quality(first_try) > self._quality - _WORSE:
+            return found
+        again = self._usable(align(crop, [oldest], [pose], SEARCHING))
+        if not self._recovery.is_convincing(again) or _quality(again) < _quality(first_try):
+            return found
+        return [*(alignment for alignment in found if alignment.keyframe is not oldest), *again]
 
     def _keep(self, crop: Crop) -> None:
         if self._is_adrift:
@@ -194,17 +221,17 @@ class Follower:
 
     def _set_adrift(self, is_in_place: bool) -> None:
         if not self._is_adrift or self._unseen > _PATIENCE:
-            self._recovery.begin(is_undisturbed=is_in_place and not self._is_adrift)
+            self._recovery.begin(self._unseen > _PATIENCE, is_undisturbed=is_in_place and not self._is_adrift)
         self._is_adrift = True
         self.model.drop_provisional()
 
     def _note_motion(self, crop: Crop | None, before: Array) -> None:
         pose, self._last, self._is_steady = self._graph.poses[NOW], crop, False
-        if crop and crop.has_surface:
+        if crop:
             miss = step_between(self._velocity @ before, pose)
-            pixels = np.linalg.norm(miss[:3]) / crop.pitch + np.linalg.norm(miss[3:]) * crop.half_width
+            pixels = np.linalg.norm(miss[:3]) * crop.focal / self.distance + np.linalg.norm(miss[3:]) * crop.half_width
             self._is_steady = bool(pixels < _STEADY)
-        self._velocity = tidied(pose @ inverse(before))
+        self._velocity, self._last_pose = tidied(pose @ inverse(before)), pose
 
     def _is_in_place(self, crop: Crop) -> bool:
         """Whether the mask is where the object would be if it had lain still."""

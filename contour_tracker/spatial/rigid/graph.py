@@ -34,6 +34,11 @@ class PoseGraph:
         rows = self._rows(node)
         return self._P[rows, rows].copy()
 
+    def drift(self, first: Keyframe, second: Keyframe) -> float:
+        """The standard deviation of the angle by which two keyframes' poses disagree."""
+        a, b = self._rows(first), self._rows(second)
+        return float(np.sqrt(max(np.trace((self._P[a, a] + self._P[b, b] - 2 * self._P[a, b])[3:, 3:]), 0)))
+
     def move(self, node: int, pose: Array, noise: Array) -> None:
         """Gives a node its predicted pose, and adds the covariance of the prediction."""
         self.poses[node] = tidied(pose)

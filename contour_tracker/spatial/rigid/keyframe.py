@@ -14,6 +14,7 @@ FAINTEST = 0.025  # contrast per pixel. Anything fainter may be shading, which d
 
 _FEWEST_CORNERS = 8
 _LIMB = 0.1  # of the mask's half width: a band along the outline, whose look changes with the background and the light
+_HALO = np.ones((15, 15), np.uint8)  # the pixels about a stray sample whose texture it spoils
 _RIM = 4.5  # pixels: the farthest that a point of the outline may be from the depth that it is given
 
 
@@ -56,7 +57,15 @@ class Keyframe:
         """Whether the texture has many corners, and so is more than shading and the edges between faces."""
         strength = cv2.cornerMinEigenVal(cv2.extractChannel(self.crop.fine_texture, 0), 5) * (self.crop.distance < -4)
         corners = (strength > FAINTEST**2) & (strength == cv2.dilate(strength, np.ones((5, 5), np.uint8)))
-        return np.count_nonzero(corners) >= _FEWEST_CORNERS
+        return bool(np.count_nonzero(corners) >= _FEWEST_CORNERS and self.weights[TEXTURE].mean() > 1 / 2)
+
+    def drop(self, strays: Mask) -> None:
+        """Takes kinds x samples that are not on the object. The edge of a finger is no texture, and goes with it."""
+        pixels = self.crop.pixels(self.points.reshape(3, -1).T).reshape(3, SAMPLES, 2)
+        spoiled = np.zeros(self.crop.mask.shape, np.uint8)
+        spoiled[self.crop.cells(pixels[:OUTLINE][strays[:OUTLINE]])] = 1
+        self.weights[strays] = 0
+        self.weights[TEXTURE] *= cv2.dilate(spoiled, _HALO)[self.crop.cells(pixels[TEXTURE])] == 0
 
     def _take(self, kind: int, rows: Array, columns: Array) -> None:
         chosen = np.s_[..., kind, : len(rows)]
@@ -67,7 +76,7 @@ class Keyframe:
         self.weights[chosen] = 1
 
     def _take_outline(self) -> None:
-        """Each point of the outline is put at the depth of the nearest point of the surface."""
+        """Each point of the outline gets its depth by going on along the slope of the nearest valid surface."""
         crop = self.crop
         away, nearest = cv2.distanceTransformWithLabels(
             (~crop.valid).view(np.uint8), cv2.DIST_L2, 5, labelType=cv2.DIST_LABEL_PIXEL
@@ -77,7 +86,11 @@ class Keyframe:
         outward = np.array([dx, dy, np.zeros_like(dx)]) / (np.hypot(dx, dy) + 1e-6)
         rays = np.linalg.inv(crop.matrix) @ (np.array([columns, rows, np.ones_like(rows)]) - distance * outward)
         chosen = np.s_[..., OUTLINE, : len(rows)]
-        self.points[chosen] = rays * crop.points[2][crop.valid][nearest[rows, columns] - 1]
+        inner = np.divmod(np.flatnonzero(crop.valid)[nearest[rows, columns] - 1], crop.mask.shape[1])
+        points, normals = crop.points[:, inner[0], inner[1]], crop.normals[:, inner[0], inner[1]]
+        onward = np.sum(points * normals, axis=0) / np.minimum(np.sum(rays * normals, axis=0), -0.1) - points[2]
+        farthest = crop.half_width * crop.pitch
+        self.points[chosen] = rays * (points[2] + np.clip(onward, -farthest, farthest))
         self.normals[chosen], self.weights[chosen] = outward, 1
 
 

@@ -11,19 +11,20 @@ from contour_tracker.spatial.rigid.alignment import Alignment
 from contour_tracker.spatial.rigid.crop import Crop
 from contour_tracker.spatial.rigid.graph import NOW, PoseGraph
 from contour_tracker.spatial.rigid.keyframe import SURFACE, Keyframe, viewpoint
-from contour_tracker.spatial.rigid.motions import both, inverse, tidied
+from contour_tracker.spatial.rigid.motions import both, inverse, is_motion, tidied
 from contour_tracker.spatial.rigid.records import StoredKeyframe, StoredModel, Surface
 from contour_tracker.spatial.rigid.shape import Hull, ObjectBox, box_around, fused_surface, is_lopsided, support
 from contour_tracker.spatial.rigid.symmetry import free_turns
 
 MOST_KEYFRAMES, _MOST_PROVISIONAL = 32, 8
-SPACING = np.radians(12)  # between the lines of sight of two keyframes
+SPACING = np.radians(10)  # between the lines of sight of two keyframes
 
 _REACH = np.radians(40)  # the farthest that an old keyframe is still aligned from
 _GROWTH = 1.3  # a view that shows so many times more of the surface, or is so much sharper, is worth keeping
 _LEAK, _LEAK_SLACK = 0.05, 0.05  # the share of a view's surface that may stick out, and by what share of its width
 _RETRY, _MOST_REFUSALS = 0.3, 6  # the seconds after which a view that stuck out is judged again, and how often
-_REFIT = 0.15  # seconds between two fits of the box, for each keyframe: the more there are, the less one more changes
+_SYMMETRY_VOTES = 8  # keyframes, after which an object without free turns is known to have none
+_REFIT = 0.25  # seconds between two fits of the box, for each keyframe: the more there are, the less one more changes
 
 
 class Model:
@@ -39,7 +40,7 @@ class Model:
     def __init__(self, graph: PoseGraph, box: ObjectBox) -> None:
         self.graph, self.box, self.revision = graph, box, 1
         self.provisional: list[Keyframe] = []
-        self._fitted_at, self._is_fitted = 0.0, True
+        self._refit_at, self._is_fitted = 0.0, True
         self._refusals, self._refused_until = 0, 0.0
         self._surface: Surface | None = None
         self._is_lopsided: bool | None = None
@@ -118,12 +119,14 @@ class Model:
             self._refused_until = clock + _RETRY
             return
         if leak < 1 / 2:
-            keyframe.weights[strays] = 0
+            keyframe.drop(strays)
         if len(others) >= MOST_KEYFRAMES:
             self._remove(self._most_redundant(others))
         self.graph.add(keyframe)
-        self._refusals, self._is_fitted, self._turns_of[keyframe] = 0, False, free_turns(keyframe)
-        self._judge_symmetry()
+        self._refusals, self._is_fitted = 0, False
+        if self.free_turns.size or len(self._turns_of) < _SYMMETRY_VOTES:
+            self._turns_of[keyframe] = free_turns(keyframe)
+            self._judge_symmetry()
 
     def add_provisional(self, crop: Crop) -> None:
         if len(self.provisional) >= _MOST_PROVISIONAL:
@@ -137,17 +140,14 @@ class Model:
 
     def refit(self, clock: float) -> None:
         """Fits the box again if the keyframes have changed, but not on every frame."""
-        if not self._is_fitted and clock - self._fitted_at >= _REFIT * len(self.keyframes):
-            self.box, self._fitted_at, self._is_fitted = (
-                box_around(Hull(self.keyframes), self._support, self.box),
-                clock,
-                True,
-            )
+        if not self._is_fitted and clock >= self._refit_at:
+            self.box, self._is_fitted = box_around(Hull(self.keyframes), self._support, self.box), True
+            self._refit_at = clock + _REFIT * len(self.keyframes)
             self._surface, self._is_lopsided, self.revision = None, None, self.revision + 1
 
     def surface(self) -> Surface:
         if self._surface is None:
-            self._surface = fused_surface(self.keyframes, self.box)
+            self._surface = fused_surface(self.keyframes, self.box, self._support)
         return self._surface
 
     def is_lopsided(self) -> bool:
@@ -195,16 +195,9 @@ def _check(stored: StoredModel) -> None:
     def is_finite(array: Array, *shape: int) -> bool:
         return np.shape(array) == shape and bool(np.isfinite(array).all())
 
-    def is_pose(matrix: Array) -> bool:
-        return (
-            is_finite(matrix, 4, 4)
-            and np.allclose(inverse(matrix) @ matrix, np.eye(4), atol=1e-3)
-            and np.linalg.det(matrix) > 0
-        )
-
     require(len(stored.keyframes) > 0, "has no keyframes")
     has_sides = is_finite(stored.size, 3) and bool((stored.size > 0).all()) and is_finite(stored.box_sigmas, 3)
-    require(has_sides and is_pose(stored.box_in_object), "has a box without a valid size or pose")
+    require(has_sides and is_motion(stored.box_in_object), "has a box without a valid size or pose")
     for image, mask, depth, matrix, pose, covariance in stored.keyframes:
         is_alike = mask.ndim == 2 and image.shape == (*mask.shape, 3) and depth.shape == mask.shape
         require(is_alike and image.dtype == np.uint8, "has a keyframe whose image, mask and depth do not match")
@@ -213,4 +206,4 @@ def _check(stored: StoredModel) -> None:
             is_finite(matrix, 3, 3) and matrix[0, 0] == matrix[1, 1] > 0, "has a keyframe with a wrong camera matrix"
         )
         is_covariance = is_finite(covariance, 6, 6) and np.linalg.eigvalsh(covariance).min() > -1e-6
-        require(is_pose(pose) and is_covariance, "has a keyframe with a wrong pose or covariance")
+        require(is_motion(pose) and is_covariance, "has a keyframe with a wrong pose or covariance")

@@ -6,11 +6,12 @@ import numpy as np
 from contour_tracker.arrays import Array, Vector
 
 _TRIALS = 48
+_IDENTITY = np.eye(4)  # copying it is much quicker than making it
 
 
 def motion(step: Vector) -> Array:
     """The matrix of six numbers."""
-    matrix = np.eye(4)
+    matrix = _IDENTITY.copy()
     matrix[:3, :3], matrix[:3, 3] = cv2.Rodrigues(step[3:])[0], step[:3]
     return matrix
 
@@ -22,9 +23,17 @@ def step_between(pose: Array, other: Array) -> Vector:
 
 
 def inverse(pose: Array) -> Array:
-    matrix = np.eye(4)
+    matrix = _IDENTITY.copy()
     matrix[:3, :3], matrix[:3, 3] = pose[:3, :3].T, -pose[:3, 3] @ pose[:3, :3]
     return matrix
+
+
+def is_motion(matrix: Array) -> bool:
+    """Whether an array is a finite 4 x 4 rotation and translation, but for the rounding of a text file."""
+    if np.shape(matrix) != (4, 4) or not np.isfinite(matrix).all():
+        return False
+    is_square = np.allclose(matrix[:3, :3].T @ matrix[:3, :3], np.eye(3), atol=0.01)
+    return bool(is_square and np.allclose(matrix[3], (0, 0, 0, 1)) and np.linalg.det(matrix) > 0)
 
 
 def tidied(pose: Array) -> Array:
@@ -36,7 +45,7 @@ def tidied(pose: Array) -> Array:
 
 def angle_between(pose: Array, other: Array) -> float:
     """The angle of the rotation from one pose to the other."""
-    return float(np.arccos(np.clip((np.vdot(pose[:3, :3], other[:3, :3]) - 1) / 2, -1, 1)))
+    return float(np.arccos(min(max((np.vdot(pose[:3, :3], other[:3, :3]) - 1) / 2, -1), 1)))
 
 
 def both(rotation: Array) -> Array:

@@ -35,11 +35,11 @@ class Recovery:
 
     def __init__(self, model: Model) -> None:
         self._model, self._search = model, Search()
-        self.begin(is_undisturbed=False)
+        self.begin(was_hidden=True, is_undisturbed=False)
 
-    def begin(self, is_undisturbed: bool) -> None:
+    def begin(self, was_hidden: bool, is_undisturbed: bool) -> None:
         """An object that is found where it was left is undisturbed, if it also looks as it then would."""
-        self._is_undisturbed, self._attempts, self._due = is_undisturbed, 0, 0.0
+        self._was_hidden, self._is_undisturbed, self._attempts, self._due = was_hidden, is_undisturbed, 0, 0.0
 
     def attempt(self, crop: Crop, clock: float) -> Match | None:
         """Searches on each of the first few frames, and then ever more rarely."""
@@ -53,8 +53,11 @@ class Recovery:
             *self._search.by_features(crop, keyframes, _BY_FEATURES),
             *self._search.by_likeness(crop, keyframes, _BY_LIKENESS),
         ]
-        self.tried = tried = align(crop, [p.keyframe for p in proposals], [p.pose for p in proposals], SEARCHING)
-        found = [a for a in tried if self.is_convincing([a]) and self._is_plausible(self._turn(expected, a.pose))]
+        tried = align(crop, [p.keyframe for p in proposals], [p.pose for p in proposals], SEARCHING)
+        found = [alignment for alignment in tried if self.is_convincing([alignment])]
+        plausible = [alignment for alignment in found if self._is_plausible(self._turn(expected, alignment.pose))]
+        if plausible or not self._was_hidden:  # out of sight, anything may have been done to it
+            found = plausible
         return self._chosen(found, expected) if found else None
 
     def is_convincing(self, alignments: Sequence[Alignment]) -> bool:
@@ -76,7 +79,8 @@ class Recovery:
         if best.keyframe.has_pattern or self._model.is_lopsided():
             return Match(best, True)
         middle_axis = np.linalg.eigh(self._model.graph.covariance(NOW)[3:, 3:])[1][:, 1]  # the widest may be free
-        return Match(best, not self._is_plausible(np.pi / 2 * middle_axis))
+        is_near = self._is_plausible(self._turn(expected, best.pose))
+        return Match(best, is_near and not self._is_plausible(np.pi / 2 * middle_axis))
 
     def _turn(self, pose: Array, other: Array) -> Vector:
         """The rotation vector from one pose to the other, less the turns that would not show."""

@@ -62,7 +62,8 @@ class Hull:
     def samples(self) -> list[Array]:
         """For each judge, N x 3 points on its surface and along its outline that the others allow."""
         kinds = [SURFACE, OUTLINE]
-        samples = [moved(k.points[:, kinds][:, k.weights[kinds] > 0].T, inverse(k.pose)) for k in self.judges]
+        step = 1 + len(self.judges) // 4
+        samples = [moved(k.points[:, kinds][:, k.weights[kinds] > 0].T[::step], inverse(k.pose)) for k in self.judges]
         kept = np.split(~self.are_outside(np.vstack(samples)), np.cumsum([len(points) for points in samples])[:-1])
         return [points[is_kept] if is_kept.any() else points for points, is_kept in zip(samples, kept, strict=True)]
 
@@ -118,8 +119,8 @@ def box_around(hull: Hull, plane: Plane | None, before: ObjectBox | None) -> Obj
     return ObjectBox(box.size, matrix, np.sqrt(np.diag(box.rotation.T @ box.covariance[:3, :3] @ box.rotation)))
 
 
-def fused_surface(keyframes: Sequence[Keyframe], box: ObjectBox) -> Surface:
-    """The mean point and colour in each small cube that holds some of the surface."""
+def fused_surface(keyframes: Sequence[Keyframe], box: ObjectBox, plane: Plane | None) -> Surface:
+    """The mean point and colour in each small cube that holds some of the surface, and is not on the plane."""
     points = np.vstack([moved(k.crop.points[:, k.crop.valid].T, inverse(k.pose)) for k in keyframes])
     colours = np.vstack([keyframe.crop.image[keyframe.crop.valid] for keyframe in keyframes])
     voxel = max(box.size.max() / _VOXELS, min(keyframe.crop.pitch for keyframe in keyframes))
@@ -127,6 +128,9 @@ def fused_surface(keyframes: Sequence[Keyframe], box: ObjectBox) -> Surface:
     _, cube, counts = np.unique(cubes, return_inverse=True, return_counts=True)
     means = np.array([np.bincount(cube, values) / counts for values in (*points.T, *colours.T)]).T
     means = means[~Hull(keyframes).are_outside(means[:, :3])]
+    if plane:
+        is_above = np.abs(means[:, :3] @ plane.normal - plane.offset) > voxel + 2 * keyframes[0].crop.noise
+        means = means[is_above] if is_above.mean() > 1 / 2 else means  # a sheet of paper is all on the plane
     return Surface(means[:, :3].astype(np.float32), np.rint(means[:, 3:]).astype(np.uint8))
 
 

@@ -4,9 +4,11 @@ import numpy as np
 
 from contour_tracker.arrays import Array, Image, Mask
 from contour_tracker.spatial.camera import Camera
+from contour_tracker.spatial.depth import metres
 from contour_tracker.spatial.rigid.camera_motion import CameraMotion, Surroundings
 from contour_tracker.spatial.rigid.crop import Crop
 from contour_tracker.spatial.rigid.follower import Follower
+from contour_tracker.spatial.rigid.glimpse import Glimpse
 from contour_tracker.spatial.rigid.model import Model
 from contour_tracker.spatial.rigid.records import RigidPose, StoredModel, Surface
 
@@ -23,6 +25,7 @@ class RigidTracker:
         self.problem, self._camera_motion = "", CameraMotion()
         self._follower = None if stored is None else Follower(Model.restored(stored), None)
         self._has_pose = False
+        self._glimpse: Glimpse | None = None
 
     @property
     def revision(self) -> int:
@@ -52,18 +55,27 @@ class RigidTracker:
             learn: Whether the mask is good enough for a keyframe.
         """
         mask = np.ascontiguousarray(mask) if mask is not None and mask.any() else None
+        if depth is not None and depth.dtype not in (np.uint16, np.float32):
+            depth = metres(depth)
+        follower, glimpse = self._follower, self._glimpse
+        surroundings = Surroundings(image, depth, mask, camera)
+        step = self._camera_motion.update(surroundings, camera_to_world, follower.distance if follower else 1.0)
+        if follower and glimpse and step and mask is not None and glimpse.matches(image, mask, camera, step.matrix, dt):
+            follower.coast(step, dt)
+            return follower.pose(is_measured=True)
+
         crop = None if mask is None else Crop.cut(image, depth, mask, camera)
-        has_surface = crop is not None and crop.has_surface
-        distance = self._follower.distance if self._follower else 1.0
-        step = self._camera_motion.update(Surroundings(image, depth, mask, camera), camera_to_world, distance)
-        if self._follower:
-            is_measured = self._follower.step(crop if has_surface or self._has_pose else None, step, dt, learn)
-        elif is_measured := has_surface:
-            assert crop
-            self._follower = Follower(Model.first(crop), crop)
+        surfaced = crop if crop and crop.has_surface else None
+        if follower:
+            is_measured = follower.step(crop if self._has_pose else surfaced, step, dt, learn)
+        else:
+            follower = self._follower = surfaced and Follower(Model.first(surfaced), surfaced)
+            is_measured = follower is not None
         self._has_pose |= is_measured
-        self.problem = "" if is_measured or mask is None else _problem(crop, depth)
-        return self._follower.pose(is_measured) if self._follower and self._has_pose else None
+        self.problem, self._glimpse = "" if is_measured or mask is None else _problem(crop, depth), None
+        if follower and follower.is_at_rest and surfaced and mask is not None:
+            self._glimpse = Glimpse(surfaced, image, mask, camera)
+        return follower.pose(is_measured) if follower and self._has_pose else None
 
     def surface(self) -> Surface:
         """The fused surface, which is empty before there is a keyframe."""

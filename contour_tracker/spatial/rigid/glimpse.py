@@ -1,0 +1,47 @@
+"""A quick check that a still object is where the camera's motion puts it, which saves aligning every frame."""
+
+import cv2
+import numpy as np
+
+from contour_tracker.arrays import Array, Image, Mask
+from contour_tracker.geometry.transforms import moved
+from contour_tracker.spatial.camera import Camera
+from contour_tracker.spatial.rigid.crop import Crop
+
+_LIFE = 0.15  # seconds. A motion that the check misses is noticed at most this late.
+_POINTS = 100
+_SHIFT, _MASK_SHIFT = 0.7, 2.5  # pixels of the crop, by which the look and the mask's bounds may seem to have moved
+_NOISE = 2.0  # grey levels
+
+
+class Glimpse:
+    """Some points of the surface on a frame that was aligned, with their colours and the mask's bounds."""
+
+    def __init__(self, crop: Crop, image: Image, mask: Mask, camera: Camera) -> None:
+        cells = np.flatnonzero(crop.valid)[:: crop.count // _POINTS + 1]
+        self._points, self._age = crop.points.reshape(3, -1)[:, cells].T.astype(float), 0.0
+        self._shape, self._scale = image.shape, float(camera.matrix[0, 0] / crop.focal)
+        pixels = camera.pixels(self._points)
+        self._colours, self._margins = _colours(image, pixels), _margins(mask, pixels)
+        shifted = _colours(image, pixels + _SHIFT * self._scale * np.where(cells[:, None] % 2, (1, 0), (0, 1)))
+        self._limit = np.std(shifted - self._colours) + _NOISE
+
+    def matches(self, image: Image, mask: Mask, camera: Camera, camera_step: Array, dt: float) -> bool:
+        """Takes the next frame, and the 4 x 4 motion from the last frame's camera into its own."""
+        self._points, self._age = moved(self._points, camera_step), self._age + dt
+        if self._age > _LIFE or dt <= 0 or image.shape != self._shape:
+            return False
+        pixels = camera.pixels(self._points)
+        if np.std(_colours(image, pixels) - self._colours) > self._limit:
+            return False
+        return bool(np.abs(_margins(mask, pixels) - self._margins).max() < _MASK_SHIFT * self._scale)
+
+
+def _colours(image: Image, pixels: Array) -> Array:
+    return cv2.remap(image, pixels[None].astype(np.float32), None, cv2.INTER_LINEAR).astype(np.float32)
+
+
+def _margins(mask: Mask, pixels: Array) -> Array:
+    """How far the mask reaches beyond the pixels, on each of four sides."""
+    x, y, width, height = cv2.boundingRect(mask.view(np.uint8))
+    return np.array([(x, y), (x + width, y + height)]) - [pixels.min(axis=0), pixels.max(axis=0)]
