@@ -11,11 +11,21 @@ from contour_tracker import InputError, State, create_tracker, tracker_names
 from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.evaluation.scenes import Scene
 from contour_tracker.geometry.fields import coverage
+from contour_tracker.trackers import method_class
 from contour_tracker.tracking.snapshot import POSE_FIELDS
 
 SCENE = list(Scene("crossing", shape=(180, 240)))[:12]
-every_tracker = pytest.mark.parametrize("name", tracker_names())
+SEGMENTING = [name for name in tracker_names() if "segmentation" in method_class(name).Parameters.specs()]
+every_tracker = pytest.mark.parametrize(
+    ("name", "sam2"), [*((name, False) for name in tracker_names()), *((name, True) for name in SEGMENTING)]
+)
 pytestmark = pytest.mark.filterwarnings("error")
+
+
+@pytest.fixture
+def setup(sam2, request):
+    """The parameters for a run with both models, on the smallest crop, or else for one with none."""
+    return {"model": request.getfixturevalue("weights"), "crop_size": 160} if sam2 else {}
 
 
 def assert_well_formed(estimate, shape):
@@ -31,8 +41,8 @@ def assert_well_formed(estimate, shape):
 
 
 @every_tracker
-def test_mask_contours_and_pose_describe_the_object(name):
-    run = follow(name, SCENE)
+def test_mask_contours_and_pose_describe_the_object(name, setup):
+    run = follow(name, SCENE, **setup)
     assert mean_overlap(run) > 0.8
     estimate, truth = run[-1]
     assert_well_formed(estimate, (180, 240))
@@ -44,10 +54,10 @@ def test_mask_contours_and_pose_describe_the_object(name):
 
 
 @every_tracker
-def test_the_same_input_gives_the_same_output_also_from_a_reused_buffer(name):
-    tracker, buffer = create_tracker(name), SCENE[0].image.copy()
+def test_the_same_input_gives_the_same_output_also_from_a_reused_buffer(name, setup):
+    tracker, buffer = create_tracker(name, **setup), SCENE[0].image.copy()
     tracker.start(buffer, SCENE[0].labels == 1)
-    for expected, rendering in follow(name, SCENE[:5]):
+    for expected, rendering in follow(name, SCENE[: 4 if setup else 5], **setup):
         buffer[:] = rendering.image
         assert np.array_equal(tracker.update(buffer).probability, expected.probability)
 
@@ -61,7 +71,7 @@ AWKWARD_MASKS = {
 }
 
 
-@every_tracker
+@pytest.mark.parametrize("name", tracker_names())
 @pytest.mark.parametrize("where", AWKWARD_MASKS)
 @settings(max_examples=3)
 @given(
@@ -71,11 +81,22 @@ AWKWARD_MASKS = {
     dt=st.sampled_from([1 / 30, 1e-9, 500.0]),
 )
 def test_awkward_masks_and_blank_frames_are_survived(name, where, shape, kinds, channels, dt):
+    survive(create_tracker(name), where, shape, kinds, channels, dt)
+
+
+@pytest.mark.parametrize("name", SEGMENTING)
+@pytest.mark.parametrize(
+    ("where", "shape", "channels", "dt"), [("one pixel", (5, 300), (), 1e-9), ("whole image", (48, 64), (3,), 500.0)]
+)
+def test_awkward_masks_and_blank_frames_are_survived_with_sam2(name, weights, where, shape, channels, dt):
+    survive(create_tracker(name, model=weights, crop_size=160), where, shape, ["noise", "noise"], channels, dt)
+
+
+def survive(tracker, where, shape, kinds, channels, dt):
     noise = np.random.default_rng(0).integers(0, 256, shape + channels, np.uint8)
     first, *rest = ({"noise": noise, "black": noise * 0, "white": noise | 255}[kind] for kind in kinds)
     mask = np.zeros(shape, bool)
     mask[AWKWARD_MASKS[where]] = True
-    tracker = create_tracker(name)
     assert np.array_equal(tracker.start(first, mask).mask, mask)
     for image in (*rest, noise * 0):
         assert_well_formed(tracker.update(image, dt), shape)

@@ -14,7 +14,9 @@ from contour_tracker.geometry.contours import resample
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.measurement.segmenters.base import Context
 from contour_tracker.trackers.fusion import Fusion, FusionParameters
+from contour_tracker.tracking.propagation import Propagator
 from tools.bench.contenders import Entry
 from tools.bench.davis import load_sequence
 
@@ -97,9 +99,11 @@ def test_learning_on_2000_noisy_frames_of_a_still_target_neither_drifts_nor_grow
 
     first, regions, sizes = Region.from_mask(truth), [], []
     fusion.start(noisy(), first)
+    propagator = Propagator(fusion, noisy(), first)
     for k in range(2000):
-        regions.append(fusion.update(noisy(), 1 / 30).region)
-        fusion.learn()
+        regions.append((belief := propagator.follow(noisy(), 1 / 30, Context())).region)
+        if not belief.age:
+            fusion.learn()
         if k in (100, 1999):
             sizes.append(len(pickle.dumps(fusion)))
     last = regions[-100:]

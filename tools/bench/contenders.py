@@ -66,7 +66,7 @@ class Entry:
 
 
 def _run_peer(name: str, images: Sequence[Image], mask: Mask) -> list[Result]:
-    """A box tracker, whose box is filled with the first mask and stays put while it fails. Only OpenCV's own call is timed."""
+    """A box tracker. The first mask is stretched to its box, which stays put while it fails. Only OpenCV is timed."""
     tracker, box = getattr(cv2, PEERS[name])(), Box.bounding(mask)
     patch = mask[box.slices].astype(np.uint8)
     began = time.process_time()

@@ -1,6 +1,6 @@
 """The claims of Nascimento, Abrantes and Marques, on a simulated rigid object that travels and turns.
 
-Competition for edges keeps the model points from sliding along the outline, and a partly hidden object keeps its outline.
+Competition for edges keeps the model points from sliding along the outline, and a hidden part is completed.
 """
 
 from collections.abc import Sequence

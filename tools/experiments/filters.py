@@ -7,7 +7,6 @@ are compared on one measurement, and trying other settings costs no further pass
 import argparse
 import pickle
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest.mock import patch
@@ -15,25 +14,31 @@ from unittest.mock import patch
 import numpy as np
 from tqdm import tqdm
 
-from contour_tracker.arrays import Image, Mask
+from contour_tracker.arrays import Field, Image, Mask, Vector
 from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.geometry.region import Region
-from contour_tracker.measurement.frame import Frame
-from contour_tracker.measurement.segmenters.sam2 import Sam2Segmenter
+from contour_tracker.measurement.frame import Frame, View
+from contour_tracker.measurement.motion.localisation import search_window
+from contour_tracker.measurement.motion.propagation import propagate
+from contour_tracker.measurement.segmenters.base import Observation, Segmenter
 from contour_tracker.models.model import open_model
+from contour_tracker.models.weights import SAM2
+from contour_tracker.trackers.fusion import Fusion, FusionParameters
 from tools.bench.davis import DAVIS, load_sequence, sequence_names
 from tools.experiments.figures import Table, publish
 from tools.experiments.running import NO_FILTER, track
 
-FILTERS = "observer", "local_ekf", "particle", "affine_particle", "centroid"
+FILTERS = "pixelwise", "observer", "local_ekf", "particle", "affine_particle", "centroid"
 NOISES = 0, 25, 50, 100  # standard deviations, in grey levels
 FRAMES = 30  # of every other sequence
+
+Pass = tuple[Region, Field]  # a mask, and the log-odds from which it was refined
 
 
 class Clip(NamedTuple):
     images: list[Image]
     truths: list[Mask]
-    passes: list[Any]
+    passes: list[Pass]
 
 
 def noisy(images: Sequence[Image], noise: float) -> list[Image]:
@@ -41,29 +46,49 @@ def noisy(images: Sequence[Image], noise: float) -> list[Image]:
     return [(image + noise * rng.standard_normal(image.shape, "f")).clip(0, 255).astype(np.uint8) for image in images]
 
 
-def record(images: Sequence[Image], mask: Mask) -> list[Any]:
+def record(images: Sequence[Image], mask: Mask) -> list[Pass]:
     """The network's result on each image but the first."""
-    passes: list[Any] = []
-    find = Sam2Segmenter._find
+    method = Fusion(FusionParameters(segmentation="sam2"), open_model("auto"))
+    method.start(Frame(images[0]), Region.from_mask(mask))
+    passes = []
+    for image in images[1:]:
+        if not method.update(Frame(image), 1 / 30).region.empty:
+            method.learn()
+        seen = method.segmenter.observation
+        assert seen
+        passes.append((seen.region, seen.log_odds))
+    return passes
 
-    def recording(*arguments: Any) -> Any:
-        passes.append(find(*arguments))
-        return passes[-1]
 
-    with patch.object(Sam2Segmenter, "_find", recording):
-        track("fusion", images, mask, open_model("auto"), segmentation="sam2", max_carried=0)
-    return [replace(found, image=None) for found in passes]
+class Replay(Segmenter):
+    """Gives recorded masks, and measures the motion between them as SAM 2's segmenter does."""
+
+    name = SAM2.name
+
+    def __init__(self, passes: Sequence[Pass], frame: Frame, region: Region) -> None:
+        self._passes = iter(passes)
+        self.relocate(frame, region)
+
+    def _measure(self, frame: Frame, last: Region, guess: Vector) -> Observation:
+        region, log_odds = next(self._passes)
+        moved, window = propagate(self._view, last.on(self._view.window), frame, guess).region, region.window
+        foreseen = last.shifted(guess) if moved.empty else moved
+        travel = foreseen.centre - last.centre
+        before, self._view = self._view.on(window.shifted(-travel)), frame.view(window)
+        before = View(window, before.pixels, before.valid)
+        return Observation(self._view, travel, log_odds, region, before, foreseen.on(window))
+
+    def learn(self, region: Region) -> None:
+        """The recording has done its learning."""
+
+    def relocate(self, frame: Frame, region: Region) -> None:
+        self._view = frame.view(search_window(region, FusionParameters().window_cells))
 
 
 def replay(tracker: str, clip: Clip, **parameters: Any) -> float:
     """A tracker's mean J on the recorded masks."""
-    passes = iter(clip.passes)
-
-    def start(self: Sam2Segmenter, _: object, frame: Frame, region: Region, cells: int, __: int) -> None:
-        self._cells = cells
-        self.relocate(frame, region)
-
-    with patch.multiple(Sam2Segmenter, __init__=start, _find=lambda *_: next(passes), _memorise=lambda *_, **__: None):
+    segmenter = Replay(clip.passes, Frame(clip.images[0]), Region.from_mask(clip.truths[0]))
+    with patch("contour_tracker.trackers.base.Sam2Segmenter", return_value=segmenter):
         outcomes = track(tracker, clip.images, clip.truths[0], open_model("auto"), segmentation="sam2", **parameters)
     return float(np.mean([jaccard(ours.mask, truth) for ours, truth in zip(outcomes, clip.truths[1:], strict=True)]))
 
