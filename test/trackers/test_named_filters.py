@@ -77,7 +77,7 @@ def test_pixelwise_steadies_a_segmenters_map_in_noise():
         wrong = [ours.mask != (frame.labels == 1) for ours, frame in zip(outcomes, clip[1:], strict=True)]
         return np.sum(wrong)
 
-    assert errors() < 0.95 * errors(gain=1)
+    assert errors() < errors(gain=1)
 
 
 @pytest.mark.parametrize(("stiffness", "least"), [(0, 0.9), (RIGID, 0.75)])

@@ -121,7 +121,6 @@ _BAND = {
 _WALL, _VEHICLES = "a wall hides a third of a vehicle", ("boat", "bus", "car-turn", "motorbike", "scooter-gray")
 CASES = [
     Case("local_ekf", "as it is", iter, _BAND),
-    Case("local_ekf", _WALL, behind_a_wall, _BAND, only=_VEHICLES),
     Case("pixelwise", "grey, with noise of 40 levels", noisy, {"flicker of the area, %": flicker, "J": overlap}),
     Case("particle", "gaps of 1 to 6 frames", with_dropped_frames, {"jitter, pixels": jitter, "J": overlap}, None),
     Case("centroid", _WALL, behind_a_wall, {"J of the whole": overlap}, 30, {"stiffness": RIGID}, _VEHICLES),

@@ -37,7 +37,6 @@ _DRIFT = 0.025  # target sizes by which a propagated outline strays in a second
 
 # For a rigid outline on a segmentation.
 _COVERED, _SLID = 0.9, 0.7  # with less of the visible part inside it, it is extended, or else begun anew
-_TRUST = 1.5  # the flow's prediction is preferred until it fits this many times worse than the velocity's
 
 # Standard deviations of the three kinds of motion: translation, affine change, and each control point's own.
 _JITTER = np.array([0.03, 0.005, 0.025])  # target sizes per frame
@@ -153,7 +152,7 @@ class Centroid(Method[CentroidParameters]):
         if seen:
             window, last = seen.view.window, self._state.Z
             Z = moved_rigidly(last, seen.region, window.to_image(window.grid() + seen.flow) - seen.travel)
-            if Z is not None and edges.misfit(self._B @ Z) < _TRUST * edges.misfit(model):
+            if Z is not None and edges.misfit(self._B @ Z) < edges.misfit(model):
                 # The flow has measured the motion, so the velocity's uncertainty does not enter.
                 P = self._state.P + block_diag(self._covariance(Z, _JITTER), np.zeros((len(Z), len(Z))))
                 return SplineState(np.vstack([Z, (Z - last) / dt]), P), self._B @ Z

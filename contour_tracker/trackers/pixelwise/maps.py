@@ -15,14 +15,15 @@ from contour_tracker.trackers.pixelwise.parameters import PixelwiseParameters
 
 _FRAME_RATE = 30  # at which `process_noise` is given
 _MODEL_SHARE = 0.25  # of `model_noise`: a segmenter errs far less than the mixtures
-_NOISE_SCALE = 15.0  # grey levels of noise in a cell that add 1 to R
+_NOISE_SCALE = 15.0  # grey levels of noise in a cell that add 1 to R; more adds no more, as segmenters smooth it away
 _SURPRISE = 10.0  # added to P for each share of the mask that the prediction has got wrong
 
 
 class MapFilter:
     """Both classes have the same gain here, so one filter on the log-odds stands for the paper's two.
 
-    Its prediction is the last estimate as the optical flow has moved it.
+    Its prediction is the last estimate as the optical flow has moved it. Noise upsets the flow, so the paper's plain
+    shift is taken instead if that agrees better with the measurement.
     """
 
     def __init__(self, p: PixelwiseParameters, segmenter: Segmenter, frame: Frame, region: Region) -> None:
@@ -41,7 +42,7 @@ class MapFilter:
             self._sigma_nu = self._image_noise(frame, seen.region)
         window = seen.view.window
         self._predict(seen, dt)
-        R = _MODEL_SHARE * p.model_noise + window.noise_gain * (self._sigma_nu / _NOISE_SCALE) ** 2
+        R = _MODEL_SHARE * p.model_noise + min(window.noise_gain * (self._sigma_nu / _NOISE_SCALE) ** 2, 1)
         log_odds = self._filter.update_log(self._bounded(seen.region.log_odds), R)
         region = Region(window, np.where(seen.view.valid, log_odds, np.float32(-CERTAIN)))
         if not region.empty:
@@ -67,9 +68,11 @@ class MapFilter:
         """Puts the state on the new window. The filter itself adds one frame's Q, and this adds the other frames'."""
         if self._filter.variance is None:
             return
-        wrong = 1 - mask_overlap(seen.foreseen.mask, seen.region.mask)
+        predictions = seen.foreseen, self._region.shifted(seen.travel).on(seen.view.window)
+        predicted = max(predictions, key=lambda region: mask_overlap(region.mask, seen.region.mask))
+        wrong = 1 - mask_overlap(predicted.mask, seen.region.mask)
         growth = self._parameters.process_noise * max(dt * _FRAME_RATE - 1, 0) + _SURPRISE * wrong**2
-        self._filter.log_estimate = self._bounded(seen.foreseen.log_odds)
+        self._filter.log_estimate = self._bounded(predicted.log_odds)
         self._filter.variance = np.full(seen.view.window.shape, self._filter.variance.mean() + growth, np.float32)
 
     def _bounded(self, log_odds: Field) -> Field:
