@@ -17,23 +17,25 @@ from tools.arm.emulator import CPU, arm_python
 from tools.workspace import ROOT
 
 _SHAPE = (240, 320)
+_CARTON, _CAN = 1, 2  # their labels in the scene
 _SHOWN, _AWAY, _BACK = 8, 3, 3  # frames
 _LONG = 0.7  # seconds between frames from when the object has gone, so that it is lost and searched for
 
 
 def write_frames(path: Path) -> Array:
-    """A carton is lifted and turned, vanishes, and comes back further right. Returns its true masks."""
+    """A carton is turned beside a can. Both vanish, and come back further right. Returns the can's true masks."""
     shown = list(itertools.islice(Scene("tabletop", frames=30, shape=_SHAPE), _SHOWN))
     spaces = [frame.space for frame in shown if frame.space]
     away = [frame.image for frame in Scene("infrared", frames=_AWAY, shape=_SHAPE)]
     away = [np.dstack([image] * 3) if image.ndim == 2 else image for image in away]
     back = [np.roll(frame.image, 70, axis=1) for frame in shown[-_BACK:]]
-    truth = [frame.labels == 1 for frame in shown]
+    truth = [frame.labels == _CAN for frame in shown]
     np.savez(
         path,
         images=[frame.image for frame in shown] + away + back,
         dts=[1 / 30] * (_SHOWN - 1) + [_LONG] * (_AWAY + _BACK),
         depths=[space.depth for space in spaces],
+        rigid_masks=[frame.labels == _CARTON for frame in shown],
         camera_matrix=spaces[0].camera_matrix,
         click=np.argwhere(truth[0]).mean(axis=0)[::-1],
     )

@@ -6,18 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from contour_tracker import Point, create_tracker
-from contour_tracker.spatial.rigid.pose_tracker import PoseTracker
+from contour_tracker import Point, PoseTracker, create_tracker
 from contour_tracker.threads import use_one_thread
 
 
 def follow(frames: Any, models: str) -> dict[str, Any]:
-    """Starts from a click, which leaves the mask to SAM 2. The rigid pose takes the masks until the object is gone."""
+    """Starts from a click, which leaves the mask to SAM 2. The rigid pose gets true masks, so it is judged alone."""
     tracker, poser = create_tracker(model=models), PoseTracker(frames["camera_matrix"])
     first, *later = images = frames["images"]
     estimates = [tracker.start(first, Point(*frames["click"]))]
     estimates += [tracker.update(image, float(dt)) for image, dt in zip(later, frames["dts"], strict=True)]
-    poses = [poser.update(*sight) for sight in zip(images, frames["depths"], (e.mask for e in estimates), strict=False)]
+    poses = [poser.update(*sight) for sight in zip(images, frames["depths"], frames["rigid_masks"], strict=False)]
     return {
         "machine": platform.machine(),
         "models": [tracker.segmenter, tracker.recogniser],
