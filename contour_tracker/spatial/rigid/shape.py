@@ -12,17 +12,19 @@ import numpy as np
 from contour_tracker.arrays import Array, Mask, Shape, Vector
 from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.transforms import moved
-from contour_tracker.spatial.box import fit_box
+from contour_tracker.spatial.axes import bounds
+from contour_tracker.spatial.box import THINNEST, fit_box
 from contour_tracker.spatial.camera import Camera
 from contour_tracker.spatial.rigid.keyframe import OUTLINE, SURFACE, Keyframe, viewpoint
 from contour_tracker.spatial.rigid.motions import inverse
 from contour_tracker.spatial.rigid.records import Surface
-from contour_tracker.spatial.view import Plane, View
+from contour_tracker.spatial.view import TOLERANCE, Plane, View
 
 _JUDGES = 8  # keyframes
 _SLACK = 1.0  # pixels by which a point may lie outside a mask
 _QUORUM = 0.2  # the share of the judges that must refute a point
 _SURFACE_VOTE = 0.375  # so that it takes most of the judges
+_SAME_FACE = 5.0  # pixels, within which two views reach the same face of the box
 _VOXELS = 64  # along the box's longest side
 _LOPSIDED = 0.04  # the share of the surface that must stick out when the object is turned over, to tell that it was
 
@@ -44,7 +46,7 @@ class Hull:
 
     def __init__(self, keyframes: Sequence[Keyframe]) -> None:
         directions, chosen = np.array([viewpoint(keyframe.pose, np.zeros(3)) for keyframe in keyframes]), [0]
-        flaws = np.array([keyframe.crop.is_cut + keyframe.crop.is_sparse for keyframe in keyframes])
+        flaws = np.array([_is_flawed(keyframe) for keyframe in keyframes])
         while len(chosen) < min(_JUDGES, len(keyframes)):
             nearness = (directions @ directions[chosen].T).max(axis=1) + flaws
             nearness[chosen] = np.inf
@@ -84,7 +86,7 @@ class _Side:
         self.points, self.plane, self._hull = points, plane, hull
         self.distance = float(np.linalg.norm(keyframe.crop.centre))
         self.direction = keyframe.crop.centre @ keyframe.pose[:3, :3] / self.distance
-        self.is_cut = keyframe.crop.is_cut or keyframe.crop.is_sparse
+        self.is_cut = _is_flawed(keyframe)
 
     def refutes(self, points: Array) -> float:
         return float(self._hull.are_outside(points, 3 * _SLACK).mean())
@@ -111,12 +113,34 @@ def support(keyframe: Keyframe) -> Plane | None:
 
 def box_around(hull: Hull, plane: Plane | None, before: ObjectBox | None) -> ObjectBox:
     """The object may reach down to the plane. The box keeps the axes that it had, unless others are clearly better."""
-    sides: list[Any] = [_Side(*pair, hull, plane) for pair in zip(hull.judges, hull.samples(), strict=True)]
+    fullest = max(keyframe.crop.extent for keyframe in hull.judges)
+    sides: list[Any] = [
+        _Side(keyframe, points, hull, plane)
+        for keyframe, points in zip(hull.judges, hull.samples(), strict=True)
+        if keyframe.crop.extent > fullest / 2 or not _is_flawed(keyframe)
+    ]
     sides.sort(key=lambda side: (not side.is_cut, -side.distance))  # the last counts for most
     box = fit_box(sides, before.box_in_object[:3, :3] if before else None)
+    clouds = [(side.points - box.centre) @ box.rotation for side in sides]
+    low, high = _agreed_ends(clouds, box.size, _SAME_FACE * hull.judges[0].crop.pitch)
     matrix = np.eye(4)
-    matrix[:3, :3], matrix[:3, 3] = box.rotation, box.centre
-    return ObjectBox(box.size, matrix, np.sqrt(np.diag(box.rotation.T @ box.covariance[:3, :3] @ box.rotation)))
+    matrix[:3, :3], matrix[:3, 3] = box.rotation, box.centre + box.rotation @ (low + high) / 2
+    variances = np.diag(box.rotation.T @ box.covariance[:3, :3] @ box.rotation)
+    unseen = variances - (TOLERANCE * sides[-1].distance) ** 2  # the pose's covariance has the depth's own error
+    return ObjectBox(np.maximum(high - low, THINNEST), matrix, np.sqrt(np.maximum(unseen, 0)))
+
+
+def _agreed_ends(clouds: Sequence[Array], size: Vector, tolerance: float) -> tuple[Vector, Vector]:
+    """The box's low and high faces, each moved in to the median of the views that reach it.
+
+    The box around all the views is as wide as the one that errs most, and would swell with every new one.
+    """
+    reaches = np.array([bounds(cloud.T) for cloud in clouds]) * [[-1], [1]]
+    ends = np.tile(size / 2, (2, 1))
+    for face in np.ndindex(2, 3):
+        if len(near := [reach[face] for reach in reaches if reach[face] > ends[face] - tolerance]) > 1:
+            ends[face] = min(ends[face], np.median(near))
+    return -ends[0], ends[1]
 
 
 def fused_surface(keyframes: Sequence[Keyframe], box: ObjectBox, plane: Plane | None) -> Surface:
@@ -140,3 +164,7 @@ def is_lopsided(hull: Hull, box: ObjectBox) -> bool:
     slack = 0.1 * box.size.max() / hull.judges[0].crop.pitch  # for the error of the box
     flips = (moved(local * signs, box.box_in_object) for signs in 2 * np.eye(3) - 1)
     return all(hull.are_outside(flip, slack).mean() > _LOPSIDED for flip in flips)
+
+
+def _is_flawed(keyframe: Keyframe) -> bool:
+    return keyframe.crop.is_cut or keyframe.crop.is_sparse
