@@ -18,12 +18,12 @@ if TYPE_CHECKING:
     from contour_tracker.errors import InputError
     from contour_tracker.geometry.box import Box
     from contour_tracker.geometry.contours import Contour
-    from contour_tracker.spatial.rigid.pose_tracker import PoseTracker
     from contour_tracker.spatial.rigid.records import RigidPose
     from contour_tracker.trackers import tracker_names
     from contour_tracker.trackers.estimate import Estimate, State
     from contour_tracker.trackers.geometric_averaging import GeometricAveragingFilter
     from contour_tracker.trackers.pose import Pose
+    from contour_tracker.tracking.pose_tracker import PoseTracker
     from contour_tracker.tracking.prompts import Clicks, Point, Polygon
     from contour_tracker.tracking.tracker import Tracker, create_tracker
 
@@ -55,7 +55,7 @@ _HOMES = {
     "Point": "tracking.prompts",
     "Polygon": "tracking.prompts",
     "Pose": "trackers.pose",
-    "PoseTracker": "spatial.rigid.pose_tracker",
+    "PoseTracker": "tracking.pose_tracker",
     "RigidPose": "spatial.rigid.records",
     "State": "trackers.estimate",
     "Tracker": "tracking.tracker",

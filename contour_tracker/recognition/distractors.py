@@ -89,9 +89,9 @@ class Distractors:
         A new distractor is taken to move with the background, at the velocity `camera`. It replaces a like one that
         is out of sight.
         """
-        own = target.region
-        apart = [m for m in matches if share_on(m.region, own) < _TOUCHING and m.region.size > _PART * own.size]
-        for match in (match for match in self.follow(apart, target) if match.identity > _ALIKE):
+        for match in (
+            match for match in self.follow(_apart(matches, target.region), target) if match.identity > _ALIKE
+        ):
             new = _Distractor(Course(match.region, camera), target, match.identity)
             if old := next((k for k in self._known if k.course.age and k.identity < new.identity + _MARGIN), None):
                 new.identity = max(new.identity, old.identity)
@@ -121,3 +121,16 @@ class Distractors:
             and share_on(twin.course.region, twin.target.region) < _TOUCHING
             for twin in self.twins
         )
+
+
+def bar_of_strangers(matches: Sequence[Match], target: Region) -> float:
+    """The identity that a region needs, anywhere and at any later time, after these matches were seen beside a target.
+
+    It stops short of ruling out a twin. One of two like cups would else never be found after a restart.
+    """
+    alike = [match.identity for match in _apart(matches, target) if match.identity > _ALIKE]
+    return min(max(alike, default=-math.inf), 0) + _MARGIN
+
+
+def _apart(matches: Sequence[Match], target: Region) -> list[Match]:
+    return [m for m in matches if share_on(m.region, target) < _TOUCHING and m.region.size > _PART * target.size]

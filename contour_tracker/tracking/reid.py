@@ -12,7 +12,7 @@ from contour_tracker.geometry.sharing import is_cut
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.motion.continuity import Continuity
 from contour_tracker.recognition.base import Match
-from contour_tracker.recognition.distractors import Distractors
+from contour_tracker.recognition.distractors import Distractors, bar_of_strangers
 from contour_tracker.recognition.queries import Queries, Searched
 from contour_tracker.trackers.estimate import State
 from contour_tracker.tracking.decision import GLIMPSE, HIDDEN, Decision
@@ -47,6 +47,7 @@ class Reid:
     def __init__(self, motion: Motion, queries: Queries) -> None:
         self._motion, self.queries, self.distractors = motion, queries, Distractors()
         self.match: Match | None = None
+        self._saved_bar = -math.inf
         self._tracklet, self._accepted_tracklet = int(not motion.is_known), 0
         self._has_region = motion.is_known  # whether the present tracklet has had one yet
         self.expectation, self._same_scene, self._candidate_age = Expectation(), True, 0.0
@@ -85,8 +86,12 @@ class Reid:
         self.queries, self.match = queries, None
 
     def survey(self, frame: Frame, region: Region) -> None:
-        """Notes the distractors on a prompt's frame."""
-        self._note(Searched(frame, region, self.queries.recogniser.search(frame, region)), np.zeros(2))
+        """Notes the distractors on a prompt's frame. Of those in a saved view, only their likeness still counts."""
+        matches = self.queries.recogniser.search(frame, region)
+        if self._motion.is_known:
+            self._note(Searched(frame, region, matches), np.zeros(2))
+        else:
+            self._saved_bar = bar_of_strangers(matches, region)
 
     def advance(
         self,
@@ -148,7 +153,7 @@ class Reid:
         if self._is_in_place(region):
             return match.identity + _EXPECTED + support
         if not motion.is_known:
-            return match.identity + support
+            return match.identity + min(support, -self._saved_bar)
         size = motion.course.region.size
         distance = min(motion.course.distance(region), math.dist(motion.last.centre, region.centre)) / size
         is_on_course = distance < 1 and motion.unseen < _VACATED

@@ -69,8 +69,8 @@ class Track:
         self.estimate = Estimate(State.LOST, 0.0, self.motion.filter.pose(), frame.shape)
         if first:
             self._report(first.belief, first.scores.overlap)
-            if self._is_supervised:
-                self.reid.survey(frame, region)
+        if self._is_supervised:
+            self.reid.survey(frame if first else appearance.latest.frame, region)
         self.trail = Trail(tick.clock, self.estimate)
 
     @property

@@ -25,6 +25,7 @@ from tools.bench.idle import bench_idle
 from tools.bench.long import AWAY, LONG, bench_long
 from tools.bench.papers import bench_papers
 from tools.bench.plan import Plan
+from tools.bench.pose import POSE, bench_pose
 from tools.bench.resolution import bench_resolution
 from tools.bench.several import SEVERAL, bench_several
 from tools.bench.speed import bench_speed
@@ -32,7 +33,7 @@ from tools.bench.table import DOCS, fill
 from tools.bench.teaching import MUSTARD, bench_restarts, bench_teaching
 
 DAVIS_PARTS = "davis", "speed", "clicks", "both-ways", "papers", "resolution", "idle", "command"
-PARTS = *DAVIS_PARTS, "long", "away", "several", "teaching", "restarts", "latency", "live", "live-pose"
+PARTS = *DAVIS_PARTS, "long", "away", "several", "pose", "teaching", "restarts", "latency", "live", "live-pose"
 
 _DEFAULT, _NO_MODEL = Entry(DEFAULT_TRACKER), Entry(DEFAULT_TRACKER, parameters={"model": "none"})
 HEADLINE = [
@@ -130,6 +131,8 @@ def tables(arguments: argparse.Namespace) -> Iterator[tuple[str, str]]:
         yield "away", bench_long(long_entries(arguments), away, plan, "away")
     if "several" in parts and SEVERAL.is_dir():
         yield "several", bench_several(SEVERAL, plan)
+    if "pose" in parts and POSE.is_dir():
+        yield "pose", bench_pose(POSE, plan, "CSRT" in arguments.peers)
     if "teaching" in parts and arguments.long_data.is_dir():
         yield "teaching", bench_teaching(box_sequences(arguments.long_data), plan)
     if "restarts" in parts and MUSTARD.is_dir():
