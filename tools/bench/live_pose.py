@@ -1,19 +1,18 @@
 """The live node's pace with one target and its 3D pose, on real 640 x 480 RGB-D frames that are played at 30 Hz."""
 
 import os
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import cv2
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import CameraInfo, Image
 
 from contour_tracker.arrays import Array
-from contour_tracker.io.recordings import open_recording
 from contour_tracker.ros.conversion import image_message
-from tools.bench.davis import DAVIS
 from tools.bench.live import NODE, RATE, play
+from tools.bench.pose import POSE, Recording
 from tools.bench.table import print_table
 from tools.harness import Harness
 from tools.rig import Rig
@@ -44,21 +43,18 @@ def bench_live_pose(tracker: str, frames: int | None = None) -> str:
 
 
 def mustard(frames: int) -> Footage:
-    folder, end = DAVIS.with_name("pose") / "mustard", _MUSTARD_STEP * frames + 1
-    shots = open_recording(folder / "rgb.mp4", None, None).shots(0, end - 1)
-    images = [shot.image for shot in shots if shot.number % _MUSTARD_STEP == 0]
-    depths = [_read(path) for path in sorted(folder.glob("depth/*"))[:end:_MUSTARD_STEP]]
-    return Footage(images, depths, np.loadtxt(folder / "K.txt"), _read(folder / "mask.png") > 0)
+    recording = Recording(POSE / "mustard")
+    images, depths = zip(*islice(recording.frames(), 0, _MUSTARD_STEP * frames + 1, _MUSTARD_STEP), strict=True)
+    return Footage(list(images), list(depths), recording.camera.matrix, recording.mask)
 
 
 def mug(frames: int) -> Footage:
     """There and back, at twice the recorded speed."""
-    folder, order = DAVIS.with_name("rgbd") / "kitchen", [*range(_MUG_FRAMES), *range(_MUG_FRAMES - 2, 0, -1)]
-    images = [_read(folder / "color" / f"{number:05}.jpg") for number in order]
-    depths = [_read(folder / "depth" / f"{number:05}.png") for number in order]
-    mask = _read(DAVIS.with_name("pose") / "kitchen-mug" / "mask.png") > 0
-    transforms = list(np.loadtxt(folder / "poses.txt").reshape(-1, 4, 4)[order])
-    return Footage(images, depths, np.loadtxt(folder / "camera.txt"), mask, transforms)
+    recording, order = Recording(POSE / "kitchen-mug"), [*range(_MUG_FRAMES), *range(_MUG_FRAMES - 2, 0, -1)]
+    pairs = list(islice(recording.frames(), _MUG_FRAMES))
+    images, depths = zip(*(pairs[number] for number in order), strict=True)
+    transforms = np.loadtxt(POSE.with_name("rgbd") / "kitchen" / "poses.txt").reshape(-1, 4, 4)[order]
+    return Footage(list(images), list(depths), recording.camera.matrix, recording.mask, list(transforms))
 
 
 def pace(parameters: dict[str, Any], clip: Footage, frames: int) -> dict[str, str]:
@@ -93,10 +89,6 @@ def pace(parameters: dict[str, Any], clip: Footage, frames: int) -> dict[str, st
         figures = play(rig, clip.images, frames, send_the_rest)
         spent, answers = _cpu_seconds(rig) - before, len(rig.answers)
         return figures | {"with a pose": f"{len(poses) / answers:.0%}", "CPU ms": f"{1000 * spent / answers:.0f}"}
-
-
-def _read(path: Path) -> Array:
-    return np.asarray(cv2.imread(str(path), cv2.IMREAD_UNCHANGED))
 
 
 def _cpu_seconds(rig: Rig) -> float:
