@@ -23,10 +23,12 @@ _CONVERGED = 2.0  # the squared length of a step, in its own sigmas
 
 # For the surface, the texture and the outline:
 _FINEST = np.array([0.4, 0.4, 0.8], np.float32)  # pixels: the least scale of the residuals
-_INDEPENDENT = np.array([6, 24, 8], np.float32)  # what all the samples are worth, since neighbours err together
+_INDEPENDENT = np.array([12, 24, 8], np.float32)  # what all the samples are worth, since neighbours err together
+
+_PATTERNED = np.array([1 / 3, 1, 1], np.float32)  # a pattern errs less than depth does, and then leads
 
 _ROBUST = 2.0  # scales: the residual whose weight is a half
-_RIM_DEPTH = 0.3  # of the mask's half width: the error of the depth of a point on the outline
+_RIM_DEPTH = 0.6  # of the mask's half width: the error of the depth of a point on the outline
 _OUTWARD = np.float32(0.3)  # of that error: a point that was on the outline may move into the mask, but hardly out
 _STRIDE = 0.3  # radians, or lengths of the object: the step that the damping allows where the evidence says nothing
 _ALIKE = 0.6  # the cosine of the angle within which two normals may be of the same place
@@ -108,6 +110,8 @@ class _Batch:
 
         length = np.sqrt(keyframes[0].crop.area) * keyframes[0].crop.pitch
         self._prior = np.array([_STRIDE * length] * 3 + [_STRIDE] * 3 + [_DEPTH_SHIFT * self._distance] * 2) ** -2.0
+        worth = [_INDEPENDENT * (_PATTERNED if keyframe.has_pattern else 1) for keyframe in keyframes]
+        self._worth = np.transpose(worth)[..., None] / SAMPLES
         self._shifts = np.zeros((count, 2))
         self._rows, self._errors = np.zeros((8, 3, count, SAMPLES), np.float32), np.zeros_like(self._exists, np.float32)
 
@@ -152,7 +156,7 @@ class _Batch:
         variances = variances.repeat(SAMPLES, axis=2)
         variances[OUTLINE] += (self._slip[:, None] * np.where(errors[OUTLINE] < 0, np.float32(1), _OUTWARD)) ** 2
         widened = variances + squares / _ROBUST**2
-        self._weights = visible * (_INDEPENDENT / SAMPLES)[:, None, None] / widened
+        self._weights = visible * self._worth / widened
 
     def step(self) -> float:
         """Moves each pose by one step, and gives the longest one's squared length in sigmas."""

@@ -116,6 +116,11 @@ class Crop:
         return float(self.centre[2]) / self.focal
 
     @property
+    def tolerance(self) -> float:
+        """The distance within which a matched point agrees with a motion."""
+        return 2.5 * self.pitch + self.noise
+
+    @property
     def extent(self) -> float:
         """The area of the surface, as projected toward the camera."""
         return self.count * self.pitch**2
@@ -142,6 +147,11 @@ class Crop:
         """The rows and columns that are nearest to N x 2 pixels."""
         columns, rows = np.rint(pixels.clip(0, np.subtract(self.mask.shape[::-1], 1))).astype(int).T
         return rows, columns
+
+    def points_at(self, pixels: Points) -> Array:
+        """N x 3: the surface at N x 2 pixels."""
+        rays = np.column_stack([(pixels - self.matrix[:2, 2]) / self.focal, np.ones(len(pixels))])
+        return rays * self.points[2][self.cells(pixels)][:, None]
 
     def sight_of(self, points: Array, slack: float) -> Sight:
         """Judges N x 3 points, whose places may be wrong by so many pixels."""

@@ -1,24 +1,24 @@
 """One frame's step for an object that has a model: predict, align, find it again if need be, correct, and learn."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from contour_tracker.arrays import Array
 from contour_tracker.geometry.transforms import moved
 from contour_tracker.spatial.axes import OPEN
-from contour_tracker.spatial.rigid.alignment import FAR, NEAR, SEARCHING, Alignment, align
+from contour_tracker.spatial.rigid.alignment import NEAR, SEARCHING, Alignment, align
 from contour_tracker.spatial.rigid.bending import Bending
 from contour_tracker.spatial.rigid.camera_motion import CameraStep
 from contour_tracker.spatial.rigid.crop import Crop
 from contour_tracker.spatial.rigid.graph import NOW, REST
 from contour_tracker.spatial.rigid.keyframe import Keyframe
 from contour_tracker.spatial.rigid.model import SPACING, Model
-from contour_tracker.spatial.rigid.motions import angle_between, both, inverse, spread, step_between, tidied
-from contour_tracker.spatial.rigid.proposals import flow_motion
+from contour_tracker.spatial.rigid.motions import angle_between, both, spread
 from contour_tracker.spatial.rigid.records import RigidPose
 from contour_tracker.spatial.rigid.recovery import Recovery
 from contour_tracker.spatial.rigid.rest import Rest
+from contour_tracker.spatial.rigid.starts import Starts
 from contour_tracker.spatial.rigid.symmetry import without
 
 # Random walks: the sigma after one second, in radians and in lengths of the object.
@@ -27,9 +27,9 @@ _CALIBRATION = 0.0075, np.radians(0.5)  # the errors that no alignment sees: a s
 _RANDOM = np.pi**2 / 3  # the variance of an angle that is drawn at random
 
 _PATIENCE = 0.25  # seconds without an alignment, after which the object's frame must be found again
+_GAP = 1.0  # seconds between two frames, in which anything may have happened
 _FITTING, _WORSE = 0.55, 0.1  # the least quality of an alignment, and the drop at which other starts are tried
 _DRIFT = np.radians(4)  # the sigma between two keyframes from which they may be too far apart for one start
-_STEADY = 1.5  # pixels within which a constant velocity must have predicted the last frame, to be tried first
 
 
 class Follower:
@@ -37,14 +37,12 @@ class Follower:
 
     def __init__(self, model: Model, crop: Crop | None) -> None:
         """`crop` is the view that the model began with, or None for a model that was restored."""
-        self.model, self._graph, self._last = model, model.graph, crop
-        self._rest, self._recovery = Rest(model.graph, is_still=crop is not None), Recovery(model)
-        self._is_adrift, self._bending = crop is None, Bending()
-        self._clock = self._unaligned = self._unseen = 0.0
-        self._quality, self._corrected, self._last_pose = 1.0, self._graph.poses[NOW], self._graph.poses[NOW]
-        self._velocity, self._is_steady = np.eye(4), False
-        first = model.keyframes[0]
-        self._middle = moved(first.crop.centre, inverse(first.pose))  # of the surface that last fitted snugly
+        self.model, self._graph, first = model, model.graph, model.keyframes[0]
+        self._rest, self._starts = Rest(model.graph, is_still=crop is not None), Starts(first, crop)
+        self._recovery, self._bending, self._is_adrift = Recovery(model), Bending(), crop is None
+        self._clock = self._unaligned = self._unseen = 0.0  # seconds in all, since an alignment, and since a view
+        self._quality = 1.0  # of the last few alignments
+        self._corrected = first.pose  # the pose at which the keyframes were last corrected
         if crop is None:
             self._graph.move(NOW, first.pose, self._walk(np.pi, 1))
             self._rest.end()
@@ -64,11 +62,10 @@ class Follower:
 
     def step(self, crop: Crop | None, camera: CameraStep | None, dt: float, learn: bool) -> bool:
         """Takes the next frame, and says whether it showed where the object is."""
-        before = self._graph.poses[NOW]
         self._predict(camera, dt, _MOVING)
-        is_measured = crop is not None and self._measure(crop, before, dt, learn and crop.has_surface)
+        is_measured = crop is not None and self._measure(crop, dt, learn and crop.has_surface)
         self._rest.renew()
-        self._note_motion(crop if is_measured else None, before)
+        self._starts.note_frame(crop if is_measured else None, self._graph.poses[NOW])
         self._unseen = 0.0 if is_measured else self._unseen + dt
         self.model.refit(self._clock)
         return is_measured
@@ -88,8 +85,9 @@ class Follower:
         if np.trace(covariance[3:, 3:]) > _RANDOM:
             variances, directions = np.linalg.eigh(covariance[3:, 3:])
             axes[3:, 3:] = axes[3:, 3:] @ directions * np.sqrt(np.minimum(_RANDOM / variances, 1)) @ directions.T
-        box = (field.copy() for field in model.box)
-        return RigidPose(matrix.copy(), axes @ covariance @ axes.T, *box, is_measured, self._bending.is_rigid)  # type: ignore[arg-type, call-arg]
+        size, box_in_object, sigmas = (field.copy() for field in model.box)
+        covariance, is_rigid = axes @ covariance @ axes.T, self._bending.is_rigid
+        return RigidPose(matrix.copy(), covariance, size, box_in_object, sigmas, is_measured, is_rigid)
 
     def _predict(self, camera: CameraStep | None, dt: float, speed: float) -> None:
         self._clock, self._unaligned = self._clock + dt, self._unaligned + dt
@@ -103,66 +101,65 @@ class Follower:
         for node, own in (NOW, speed), (REST, _CREEPING):
             self._graph.move(node, camera.matrix @ self._graph.poses[node], noise + own**2 * walk)
 
-    def _measure(self, crop: Crop, before: Array, dt: float, learn: bool) -> bool:
-        graph, was_hidden = self._graph, self._unseen > _PATIENCE
+    def _measure(self, crop: Crop, dt: float, learn: bool) -> bool:
+        was_hidden = self._unseen > _PATIENCE or dt > _GAP
         is_in_place = self._rest.is_likely and self._is_in_place(crop)
-        if was_hidden and not crop.has_surface:
+        if was_hidden and (not crop.has_surface or (is_in_place and self.model.is_sliver(crop))):
             return False
-        found = self._aligned(crop, before, dt)
-        if was_hidden:
-            if not (found and is_in_place and self._rest.agrees(found) and self._recovery.is_convincing(found)):
-                self._set_adrift(is_in_place)
-                found, is_in_place = [], False
-        elif not found and not is_in_place and self._unaligned > _PATIENCE and crop.has_surface:
-            self._set_adrift(False)
-        if self._is_adrift and crop.has_surface:
+        found = self._aligned(crop, dt)
+        is_as_left = is_in_place and was_hidden and self._recovery.is_convincing(found) and self._rest.agrees(found)
+        is_unexplained = not (found or is_in_place) and crop.has_surface and self._unaligned > _PATIENCE
+        if (was_hidden and not is_as_left) or is_unexplained:
+            self._set_adrift(was_hidden, is_in_place)
+            found, is_in_place = [], False
+        if self._is_adrift and crop.has_surface and self._bending.is_rigid:
             found = self._recovered(crop) or found
-        self.found = found
 
         if found:
             self._correct(crop, found, dt, learn)
         elif is_in_place:
-            graph.move(REST, graph.poses[REST], self._walk(_HIDDEN, dt))
-            graph.copy(REST, NOW)
-            if learn and self._unaligned > _PATIENCE:
-                self._keep(crop)
-                self._unaligned = 0.0
+            self._stay(crop, dt, learn)
         elif crop.has_surface:
-            graph.move(NOW, self._centred(graph.poses[NOW], crop), spread(self.model.box.size.max() / 4, 0))
-            self._rest.judge([], dt)
-            if self._is_adrift:
-                self.model.drop_provisional()
-                self._keep(crop)
+            self._guess(crop, dt)
         return bool(found) or is_in_place or crop.has_surface
 
-    def _aligned(self, crop: Crop, before: Array, dt: float) -> list[Alignment]:
+    def _stay(self, crop: Crop, dt: float, learn: bool) -> None:
+        """A still object that no keyframe fits, as in a blurred frame, goes by the camera's motion."""
+        self._graph.move(REST, self._graph.poses[REST], self._walk(_HIDDEN, dt))
+        self._graph.copy(REST, NOW)
+        if learn and self._unaligned > _PATIENCE:
+            self._keep(crop)
+            self._unaligned = 0.0
+
+    def _guess(self, crop: Crop, dt: float) -> None:
+        """Any other gets its position from the mask, unless that says no more than that it has not moved."""
+        pose, doubt = self._graph.poses[NOW], self.model.box.size.max() / 4
+        centred = self._starts.centred(pose, crop)
+        has_moved = not self._rest.is_likely or np.linalg.norm(centred[:3, 3] - pose[:3, 3]) > doubt
+        self._graph.move(NOW, centred if has_moved else pose, spread(doubt, 0))
+        self._rest.judge([], dt)
+        if self._is_adrift:
+            self._recovery.is_undisturbed &= not has_moved
+            self._rest.end()
+            self.model.drop_provisional()
+            self._keep(crop)
+
+    def _aligned(self, crop: Crop, dt: float) -> list[Alignment]:
         """The alignments that fit. More starting poses are tried until one fits about as well as usual."""
         if not (known := self._known):
             return []
         best: list[Alignment] = []
-        self.debug = 0
-        for start, schedule in self._starts(crop, before):
-            self.debug += 1
+        is_plain = not known[-1].has_pattern
+        for start, schedule in self._starts.of(crop, self._graph.poses[NOW], self._rest.is_confirmed, is_plain):
             near = self.model.near(known, start)
             tried = align(crop, near, [start] * len(near), schedule)
             best = tried if not best or _quality(tried) > _quality(best) + _WORSE / 2 else best
             if _quality(best) > max(self._quality - _WORSE, _FITTING) and any(a.is_snug for a in best):
                 break
-        self.tried = best
         self._quality += (_quality(best) - self._quality) / 4
         if not self._unseen:
             self._bending.note(crop, best, dt)
         return self._usable(best)
-
-    def _starts(self, crop: Crop, before: Array) -> Iterator[tuple[Array, Sequence[float]]]:
-        predicted = self._graph.poses[NOW]
-        if self._rest.is_confirmed:
-            yield predicted, NEAR
-        elif self._is_steady:
-            yield self._velocity @ before, NEAR
-        if self._last and (flow := flow_motion(self._last, crop)) is not None:
-            yield flow @ self._last_pose, FAR[1:]
-        yield self._centred(predicted, crop), FAR
 
     def _usable(self, alignments: Sequence[Alignment]) -> list[Alignment]:
         fitting, turns = [a for a in alignments if a.quality > _FITTING], self.model.free_turns
@@ -177,7 +174,7 @@ class Follower:
         model.drop_provisional()
         graph.move(NOW, match.alignment.pose, self._walk(_MOVING, 1) * match.is_certain)
         if not match.is_certain:
-            self._middle = moved(crop.centre, inverse(match.alignment.pose))
+            self._starts.note_middle(crop, match.alignment.pose)
             return []
         self._is_adrift = False
         self._rest.end()
@@ -186,7 +183,6 @@ class Follower:
 
     def _correct(self, crop: Crop, found: Sequence[Alignment], dt: float, learn: bool) -> None:
         graph = self._graph
-        self.chi = graph.surprise(REST, found) if DEBUG else 0
         self._rest.judge(found, dt)
         if self._rest.is_confirmed:
             graph.copy(REST, NOW)
@@ -198,11 +194,11 @@ class Follower:
         if is_new:
             self._keep(crop)
         if crop.has_surface and any(alignment.is_snug for alignment in found):
-            self._middle = moved(crop.centre, inverse(graph.poses[NOW]))
+            self._starts.note_middle(crop, graph.poses[NOW])
         self._unaligned = 0.0
 
     def _with_loops_closed(self, crop: Crop, found: Sequence[Alignment]) -> Sequence[Alignment]:
-        """After a long way round, the drift may be too great for an old keyframe to have fitted. It gets a wider try."""
+        """After a long way round, the drift may be too great for an old keyframe to fit. It gets a wider try."""
         pose = found[0].pose
         oldest = min(self.model.near(self._known, pose), key=self._graph.keyframes.index)
         first_try = [alignment for alignment in found if alignment.keyframe is oldest]
@@ -219,32 +215,19 @@ class Follower:
         else:
             self.model.offer(crop, self._clock)
 
-    def _set_adrift(self, is_in_place: bool) -> None:
-        if not self._is_adrift or self._unseen > _PATIENCE:
-            self._recovery.begin(self._unseen > _PATIENCE, is_undisturbed=is_in_place and not self._is_adrift)
+    def _set_adrift(self, was_hidden: bool, is_in_place: bool) -> None:
+        if was_hidden or not self._is_adrift:
+            is_undisturbed = is_in_place and (self._recovery.is_undisturbed or not self._is_adrift)
+            self._recovery.begin(was_hidden, is_undisturbed)
         self._is_adrift = True
         self.model.drop_provisional()
-
-    def _note_motion(self, crop: Crop | None, before: Array) -> None:
-        pose, self._last, self._is_steady = self._graph.poses[NOW], crop, False
-        if crop:
-            miss = step_between(self._velocity @ before, pose)
-            pixels = np.linalg.norm(miss[:3]) * crop.focal / self.distance + np.linalg.norm(miss[3:]) * crop.half_width
-            self._is_steady = bool(pixels < _STEADY)
-        self._velocity, self._last_pose = tidied(pose @ inverse(before)), pose
 
     def _is_in_place(self, crop: Crop) -> bool:
         """Whether the mask is where the object would be if it had lain still."""
         centre = moved(self.model.box.centre, self._graph.poses[REST])
         seen = crop.centre if crop.has_surface else crop.bearing * centre[2]
         sigma = np.sqrt(np.trace(self._graph.covariance(REST)[:3, :3]))
-        return bool(np.linalg.norm(seen - centre) < self.model.box.size.max() / 2 + 2 * sigma)
-
-    def _centred(self, pose: Array, crop: Crop) -> Array:
-        """The pose, shifted so that the middle of the surface that last fitted is that of this view."""
-        expected, shifted = moved(self._middle, pose), pose.copy()
-        shifted[:3, 3] += (crop.centre if crop.has_surface else crop.bearing * expected[2]) - expected
-        return shifted
+        return bool(np.linalg.norm(seen - centre) < np.linalg.norm(self.model.box.size) / 2 + 2 * sigma)
 
     def _walk(self, speed: float, dt: float) -> Array:
         """The covariance of a random walk. A free turn is about its own axis, or a shift would seem to roll it."""
@@ -255,6 +238,3 @@ class Follower:
 
 def _quality(alignments: Sequence[Alignment]) -> float:
     return max((alignment.quality for alignment in alignments), default=0.0)
-
-
-DEBUG = False

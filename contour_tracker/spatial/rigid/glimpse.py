@@ -9,6 +9,7 @@ from contour_tracker.spatial.camera import Camera
 from contour_tracker.spatial.rigid.crop import Crop
 
 _LIFE = 0.15  # seconds. A motion that the check misses is noticed at most this late.
+_TRAVEL = 0.1  # of the distance, after which the camera may see something new
 _POINTS = 100
 _SHIFT, _MASK_SHIFT = 0.7, 2.5  # pixels of the crop, by which the look and the mask's bounds may seem to have moved
 _NOISE = 2.0  # grey levels
@@ -21,7 +22,7 @@ class Glimpse:
         cells = np.flatnonzero(crop.valid)[:: crop.count // _POINTS + 1]
         self._points, self._age = crop.points.reshape(3, -1)[:, cells].T.astype(float), 0.0
         self._shape, self._scale = image.shape, float(camera.matrix[0, 0] / crop.focal)
-        pixels = camera.pixels(self._points)
+        self._travel, pixels = 0.0, camera.pixels(self._points)
         self._colours, self._margins = _colours(image, pixels), _margins(mask, pixels)
         shifted = _colours(image, pixels + _SHIFT * self._scale * np.where(cells[:, None] % 2, (1, 0), (0, 1)))
         self._limit = np.std(shifted - self._colours) + _NOISE
@@ -29,7 +30,8 @@ class Glimpse:
     def matches(self, image: Image, mask: Mask, camera: Camera, camera_step: Array, dt: float) -> bool:
         """Takes the next frame, and the 4 x 4 motion from the last frame's camera into its own."""
         self._points, self._age = moved(self._points, camera_step), self._age + dt
-        if self._age > _LIFE or dt <= 0 or image.shape != self._shape:
+        self._travel += float(np.linalg.norm(camera_step[:3, 3]) / np.linalg.norm(self._points[0]))
+        if self._age > _LIFE or self._travel > _TRAVEL or dt <= 0 or image.shape != self._shape:
             return False
         pixels = camera.pixels(self._points)
         if np.std(_colours(image, pixels) - self._colours) > self._limit:

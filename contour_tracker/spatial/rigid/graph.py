@@ -16,14 +16,16 @@ from contour_tracker.spatial.rigid.motions import motion, spread, step_between, 
 
 NOW, REST = 0, 1  # the object's pose, and the one that it would have if it had lain still. The keyframes follow.
 _FIRST_KEYFRAME = 2
-_SLACK = (0.002, 0.005)
-_TAU = 0.3
+_SLACK = 0.002, 0.005  # a share of the distance, and an angle: a change that is never a surprise
+_TURN = 0.3  # radians between two lines of sight, at which an alignment's variance has doubled
 
 
 class PoseGraph:
-    """Attributes:
-    poses: Those of `NOW` and `REST`.
-    keyframes: Oldest first.
+    """A node is `NOW`, `REST` or a keyframe.
+
+    Attributes:
+        poses: Those of `NOW` and `REST`.
+        keyframes: Oldest first.
     """
 
     def __init__(self, pose: Array) -> None:
@@ -67,7 +69,10 @@ class PoseGraph:
     def surprise(self, node: int, alignments: Sequence[Alignment]) -> float:
         """The squared Mahalanobis distance between a node's pose and what the alignments say."""
         H, y = self._measurement(node, alignments)
-        own, slack = H[:, self._rows(node)], spread(_SLACK[0] * np.linalg.norm(self.poses[node][:3, 3]), _SLACK[1])
+        own, slack = (
+            H[:, self._rows(node)],
+            spread(_SLACK[0] * float(np.linalg.norm(self.poses[node][:3, 3])), _SLACK[1]),
+        )
         return float(y @ np.linalg.solve(H @ self._P @ H.T + own @ slack @ own.T + np.eye(len(y)), y))
 
     def update(self, alignments: Sequence[Alignment], everything: bool) -> None:
@@ -96,7 +101,7 @@ class PoseGraph:
         """H and y, scaled so that their noise is the identity. The alignments share a frame, and so its worth."""
         H, y = np.zeros((len(alignments), 6, len(self._P))), np.zeros((len(alignments), 6))
         for i, alignment in enumerate(alignments):
-            root = alignment.root / np.sqrt(len(alignments) * (1 + (alignment.turn / _TAU) ** 2))
+            root = alignment.root / np.sqrt(len(alignments) * (1 + (alignment.turn / _TURN) ** 2))
             H[i, :, self._rows(node)], H[i, :, self._rows(alignment.keyframe)] = root, -root
             y[i] = root @ step_between(self.poses[node], alignment.pose)
         return H.reshape(-1, len(self._P)), y.ravel()

@@ -92,6 +92,10 @@ class Model:
         others = [index for index in np.flatnonzero(turns < _REACH) if index != nearest]
         return [keyframes[index] for index in dict.fromkeys([nearest, *others[:1], *others[-1:]])]
 
+    def is_sliver(self, crop: Crop) -> bool:
+        """Whether a view shows much less than the keyframes do, as when the object is just coming into the image."""
+        return bool(crop.extent < np.quantile([keyframe.crop.extent for keyframe in self.keyframes], 0.25) / 2)
+
     def wants(self, crop: Crop, alignments: Sequence[Alignment], clock: float) -> bool:
         """Whether a view is from a new side, or shows much more than the keyframes that it was aligned to."""
         turns = self.turns([alignment.keyframe for alignment in alignments], alignments[0].pose)

@@ -1,4 +1,4 @@
-"""Rough poses for the alignment to start from: by the flow since the last frame, or by a search of the keyframes."""
+"""Rough poses for an object whose frame is lost, from a search of its keyframes."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,39 +13,14 @@ from contour_tracker.spatial.rigid.crop import Crop
 from contour_tracker.spatial.rigid.keyframe import Keyframe
 from contour_tracker.spatial.rigid.motions import consensus, motion
 
-_CORNERS, _FEWEST_CORNERS = 40, 8
 _FEATURES, _FEWEST_FEATURES = 150, 5
 _DESCRIBED = 4  # keyframes whose features one search may compute
 _RINGS, _SPOKES = 10, 36  # of a thumbnail
-_TOLERANCE = 2.5  # pixels, within which a matched point agrees with a motion
 
 
 class Proposal(NamedTuple):
     keyframe: Keyframe
     pose: Array
-
-
-def flow_motion(last: Crop, crop: Crop) -> Array | None:
-    """4 x 4: how the corners on the object have moved from one frame's camera to the next, if enough of them agree."""
-    if not (last.has_surface and crop.has_surface):
-        return None
-    corners = cv2.goodFeaturesToTrack(
-        last.grey, _CORNERS, 0.01, 4, mask=(last.valid & (last.distance < -3)).view(np.uint8)
-    )
-    if corners is None or len(corners) < _FEWEST_CORNERS:
-        return None
-    scale = last.pitch / crop.pitch
-    shift = crop.pixels(crop.bearing[None])[0] - scale * last.pixels(last.bearing[None])[0]
-    onto = np.column_stack([scale * np.eye(2), shift])
-    before = cv2.warpAffine(last.grey, onto, crop.grey.shape[::-1], borderMode=cv2.BORDER_REPLICATE)
-    starts = (scale * corners[:, 0] + shift).astype(np.float32)
-    ends, found, _ = cv2.calcOpticalFlowPyrLK(
-        before, crop.grey, starts, None, winSize=(11, 11), maxLevel=2,
-        criteria=(cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 8, 0.05),
-    )  # fmt: skip
-    kept = (found[:, 0] > 0) & crop.valid[crop.cells(ends)]
-    matrix, count = consensus(_points(last, corners[kept, 0]), _points(crop, ends[kept]), _tolerance(crop))
-    return matrix if count >= max(_FEWEST_CORNERS, len(corners) / 3) else None
 
 
 class Search:
@@ -86,21 +61,9 @@ class Search:
                 is_mutual = (likeness.argmax(axis=0)[best] == np.arange(len(best))) & (likeness.max(axis=1) > 0.85)
                 matched.append((keyframe, places[best[is_mutual]], points[is_mutual]))
         matched.sort(key=lambda match: -len(match[1]))
-        fits = [(keyframe, *consensus(a, b, _tolerance(crop))) for keyframe, a, b in matched[: 2 * count]]
+        fits = [(keyframe, *consensus(a, b, crop.tolerance)) for keyframe, a, b in matched[: 2 * count]]
         fits.sort(key=lambda fit: -fit[2])
         return [Proposal(k, matrix @ k.pose) for k, matrix, agreeing in fits[:count] if agreeing >= _FEWEST_FEATURES]
-
-
-def _tolerance(crop: Crop) -> float:
-    return _TOLERANCE * crop.pitch + crop.noise
-
-
-def _points(crop: Crop, pixels: Array) -> Array:
-    rows, columns = crop.cells(pixels)
-    return (
-        np.column_stack([(pixels - crop.matrix[:2, 2]) / crop.focal, np.ones(len(pixels))])
-        * crop.points[2, rows, columns, None]
-    )
 
 
 def _facing(point: Vector) -> Array:
@@ -132,6 +95,6 @@ def _features(crop: Crop) -> tuple[Array, Array]:
     keys, descriptors = sift.detectAndCompute(crop.grey, crop.valid.view(np.uint8))
     if not keys:
         return np.zeros((0, 128), np.float32), np.zeros((0, 3))
-    return np.sqrt(descriptors / (descriptors.sum(axis=1, keepdims=True) + 1e-6)), _points(
-        crop, cv2.KeyPoint_convert(keys)
+    return np.sqrt(descriptors / (descriptors.sum(axis=1, keepdims=True) + 1e-6)), crop.points_at(
+        cv2.KeyPoint_convert(keys)
     )

@@ -16,7 +16,7 @@ from contour_tracker.spatial.rigid.proposals import Proposal, Search
 
 _BY_LIKENESS, _BY_FEATURES = 5, 2  # proposals
 _EAGER, _BACKING_OFF, _RAREST = 8, 0.05, 1.0  # attempts on every frame; seconds that each later one adds; and the most
-_CONVINCING = np.array([0.8, 0.5, 0.8])  # the agreement of the surface, the texture and the outline
+_CONVINCING = np.array([0.8, 0.4, 0.8])  # the agreement of the surface, the texture and the outline
 _OVERLAP = 0.3  # the share of a keyframe's samples that the view must show
 _RIVAL, _APART = 0.1, np.radians(20)  # a pose this near in quality, and this far in angle, puts a match in doubt
 _PLAUSIBLE = 9.0  # the squared Mahalanobis distance of a turn that the object may have made
@@ -39,7 +39,7 @@ class Recovery:
 
     def begin(self, was_hidden: bool, is_undisturbed: bool) -> None:
         """An object that is found where it was left is undisturbed, if it also looks as it then would."""
-        self._was_hidden, self._is_undisturbed, self._attempts, self._due = was_hidden, is_undisturbed, 0, 0.0
+        self._was_hidden, self.is_undisturbed, self._attempts, self._due = was_hidden, is_undisturbed, 0, 0.0
 
     def attempt(self, crop: Crop, clock: float) -> Match | None:
         """Searches on each of the first few frames, and then ever more rarely."""
@@ -61,10 +61,11 @@ class Recovery:
         return self._chosen(found, expected) if found else None
 
     def is_convincing(self, alignments: Sequence[Alignment]) -> bool:
-        """Whether one of them agrees too well for chance. That asks for more than following from frame to frame does."""
+        """Whether one of them agrees too well for chance. That is more than following the object needs."""
         for alignment in alignments:
             agrees = (alignment.agreement > _CONVINCING) & (alignment.seen > _OVERLAP)
-            if agrees[SURFACE] and agrees[TEXTURE if alignment.keyframe.has_pattern else OUTLINE]:
+            shape = agrees[[SURFACE, OUTLINE]]
+            if (agrees[TEXTURE] and shape.any()) if alignment.keyframe.has_pattern else shape.all():
                 return True
         return False
 
@@ -72,8 +73,10 @@ class Recovery:
         best = max(found, key=lambda alignment: alignment.quality)
         rivals = [alignment for alignment in found if alignment.quality > best.quality - _RIVAL]
         nearest = min(rivals, key=lambda alignment: np.linalg.norm(self._turn(expected, alignment.pose)))
-        if self._is_undisturbed and np.linalg.norm(self._turn(expected, nearest.pose)) < _APART:
+        is_as_expected = np.linalg.norm(nearest.pose[:3, 3] - expected[:3, 3]) < self._model.box.size.max() / 4
+        if self.is_undisturbed and is_as_expected and np.linalg.norm(self._turn(expected, nearest.pose)) < _APART:
             return Match(nearest, True)
+        self.is_undisturbed = False
         if any(np.linalg.norm(self._turn(best.pose, rival.pose)) > _APART for rival in rivals):
             return Match(nearest, False)
         if best.keyframe.has_pattern or self._model.is_lopsided():

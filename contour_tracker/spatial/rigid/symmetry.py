@@ -9,7 +9,7 @@ from scipy.linalg import eigh
 
 from contour_tracker.arrays import Array
 from contour_tracker.geometry.transforms import moved
-from contour_tracker.spatial.rigid.keyframe import OUTLINE, SURFACE, TEXTURE, Keyframe
+from contour_tracker.spatial.rigid.keyframe import OUTLINE, SURFACE, Keyframe
 from contour_tracker.spatial.rigid.motions import both, inverse, skew
 
 # What a motion may show of itself, for each unit by which it moves the surface. They are root mean squares.

@@ -57,7 +57,7 @@ class RigidTracker:
         mask = np.ascontiguousarray(mask) if mask is not None and mask.any() else None
         if depth is not None and depth.dtype not in (np.uint16, np.float32):
             depth = metres(depth)
-        follower, glimpse = self._follower, self._glimpse
+        follower, glimpse, dt = self._follower, self._glimpse, max(dt, 0)
         surroundings = Surroundings(image, depth, mask, camera)
         step = self._camera_motion.update(surroundings, camera_to_world, follower.distance if follower else 1.0)
         if follower and glimpse and step and mask is not None and glimpse.matches(image, mask, camera, step.matrix, dt):
@@ -69,7 +69,7 @@ class RigidTracker:
         if follower:
             is_measured = follower.step(crop if self._has_pose else surfaced, step, dt, learn)
         else:
-            follower = self._follower = surfaced and Follower(Model.first(surfaced), surfaced)
+            follower = self._follower = Follower(Model.first(surfaced), surfaced) if surfaced else None
             is_measured = follower is not None
         self._has_pose |= is_measured
         self.problem, self._glimpse = "" if is_measured or mask is None else _problem(crop, depth), None
