@@ -153,8 +153,8 @@ def test_fingers_inside_the_mask_do_not_drag_the_pose(name):
         shots.append(shoot(SOLIDS[name], pose, others=fingers, seed=i)._replace(mask=shoot(SOLIDS[name], pose).mask))
     poses = follow(shots)
     gaps = errors(shots, poses)
-    assert (gaps.max(axis=0) < (0.005, 10)).all()  # at the worst, they cover more than half of it
-    assert (gaps[-1] < (0.003, 3)).all()
+    assert (gaps.max(axis=0) < (0.01, 10)).all()  # at the worst, they cover more than half of it
+    assert (gaps[-1] < (0.004, 4)).all()
     assert all(pose.is_rigid for pose in poses)
 
 

@@ -19,7 +19,7 @@ from contour_tracker.spatial.rigid.motions import both, inverse
 # Schedules of the residuals' least scale, in multiples of the finest. Above `_COARSE`, the texture is blurred.
 NEAR, FAR, SEARCHING = (1.5, 1, 1, 1), (4, 2.5, 1.5, 1, 1, 1), (12, 8, 6, 4, 4, 2.5, 1.5, 1, 1)
 _COARSE = 3
-_CONVERGED = 2.0  # the squared length of a step, in its own sigmas
+_CONVERGED = 0.5  # the squared length of a step, in its own sigmas
 
 # For the surface, the texture and the outline:
 _FINEST = np.array([0.4, 0.4, 0.8], np.float32)  # pixels: the least scale of the residuals
@@ -28,7 +28,7 @@ _INDEPENDENT = np.array([12, 24, 8], np.float32)  # what all the samples are wor
 _PATTERNED = np.array([1 / 3, 1, 1], np.float32)  # a pattern errs less than depth does, and then leads
 
 _ROBUST = 2.0  # scales: the residual whose weight is a half
-_RIM_DEPTH = 0.6  # of the mask's half width: the error of the depth of a point on the outline
+_RIM_DEPTH = 0.5  # of the mask's half width: the error of the depth of a point on the outline
 _OUTWARD = np.float32(0.3)  # of that error: a point that was on the outline may move into the mask, but hardly out
 _STRIDE = 0.3  # radians, or lengths of the object: the step that the damping allows where the evidence says nothing
 _ALIKE = 0.6  # the cosine of the angle within which two normals may be of the same place

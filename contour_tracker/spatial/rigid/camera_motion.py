@@ -20,9 +20,10 @@ _SIGMA, _OUTLIER = 0.4, 4.0  # a corner's error in those pixels, and the sigmas 
 _SOUND, _PASSABLE = 0.7, 0.4  # shares of the corners that agree: for no second try, and for a result at all
 _KEPT, _BASELINE = 0.6, 0.25  # new corners are chosen below this share of them, or after this share of the distance
 _DEPTH_ERROR, _UNKNOWN_DEPTH = 0.02, 0.5  # of an inverse depth that is measured, and of one that is not
-_CARRIED = 0.04
-_STEPS = 8
+_CARRIED = 0.04  # of an inverse depth: the error that it gains when new corners are chosen
+_STEPS, _CONVERGED = 8, 30  # of Gauss-Newton, and the squared length of a last one in its own sigmas
 _DRIFT = 0.05  # of each motion: its error, from the calibration and the timing
+_SLOW = 0.005  # radians in a frame, below which the camera may have stopped
 _UNCHANGED = 0.1  # of a corner's contrast: the change that a shift of about a fifth of a pixel makes
 _AROUND = np.array([(x, y) for x in (-2, 0, 2) for y in (-2, 0, 2)], np.float32)
 _FLOW = {
@@ -203,7 +204,7 @@ class _Corners:
         """If the camera has not kept its speed, the shift of the whole picture gives a second guess."""
         if len(self._tracks.pixels) < _FEWEST:
             return None
-        if self._is_fixed(frame):
+        if angle_between(self._velocity, np.eye(4)) < _SLOW and self._is_fixed(frame):
             self._velocity = np.eye(4)
             return CameraStep(self._velocity, np.zeros((6, 6)))
         last, self._last = self._last, frame
@@ -268,6 +269,6 @@ def _adjusted(pose: Array, tracks: _Tracks, camera: Camera) -> tuple[Array, Arra
         step = -np.linalg.solve(information, J[0] @ (left[0] * weights) + J[1] @ (left[1] * weights))
         nearness = np.maximum(tracks.prior - variance * (pull + step @ shared), 0)
         pose, tracks = motion(step) @ pose, tracks._replace(nearness=nearness, variance=variance)
-        if step @ information @ step < 10:
+        if step @ information @ step < _CONVERGED:
             break
     return pose, information, tracks.only(misses < _OUTLIER**2)

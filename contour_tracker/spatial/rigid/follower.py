@@ -22,7 +22,7 @@ from contour_tracker.spatial.rigid.starts import Starts
 from contour_tracker.spatial.rigid.symmetry import without
 
 # Random walks: the sigma after one second, in radians and in lengths of the object.
-_MOVING, _HIDDEN, _CREEPING = 0.7, 0.2, 0.01
+_MOVING, _HIDDEN, _CREEPING = 0.7, 0.2, 0.03
 _CALIBRATION = 0.0075, np.radians(0.5)  # the errors that no alignment sees: a share of the distance, and an angle
 _RANDOM = np.pi**2 / 3  # the variance of an angle that is drawn at random
 

@@ -11,7 +11,8 @@ from contour_tracker.spatial.rigid.crop import Crop
 _LIFE = 0.15  # seconds. A motion that the check misses is noticed at most this late.
 _TRAVEL = 0.1  # of the distance, after which the camera may see something new
 _POINTS = 100
-_SHIFT, _MASK_SHIFT = 0.7, 2.5  # pixels of the crop, by which the look and the mask's bounds may seem to have moved
+_SHIFT, _MASK_SHIFT = 0.5, 2.0  # pixels of the crop, by which the look and the mask's bounds may seem to have moved
+_SLIP, _MOST_SLIP = 100.0, 1.5  # more pixels for each distance that the camera travels, and the most of those
 _NOISE = 2.0  # grey levels
 
 
@@ -24,8 +25,8 @@ class Glimpse:
         self._shape, self._scale = image.shape, float(camera.matrix[0, 0] / crop.focal)
         self._travel, pixels = 0.0, camera.pixels(self._points)
         self._colours, self._margins = _colours(image, pixels), _margins(mask, pixels)
-        shifted = _colours(image, pixels + _SHIFT * self._scale * np.where(cells[:, None] % 2, (1, 0), (0, 1)))
-        self._limit = np.std(shifted - self._colours) + _NOISE
+        shifted = _colours(image, pixels + self._scale * np.where(cells[:, None] % 2, (1, 0), (0, 1)))
+        self._per_pixel = np.std(shifted - self._colours)
 
     def matches(self, image: Image, mask: Mask, camera: Camera, camera_step: Array, dt: float) -> bool:
         """Takes the next frame, and the 4 x 4 motion from the last frame's camera into its own."""
@@ -34,9 +35,10 @@ class Glimpse:
         if self._age > _LIFE or self._travel > _TRAVEL or dt <= 0 or image.shape != self._shape:
             return False
         pixels = camera.pixels(self._points)
-        if np.std(_colours(image, pixels) - self._colours) > self._limit:
+        slip = min(_SLIP * self._travel, _MOST_SLIP)
+        if np.std(_colours(image, pixels) - self._colours) > (_SHIFT + slip) * self._per_pixel + _NOISE:
             return False
-        return bool(np.abs(_margins(mask, pixels) - self._margins).max() < _MASK_SHIFT * self._scale)
+        return bool(np.abs(_margins(mask, pixels) - self._margins).max() < (_MASK_SHIFT + slip) * self._scale)
 
 
 def _colours(image: Image, pixels: Array) -> Array:

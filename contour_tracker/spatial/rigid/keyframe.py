@@ -15,7 +15,7 @@ FAINTEST = 0.025  # contrast per pixel. Anything fainter may be shading, which d
 _FEWEST_CORNERS = 8
 _LIMB = 0.1  # of the mask's half width: a band along the outline, whose look changes with the background and the light
 _HALO = np.ones((15, 15), np.uint8)  # the pixels about a stray sample whose texture it spoils
-_RIM = 4.5  # pixels: the farthest that a point of the outline may be from the depth that it is given
+_RIM = 8  # pixels: the farthest that a point of the outline may be from the depth that it is given
 
 
 class Keyframe:
