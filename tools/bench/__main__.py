@@ -29,10 +29,11 @@ from tools.bench.pose import POSE, bench_pose
 from tools.bench.resolution import bench_resolution
 from tools.bench.several import SEVERAL, bench_several
 from tools.bench.speed import bench_speed
+from tools.bench.swinging import bench_swinging
 from tools.bench.table import DOCS, fill
 from tools.bench.teaching import MUSTARD, bench_restarts, bench_teaching
 
-DAVIS_PARTS = "davis", "speed", "clicks", "both-ways", "papers", "resolution", "idle", "command"
+DAVIS_PARTS = "davis", "speed", "clicks", "both-ways", "swinging", "papers", "resolution", "idle", "command"
 PARTS = *DAVIS_PARTS, "long", "away", "several", "pose", "teaching", "restarts", "latency", "live", "live-pose"
 
 _DEFAULT, _NO_MODEL = Entry(DEFAULT_TRACKER), Entry(DEFAULT_TRACKER, parameters={"model": "none"})
@@ -141,6 +142,8 @@ def tables(arguments: argparse.Namespace) -> Iterator[tuple[str, str]]:
         yield "clicks", bench_clicks(root, short, plan)
     if "both-ways" in parts:
         yield "both-ways", bench_both_ways(root, short, plan)
+    if "swinging" in parts:
+        yield "swinging", bench_swinging(root, short, plan)
     if "papers" in parts:
         bench_papers(arguments.trackers or tracker_names(), root, short, plan)
     if "speed" in parts and "CSRT" in arguments.peers:
