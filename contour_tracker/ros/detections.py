@@ -16,6 +16,7 @@ from contour_tracker.tracking.detection_lists import Detection
 from contour_tracker.tracking.detections import DetectionIntake
 
 _VISION, _YOLO = "vision_msgs/msg/Detection2DArray", "yolo_msgs/msg/DetectionArray"
+_QUEUE = 100  # messages, so that DDS does not drop a fast detector's in silence during one slow frame
 
 
 class DetectionInput:
@@ -45,7 +46,8 @@ class DetectionInput:
             return
         if self._inbox:
             self._inboxes.remove(self._inbox)
-        self._inbox = self._inboxes.add(kind, self._topic, each(lambda message: self._take(message, _READERS[name])))
+        handler = each(lambda message: self._take(message, _READERS[name]))
+        self._inbox = self._inboxes.add(kind, self._topic, handler, queue=_QUEUE)
 
     def _take(self, message: Any, read: Callable[[Any], Detection]) -> None:
         detections = []

@@ -16,7 +16,7 @@ def test_static_links_compose_through_a_common_parent():
     tree.add(link("base", "mast", (0, 0, 3), (0, 0, 0)), is_static=True)
     assert moved(np.array([1, 0, 0]), tree.lookup("mast", "hand", SECOND)) == pytest.approx((1, 3, -3))
     assert moved(np.array([1, 3, -3]), tree.lookup("hand", "mast")) == pytest.approx((1, 0, 0))
-    with pytest.raises(InputError, match="does not join hand to moon, as it has no frame moon$"):
+    with pytest.raises(InputError, match=r"does not join hand to moon, as it has no frame moon$"):
         tree.lookup("moon", "hand")
 
 
