@@ -33,11 +33,13 @@ from tools.bench.table import print_table
 from tools.harness import Harness
 from tools.rig import TICK, Rig
 
-RATE, SECONDS, HALF = 30, 40, (480, 320)
+RATE, SECONDS, HALF = 30, 15, (480, 320)
 RESTART, DELAY = 2 * RATE, RATE // 2  # frames
-START_UPS = 3  # the quickest counts, since DDS now and then takes seconds to discover a node that is ready
+START_UPS = 2  # the quickest counts, since DDS now and then takes seconds to discover a node that is ready
 
-TILE, CROP_SIZES = (240, 160), (160, 320, 448)
+TILE = 240, 160
+# The number of targets, the model, and whether the node has only one core.
+PACES = (1, "auto", False), (1, "auto", True), (4, "auto", False), (8, "auto", False), (8, "none", False)
 NODE = str(Path(get_package_prefix("contour_tracker"), "lib", "contour_tracker", "tracker_node"))
 
 
@@ -49,19 +51,13 @@ class Footage(NamedTuple):
 
 def bench_live(tracker: str, frames: int | None) -> str:
     cores, frames = os.sched_getaffinity(0), frames or SECONDS * RATE
-    pinnings = {len(cores): [], 1: ["taskset", "-c", str(max(cores))]}
     models = {open_model(setting).name: setting for setting in ("auto", "none")}
-    ways: list[tuple[int, dict[str, Any]]] = [(count, {}) for count in (1, 4, 8)]
-    ways += [(1, {"crop_size": size}) for size in CROP_SIZES]
     paces, starts, clip = [], [], footage()
-    for count, settings in [*ways, *((count, {"model": "none"}) for count in (1, 8))]:
-        named = {key if key == "model" else f"{tracker}.{key}": value for key, value in settings.items()}
-        for threads, pinning in pinnings.items():
-            figures = pace({"tracker": tracker, "threads": threads, **named}, count, frames // 4, pinning)
-            paces.append(
-                [str(count), " ".join(f"{k}={v}" for k, v in settings.items()), str(threads), *figures.values()]
-            )
-    first = print_table(["targets", "settings", "cores and `threads`", *figures], paces)
+    for count, model, is_pinned in PACES:
+        threads, pinning = (1, ["taskset", "-c", str(max(cores))]) if is_pinned else (len(cores), [])
+        figures = pace({"tracker": tracker, "threads": threads, "model": model}, count, frames // 3, pinning)
+        paces.append([str(count), model, str(threads), *figures.values()])
+    first = print_table(["targets", "`model`", "cores and `threads`", *figures], paces)
     for model in models.values():
         parameters = {"tracker": tracker, "model": model, "threads": len(cores)}
         cold, cached = np.min([_cold_and_cached(parameters, clip) for _ in range(START_UPS)], axis=0)
@@ -121,14 +117,13 @@ def pace(parameters: dict[str, Any], count: int, frames: int, pinning: list[str]
         rig.show(images[0])
         for number in range(count):
             rig.add(mask=truths[0] & (owner == number))
-        for _ in range(count + 2):  # time to see how many targets there are, and to choose the segmenter
-            rig.show(images[0])
+        rig.show(images[0])
         first_ns = rig.stamp_ns
         figures, segmenter = play(rig, images, frames), rig.report()["segmenter"]
         overlaps = []
         for answer in rig.answers:
             truth = truths[(from_time(answer.header.stamp) - first_ns) // TICK % len(truths)]
-            overlaps += [jaccard(_mask(answer, number), truth & (owner == number)) for number in range(count)]
+            overlaps += [jaccard(mask_of(answer, number), truth & (owner == number)) for number in range(count)]
         return {"segmenter": segmenter, "J": f"{np.mean(overlaps):.2f}", **figures, **_stop(rig)}
 
 
@@ -182,7 +177,7 @@ def play(rig: Rig, images: list[Array], frames: int, then: Callable[[int], None]
     return {"rate, Hz": f"{rate:.1f}", "delay: median, p99, ms": f"{median:.0f}, {p99:.0f}"}
 
 
-def _mask(answer: Any, number: int) -> Array:
+def mask_of(answer: Any, number: int) -> Array:
     mask, patch = np.zeros((answer.image_height, answer.image_width), bool), answer.objects[number].mask
     part = mask[Box(patch.roi.x_offset, patch.roi.y_offset, patch.roi.width, patch.roi.height).slices]
     part[:] = np.reshape(patch.probability, part.shape) >= 128

@@ -1,5 +1,6 @@
 """Several objects that touch, followed together from their first masks."""
 
+import time
 from functools import partial
 from pathlib import Path
 
@@ -23,12 +24,14 @@ def bench_several(root: Path, plan: Plan) -> str:
     names, rows = sequence_names(root), []
     for model in "auto", "none":
         runs = plan.map(partial(_overlaps, root, model, plan.frames), names)
-        rows.append([f"model={model}", *(f"{np.mean(run):.3f}" for run in [*runs, [j for run in runs for j in run]])])
-    return print_table(["J", *names, "all objects"], rows)
+        overlaps = [*(own for own, _ in runs), [j for own, _ in runs for j in own]]
+        times = [f"{1000 * seconds:.0f}" for _, seconds in runs]
+        rows.append([f"model={model}", *(f"{np.mean(own):.3f}" for own in overlaps), *times])
+    return print_table(["J", *names, "all objects", *(f"CPU ms, {name}" for name in names)], rows)
 
 
-def _overlaps(root: Path, model: str, frames: int | None, name: str) -> list[float]:
-    """Each object's mean J, less the first and the last frame."""
+def _overlaps(root: Path, model: str, frames: int | None, name: str) -> tuple[list[float], float]:
+    """Each object's mean J, less the first and the last frame, and the CPU seconds for one frame."""
     images, truths = (image_files(root / folder / name)[:frames][:-1] for folder in ("JPEGImages", "Annotations"))
     targets = TrackSet(DEFAULT_TRACKER, method_class(DEFAULT_TRACKER).Parameters(), open_model(model))
     targets.update(read_image(images[0]), SECOND)
@@ -36,11 +39,10 @@ def _overlaps(root: Path, model: str, frames: int | None, name: str) -> list[flo
     labels = [int(label) for label in np.unique(first) if label]
     for label in labels:
         targets.add(first == label, label=label)
-    rows = []
+    rows, seconds = [], 0.0
     for number in range(1, len(images)):
-        found, truth = (
-            targets.update(read_image(images[number]), SECOND + number * SECOND // 30),
-            read_labels(truths[number]),
-        )
+        image, truth, began = read_image(images[number]), read_labels(truths[number]), time.process_time()
+        found = targets.update(image, SECOND + number * SECOND // 30)
+        seconds += time.process_time() - began
         rows.append([jaccard(target.estimate.mask, truth == target.label) for target in found.targets])
-    return np.mean(rows, axis=0).tolist()
+    return np.mean(rows, axis=0).tolist(), seconds / len(rows)
