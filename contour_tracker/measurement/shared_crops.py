@@ -1,11 +1,19 @@
-"""Which objects lie close enough to share a crop."""
+"""Which objects lie close enough to share a crop, and the encoded crops that a frame keeps for them."""
 
 import itertools
 from collections.abc import Callable, Sequence
 
 from contour_tracker.geometry.box import Box
+from contour_tracker.geometry.region import Region
+from contour_tracker.measurement.frame import Frame
+from contour_tracker.models.sam2.network import Encoding
 
 _GAP = 8  # pixels between two boxes that still count as touching
+
+
+def encoded_for(frame: Frame) -> dict[Region, tuple[Box, Encoding]]:
+    """For `Frame.shared`: the crops on which first masks were found, so that their memories need no other."""
+    return {}
 
 
 def hull(boxes: Sequence[Box]) -> Box:

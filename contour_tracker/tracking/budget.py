@@ -77,6 +77,9 @@ class Scheduler:
         """The tracks whose passes do not fit. The first in line always gets its pass, so that none starves."""
         assert self.frame_budget is not None
         left, deferred = self.frame_budget, []
+        if sum(group.seconds for group in groups) > left:
+            for group in groups:
+                group.hurry()
         for rank, group in enumerate(sorted(groups, key=lambda group: min(map(self._place_in_line, group.tracks)))):
             if rank and group.seconds > left:
                 deferred += group.tracks

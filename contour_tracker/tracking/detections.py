@@ -8,19 +8,25 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from contour_tracker.geometry.box import Box, box_overlap
+from contour_tracker.geometry.region import Region
+from contour_tracker.geometry.sharing import share_on
+from contour_tracker.measurement.segmenters.sam2 import Sam2Segmenter
 from contour_tracker.trackers.estimate import State
 from contour_tracker.tracking.detection_lists import DetectedBox, Detection, ListReader, Warn
 from contour_tracker.tracking.detection_matching import AGREEING, NEAR, SAME, assign, differ, fit, is_same_object
 from contour_tracker.tracking.detection_queue import DetectionQueue, DueList
 from contour_tracker.tracking.frames import Stamped
+from contour_tracker.tracking.neighbours import Claim
 from contour_tracker.tracking.requests import Request, cause_of
 from contour_tracker.tracking.rescaling import rescale_region
 from contour_tracker.tracking.settings import NodeParameters
 from contour_tracker.tracking.track import Track
 from contour_tracker.tracking.track_set import TrackSet
 
+_TIGHT = 0.85  # the overlap of a detection with a mask's box from which it has nothing to add
 _LASTING = 3  # lists in a row, from which a disagreement is no accident
 _UNSUPPORTED = 2  # lists in a row that miss a target, from which it must be recognised to stay TRACKING
+_TAKEN = 0.5  # the share of a correction that lies on other targets, from which its box has shown one of those
 _MOST_CANDIDATES = 3  # lost targets that one detection is compared with, since each may take a pass of a network
 _RETRY = 5.0  # seconds until a second box on a target is segmented again, once one has shown the same object
 
@@ -105,7 +111,7 @@ class DetectionIntake:
         matched = assign(detected, list(boxes), lambda one, name: fit(one, boxes[name], self._tracks[name].category))
         for name, one in matched.items():
             self._confirm(name, one)
-            if not due.may_be_misplaced:
+            if not (due.may_be_misplaced or self._queue.has_due):  # a newer list says more about the masks
                 self._weigh(name, one, boxes[name], frame)
 
         others = self._new_objects(detected, matched, boxes, frame.clock)
@@ -182,20 +188,30 @@ class DetectionIntake:
         record.confirmed, record.misses = True, 0
 
     def _weigh(self, name: str, detected: DetectedBox, box: Box, frame: Stamped) -> None:
-        """Spares a target a pass if the box agrees with its mask, and corrects it if boxes keep disagreeing.
+        """A box that agrees with the mask spares a pass. Another prompts the next pass, and in the end corrects it.
 
-        A user's target is not corrected, since the user may have meant a part of the object.
+        A user's target is not steered, since the user may have meant a part of the object.
         """
-        track, record = self._tracks[name], self._record(name)
-        if track.trail.nearest(frame.clock).state is not State.TRACKING or self._queue.has_due:  # a newer list will do
-            return
-        if box_overlap(detected.box, box) >= AGREEING:
-            record.disagreements = 0
+        track, record, agreement = self._tracks[name], self._record(name), box_overlap(detected.box, box)
+        is_tracked = track.trail.nearest(frame.clock).state is State.TRACKING
+        if is_tracked and agreement >= (_TIGHT if track.from_detector else AGREEING):
             track.vouch()
-        elif track.from_detector:
+        elif is_tracked and track.from_detector:
+            self._suggest(track, detected.box, frame.clock)
+        if is_tracked and agreement >= AGREEING:
+            record.disagreements = 0
+        elif track.from_detector and (is_tracked or track.state is not State.TRACKING):
             record.disagreements += 1
-            if _is_due(record.disagreements, _LASTING):  # this detector's boxes may just be loose
+            track.pipeline.propagator.hasten()
+            if _is_due(record.disagreements, _LASTING if is_tracked else 1):  # its boxes may just be loose
                 self._prompt(detected, frame, name, "corrected")
+
+    def _suggest(self, track: Track, box: Box, clock: float) -> None:
+        """Not if the box shows more of other targets, as one round a bag that is seen on both sides of its wearer."""
+        segmenter, own = track.pipeline.method.segmenter, track.trail.nearest(clock)
+        others = (other.trail.nearest(clock) for other in self._tracks.values() if other is not track)
+        if isinstance(segmenter, Sam2Segmenter) and own.area_in(box) > sum(mark.area_in(box) for mark in others):
+            segmenter.suggest(box, own.estimate._region.centre)
 
     def _miss(self, name: str) -> None:
         track, record, limit = self._tracks[name], self._record(name), self._parameters.detection_misses
@@ -224,14 +240,19 @@ class DetectionIntake:
 
         def wanted(new: Track) -> bool:
             """Not if it has turned out to be another target, or the missing one has been found meanwhile."""
-            old = self._tracks.get(name)
-            if old and old.claim and (not new.claim or (verb == "brought back" and old.is_recognised)):
+            old, claim = self._tracks.get(name), new.claim
+            if old and old.claim and (not claim or (verb == "brought back" and old.is_recognised)):
                 return False
-            if same := self._same_as(new, detected.category, old):
-                if (record := self._record(same)).duplicated == -math.inf:
-                    self._tell(f"ignored {source} whose box overlaps {same}, since it shows the same object")
-                record.duplicated = frame.clock
-            return not same
+            if not claim:
+                return True
+            others = self._regions_beside(claim, old)
+            for other, region in others.items():
+                if is_same_object(claim.region, region, (detected.category, self._tracks[other].category)):
+                    if (record := self._record(other)).duplicated == -math.inf:
+                        self._tell(f"ignored {source} whose box overlaps {other}, since it shows the same object")
+                    record.duplicated = frame.clock
+                    return False
+            return verb != "corrected" or sum(share_on(claim.region, region) for region in others.values()) < _TAKEN
 
         def done(outcome: "Future[str]") -> None:
             if outcome.cancelled():
@@ -254,14 +275,10 @@ class DetectionIntake:
         if requests:
             self._targets.request(*requests)
 
-    def _same_as(self, new: Track, category: str, but: Track | None) -> str | None:
-        """The id of another target that follows the same object as a new track."""
-        for name, track in self._tracks.items():
-            if track is not but and (own := new.claim) and (theirs := track.claim):
-                region = rescale_region(theirs.region, theirs.shape, own.shape)
-                if is_same_object(own.region, region, (category, track.category)):
-                    return name
-        return None
+    def _regions_beside(self, new: Claim, but: Track | None) -> dict[str, Region]:
+        """Those of the other targets that are TRACKING, by id, on the image of a new track."""
+        claims = {name: track.claim for name, track in self._tracks.items() if track is not but}
+        return {name: rescale_region(c.region, c.shape, new.shape) for name, c in claims.items() if c}
 
     def _record(self, name: str) -> _Record:
         return self._records.setdefault(self._tracks[name], _Record())

@@ -16,6 +16,7 @@ from contour_tracker.tracking.track import Track
 
 _NEARLY_DUE = 0.5  # the urgency from which a track is segmented early, along with a neighbour that is due
 _LARGEST = 1.75  # times `crop_size`: the side of a shared square. Attention makes a larger one cost more than it saves.
+_HURRIED = 160  # pixels, in place of `crop_size`
 
 logger = logging.getLogger(__name__)
 
@@ -28,11 +29,18 @@ class Group:
     def __init__(self, frame: Frame, members: Mapping[Track, Member]) -> None:
         self.tracks, self._members, self._frame = list(members), list(members.values()), frame
         self._first = self._members[0].segmenter
+        self._usual = self._first.size
 
     @property
     def seconds(self) -> float:
         """How long the pass is expected to take."""
         return self._focus.cost * self._first.network.passes.seconds
+
+    def hurry(self) -> None:
+        """Gives up some of a shared crop's detail, for a pass in about half the time."""
+        if len(self.tracks) > 1 and self._usual > _HURRIED:
+            self._usual = _HURRIED
+            vars(self).pop("_focus", None)
 
     @contextmanager
     def segmented(self) -> Iterator[None]:
@@ -48,7 +56,7 @@ class Group:
     @cached_property
     def _focus(self) -> Focus:
         if len(self._members) > 1:
-            return shared_focus([member.expected for member in self._members], self._frame.shape, self._first.size)
+            return shared_focus([member.expected for member in self._members], self._frame.shape, self._usual)
         _, expected, neighbours = self._members[0]
         return self._first.focus(expected, self._frame.shape, neighbours, is_trusted=True)
 

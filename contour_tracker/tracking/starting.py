@@ -29,7 +29,7 @@ from contour_tracker.tracking.views import MaskedFrame
 from contour_tracker.tracking.workers import Workers
 
 _PACE = 4  # seconds of video that a live track catches up for each second of CPU time, at least
-_KEYFRAME_PERIOD = 0.5  # seconds of video between its passes of SAM 2
+_KEYFRAME_PERIOD = 1.0  # seconds of video between its passes of SAM 2
 _KEPT_FRAMES = 2  # that were prompted: one for a user's prompts, and one for a detector's
 
 Answer = tuple[Request, Track | Exception]

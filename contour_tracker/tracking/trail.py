@@ -36,6 +36,14 @@ class Mark:
         """A copy, so that the masks which its reader works out are not stored with the trail."""
         return replace(self._estimate)
 
+    def area_in(self, box: Box) -> int:
+        """How many pixels of a box its mask covers."""
+        if self.state is State.LOST or not box.intersection(self.box).area:
+            return 0
+        estimate = self.estimate
+        part = box.relative_to(estimate.roi).clipped(estimate.probability.shape)
+        return int(np.count_nonzero(estimate.probability[part.slices] >= 128))
+
     @cached_property
     def box(self) -> Box:
         return ellipse_box(self._estimate, self.expected) if self.state is State.LOST else box_of(self.estimate)

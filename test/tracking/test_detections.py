@@ -1,6 +1,7 @@
 """What a detector's lists do to the targets."""
 
 import math
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -12,7 +13,7 @@ from support import disc
 from contour_tracker import Box, InputError, State
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.models.model import open_model
+from contour_tracker.models.model import Model, open_model
 from contour_tracker.tracking import pending, roster, starting
 from contour_tracker.tracking.detection_lists import Detection, ListReader
 from contour_tracker.tracking.reid import Reid
@@ -129,7 +130,7 @@ def test_boxes_that_are_always_loose_correct_a_target_ever_more_rarely(stream, m
     stream.show((RED, 30, 40))
     stream.detect(CUP)
     start = starting.prompted_track
-    monkeypatch.setattr(starting, "prompted_track", lambda setup, tick, _, *rest: start(setup, tick, CUP[0], *rest))
+    monkeypatch.setattr(starting, "prompted_track", lambda setup, tick, _, old: start(setup, tick, CUP[0], old))
     for _ in range(23):
         stream.detect((CUP[0].grown(5), "cup"))
     assert sum("corrected" in text for text in stream.told) == 3
@@ -337,4 +338,31 @@ def test_the_boxes_of_a_list_share_one_crop_and_catch_up_without_a_pass(stream, 
     gate.set()
     stream.settle()
     assert all(at(stream.targets.tracks[f"target_{n + 1}"].estimate, x + 8, y) for n, (_, x, y) in enumerate(things))
-    assert sizes == [448, 224, 224, 224]  # and one for each target's memory
+    assert sizes == [448]
+
+
+@pytest.mark.parametrize("is_users", [False, True])
+def test_a_box_that_fits_loosely_prompts_one_pass_unless_the_target_is_a_users(stream, weights, monkeypatch, is_users):
+    network = open_model(weights).sam2
+    stream.targets.configure("fusion", replace(PARAMETERS, max_carried=0), Model(sam2=network))
+    stream.show((RED, 60, 60))
+    if is_users:
+        stream.wait(stream.request(box_at(60, 60)).done)
+    stream.detect((box_at(60, 60), "cup"))
+    stream.detect((box_at(60, 60)._replace(height=40), "cup"))
+    corners, recall = [], network.recall
+    monkeypatch.setattr(network, "recall", lambda *given: corners.append(given[-1]) or recall(*given))
+    assert all(at(stream.show((RED, x, 60))["target_1"], x, 60) for x in (64, 68))
+    assert [len(own) for own in corners] == [0 if is_users else 2, 0]
+
+
+def test_a_correction_that_would_take_a_part_of_another_target_is_not_made(stream, monkeypatch):
+    things, start = [(RED, 40, 40), (GREEN, 120, 40), (BLUE, 120, 66)], starting.prompted_track
+    stream.show(*things)
+    stream.wait(stream.request(disc((120, 240), (120, 40), RADIUS) | disc((120, 240), (120, 66), RADIUS), "mine").done)
+    stream.detect((box_at(40, 40), "cup"))
+    part = disc((120, 240), (120, 40), RADIUS - 4)
+    monkeypatch.setattr(starting, "prompted_track", lambda setup, tick, _, old: start(setup, tick, part, old))
+    for _ in range(3):
+        stream.detect((box_at(40, 40).grown(5), "cup"))
+    assert at(stream.show(*things)["target_1"], 40, 40)

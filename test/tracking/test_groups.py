@@ -76,3 +76,16 @@ def test_with_time_for_one_pass_a_group_and_a_lone_target_take_turns(weights):
         targets.update(scene(step)[0], 0)
         turns.append([track.may_segment for track in tracks])
     assert turns == [[True, True, False], [False, False, True]] * 2
+
+
+def test_a_shared_pass_that_does_not_fit_the_budget_gives_up_detail(weights, monkeypatch):
+    network, sizes = open_model(weights).sam2, []
+    targets = TrackSet("fusion", FusionParameters(max_carried=0), Model(sam2=network))
+    targets.update(scene(0)[0], 0)
+    for mask in scene(0)[1][:2]:
+        targets.add(mask)
+    encode = network.encode
+    monkeypatch.setattr(network, "encode", lambda bgr, tiles: sizes.append(len(bgr)) or encode(bgr, tiles))
+    for step, targets.scheduler.frame_budget in enumerate((60, 0.001), 1):
+        targets.update(scene(step)[0], 0)
+    assert sizes == [160, 128]

@@ -12,11 +12,11 @@ from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.crops import crop_around, cut, from_crop, refined
 from contour_tracker.measurement.frame import Frame
-from contour_tracker.measurement.shared_crops import hull, touching_sets
+from contour_tracker.measurement.shared_crops import encoded_for, hull, touching_sets
 from contour_tracker.models.sam2.layout import TILE
 from contour_tracker.models.sam2.network import Encoding, Label, Sam2
 
-_TILES = 300  # for all the crops together
+_TILES = 200  # for all the crops together
 _SIDES = 7, 14  # the fewest and the most tiles along a crop's side
 _MARGIN = 0.4  # sizes added to a crop's sides
 _COARSEST = 16  # a shared crop has at most so many times the area of a box's own
@@ -38,6 +38,7 @@ def segment_boxes(network: Sam2, frame: Frame, boxes: Sequence[Box]) -> list[Reg
         for i, log_odds in zip(members, _less_parts(masks), strict=True):
             window = Window.around(boxes[i], 0.1 * math.sqrt(boxes[i].area) + 2, _CELLS)
             regions[i] = refined(from_crop(log_odds, crop, window), frame.view(window))
+            frame.shared(encoded_for)[regions[i]] = crop, image
     return [regions[i] for i in range(len(boxes))]
 
 

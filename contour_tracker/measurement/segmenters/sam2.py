@@ -1,14 +1,15 @@
 """The segmenter that runs SAM 2 on a small crop, which follows the target."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
 from scipy.special import expit
 
-from contour_tracker.arrays import Array, Field, Mask, Shape, Vector
-from contour_tracker.geometry.box import Box
+from contour_tracker.arrays import Array, Field, Mask, Points, Shape, Vector
+from contour_tracker.geometry.box import Box, box_overlap
 from contour_tracker.geometry.fields import mask_overlap
 from contour_tracker.geometry.region import CERTAIN, Region
 from contour_tracker.geometry.window import Window
@@ -26,6 +27,7 @@ from contour_tracker.measurement.segmenters.sam2_focus import (
     tiles_near,
 )
 from contour_tracker.measurement.segmenters.sam2_memory import Memory
+from contour_tracker.measurement.shared_crops import encoded_for
 from contour_tracker.models.sam2.layout import TILE
 from contour_tracker.models.sam2.network import Encoding, Sam2
 from contour_tracker.models.weights import SAM2
@@ -34,6 +36,9 @@ _WIDE_MARGIN = 2.0  # target sizes added to the crop's sides once the target is 
 _SHRINKING = 0.99  # the least share of its extent that the crop keeps on each frame, for parts that are hidden
 _SHARPENING = 5  # of the log-odds that are memorised: a part that is remembered faintly fades further on each pass
 _OPTIMISM = 0.95  # the true overlap, over that which the network predicts
+_FILLING = 0.4  # of the image: the network takes a target that covers more for the background, and flow keeps it
+_BY_FLOW = Scores(1.0, 0.5)  # for such a mask: enough to be accepted, and too little to be learned
+_NO_BOX = np.zeros((0, 2))
 _GOOD = 0.8  # the overlap from which a view is worth keeping for long, or an old one agrees with a correction
 
 
@@ -61,13 +66,20 @@ class Sam2Segmenter(Segmenter):
     _last: Pass | None  # that found the target on that frame
     _unlearned: Pass | None  # one that is to be memorised, once the neighbours have had their pixels
     _shared: Pass | None  # one that was made with the neighbours, for the next observation
+    _corners: Points  # of a box for the next pass, if there is one, from the mask's centre
     _is_missing: bool
 
     def __init__(self, network: Sam2, frame: Frame, region: Region, cells: int, crop_size: int) -> None:
         self.network, self._cells, self.size = network, cells, TILE * round(crop_size / TILE)
         self.relocate(frame, region)
-        crop = crop_around(region.box, MARGIN, frame.shape)
-        image, log_odds = network.encode(cut(frame, crop, self.size)), to_crop(region, crop, self.size)
+        if encoded := frame.shared(encoded_for).pop(region, None):
+            crop, image = encoded
+            tiles = tiles_near(Expected(region, np.full(2, MARGIN * region.size)), crop, image.layout.size)
+            image = image.only(tiles)
+        else:
+            crop = crop_around(region.box, MARGIN, frame.shape)
+            image = network.encode(cut(frame, crop, self.size))
+        log_odds = to_crop(region, crop, image.layout.size)
         coarse = cv2.resize(log_odds.clip(-CERTAIN, CERTAIN), None, fx=1 / 4, fy=1 / 4, interpolation=cv2.INTER_AREA)
         self._memory = Memory.of_prompt(network, image, (log_odds > 0).astype(np.float32), coarse)
         self.scores = Scores(CERTAIN, _GOOD)
@@ -88,13 +100,16 @@ class Sam2Segmenter(Segmenter):
                 foreseen, is_trusted = moved.region, moved.unexplained <= FLOW_FAILS
         found, self._shared = self._shared or self._find(frame, foreseen, is_trusted), None
 
+        if found.scores.presence <= 0 and is_trusted and foreseen.ellipse.area > _FILLING * math.prod(frame.shape):
+            found = replace(found, log_odds=to_crop(foreseen, found.crop, len(found.log_odds)), scores=_BY_FLOW)
+
         window = Window.around(found.crop, 2, self._cells)
         view, log_odds = frame.view(window), from_crop(found.log_odds, found.crop, window)
         region = refined(log_odds, view)
         if found.scores.presence <= 0:
             region = region.within(~region.mask)
         was_missing, self._is_missing = self._is_missing, region.empty
-        self._last, self.scores = found, found.scores
+        self._last, self.scores, self._corners = found, found.scores, _NO_BOX
         travel = (region if was_missing and not region.empty else foreseen).centre - last.centre
         before = self._view.on(window.shifted(-travel))
         self._view = view
@@ -111,6 +126,7 @@ class Sam2Segmenter(Segmenter):
     def relocate(self, frame: Frame, region: Region) -> None:
         self._view, self._extent = frame.view(search_window(region, self._cells)), np.array(region.box[2:], float)
         self._last, self._unlearned, self._shared, self._is_missing = None, None, None, False
+        self._corners = _NO_BOX
 
     def inherit(self, earlier: Segmenter) -> None:
         if isinstance(earlier, Sam2Segmenter) and earlier.network is self.network and earlier.size == self.size:
@@ -137,6 +153,11 @@ class Sam2Segmenter(Segmenter):
     def expected(self, foreseen: Region) -> Expected:
         return Expected(foreseen, np.maximum(self._extent - foreseen.box[2:], 0))
 
+    def suggest(self, box: Box, centre: Vector) -> None:
+        """Prompts the next pass with a box from a recent frame, on which the mask had this centre."""
+        self._corners = np.array([box[:2], np.add(box[:2], box[2:])]) - centre
+        self._extent = np.maximum(self._extent, box[2:])
+
     def focus(self, expected: Expected, shape: Shape, neighbours: Sequence[Region], is_trusted: bool) -> Focus:
         """What it looks at by itself: only the tiles near a foreseen mask that `is_trusted`.
 
@@ -154,12 +175,16 @@ class Sam2Segmenter(Segmenter):
 
     def recall(self, image: Encoding, crop: Box, foreseen: Region) -> Pass:
         """The target on an encoded crop."""
-        found = self._memory.recall(image)
+        corners = (self._corners + foreseen.centre - crop[:2]) * image.layout.size / crop[2:] - 0.5
+        found = self._memory.recall(image, corners)
         expected = to_crop(foreseen, crop, image.layout.size // 4) > 0
         # Of the three readings, the one that the network likes and that goes on from the last mask. Dropping a part
         # counts twice, since the network likes parts, and its memory never gets one back.
         agreement = [mask_overlap(m, expected) + mask_overlap(m & expected, expected) for m in found.log_odds > 0]
         best = 1 + (found.overlaps + agreement)[1:].argmax()
+        if len(corners):
+            box = np.r_[corners[0], corners[1] - corners[0]] / 4
+            best = np.argmax(found.overlaps + [box_overlap(Box.bounding(m), box) for m in found.log_odds > 0])
         scores = Scores(found.presence, _OPTIMISM * float(found.overlaps[best]))
         return Pass(crop, image, found.log_odds[best], found.pointers[best], scores)
 

@@ -20,8 +20,9 @@ _LARGE_CROP = 192  # pixels: a shorter crop has less detail, and needs only a sm
 _LEAST_SHARE = 0.7  # of the usual size: below it, the network loses the target's extremities
 _REACH, _LEAST_REACH = 0.04, 12  # about the expected mask: as a share of the crop, and in the image's pixels
 _CELLS = TILE // 4  # of a mask, along a tile's side
-_DETAIL, _ENLARGED = 0.75, 1.5  # a shared crop has this share of the scale of each target's own, or else this scale
-_ATTENDED, _ENCODED = 0.15, 0.3  # target sizes of further room on a shared crop: for its memory, and for the encoder
+_DETAIL = 0.75  # a shared crop has at least this share of the scale of each target's own
+_SMALL_CROP = 112  # pixels: a smaller crop of its own counts as this, since enlarging it further shows nothing more
+_CONTEXT = 0.5  # target sizes about each target that are looked at on a shared crop
 _RECALL, _OVERHEAD = 0.5, 4  # what a target costs, in encoded tiles: for each tile that it attends to, and once
 
 
@@ -66,20 +67,16 @@ def shared_square(targets: Sequence[Expected], shape: Shape, usual: int) -> Focu
     """One crop round several targets, on a square that is large enough for the smallest of them."""
     crop = crop_around(hull([target.box for target in targets]), MARGIN, shape)
     smallest = min(crop_around(target.box, MARGIN, shape).area for target in targets)
-    scale = min(_DETAIL * usual / math.sqrt(smallest), _ENLARGED)
+    scale = _DETAIL * usual / max(math.sqrt(smallest), _SMALL_CROP)
     return Focus(crop, max(square_size(crop, usual), TILE * round(scale * math.sqrt(crop.area) / TILE)))
 
 
 def shared_focus(targets: Sequence[Expected], shape: Shape, usual: int) -> Focus:
     """The `shared_square`, less the tiles that are far from every target."""
     crop, size, *_ = shared_square(targets, shape, usual)
-
-    def near(target: Expected, sizes: float) -> Mask:
-        tiles = tiles_near(target._replace(room=target.room + sizes * target.region.size), crop, size)
-        return np.ones((size // TILE,) * 2, bool) if tiles is None else tiles
-
-    tiles = np.any([near(target, _ENCODED) for target in targets], axis=0)
-    return Focus(crop, size, None if tiles.all() else tiles, [near(target, _ATTENDED) for target in targets])
+    near = [tiles_near(Expected(region, room + _CONTEXT * region.size), crop, size) for region, room in targets]
+    known = [tiles for tiles in near if tiles is not None]
+    return Focus(crop, size, np.any(known, axis=0) if len(known) == len(near) else None, near)
 
 
 def tiles_near(expected: Expected, crop: Box, size: int) -> Mask | None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from contour_tracker.arrays import Array, Field
+from contour_tracker.arrays import Array, Field, Points
 from contour_tracker.models.sam2.network import Candidates, Encoding, Keyframe, Sam2, Slot
 
 _PROMPTS, _POINTERS = 3, 15  # how many are kept
@@ -28,11 +28,11 @@ class Memory:
         pointer = network.prompt(image, np.zeros((0, 2)), [], log_odds).pointers[0]
         return cls(network, ((network.memorise(image, probability, Slot.PROMPT), pointer),))
 
-    def recall(self, image: Encoding) -> Candidates:
+    def recall(self, image: Encoding, corners: Points | None = None) -> Candidates:
         keyframes, pointers = zip(*self.prompts, strict=True)
         ages = np.r_[[min(self.updates + 1, _OLDEST)] * len(pointers), 1 : len(self.pointers) + 1]
         everything = [*keyframes, *filter(None, (self.recent, self.old))], np.array([*pointers, *self.pointers])
-        return self.network.recall(image, *everything, ages)
+        return self.network.recall(image, *everything, ages, corners)
 
     def with_view(self, image: Encoding, probability: Field, pointer: Array, is_good: bool) -> "Memory":
         """Now and then, a view that `is_good` is also kept for longer."""

@@ -114,12 +114,21 @@ class Sam2:
 
     def prompt(self, image: Encoding, points: Points, labels: Sequence[Label], mask: Field | None = None) -> Candidates:
         """The masks that some points ask for, in the crop's pixels. `mask` is the log-odds of one to refine."""
-        embedded = image.layout.of_points(np.reshape(points, (-1, 2)) + 0.5)
-        embedded += self._tables["prompt_encoder.point_embed.weight"][list(labels)]
+        embedded = self._embedded(image, points, labels)
         return self._decode(image, image.tokens + self._tables["no_memory_embedding"][0], embedded, mask)
 
-    def recall(self, image: Encoding, keyframes: Sequence[Keyframe], pointers: Array, ages: Array) -> Candidates:
-        """The masks of the object that some keyframes show. Its N x 256 `pointers` are so many passes old."""
+    def recall(
+        self,
+        image: Encoding,
+        keyframes: Sequence[Keyframe],
+        pointers: Array,
+        ages: Array,
+        corners: Points | None = None,
+    ) -> Candidates:
+        """The masks of the object that some keyframes show. Its N x 256 `pointers` are so many passes old.
+
+        Two `corners` give a box around it as well, in the crop's pixels.
+        """
         layout, pointers = image.layout, pointers.reshape(-1, 64)
         keys = {f"keys{i}": np.vstack(parts) for i, parts in enumerate(zip(*(k.keys for k in keyframes), strict=True))}
         (tokens,) = self._attention(
@@ -130,7 +139,9 @@ class Sam2:
             sin=layout.positions.sin,
             **keys,
         )
-        return self._decode(image, tokens, np.zeros((0, 256), np.float32), None)
+        corners = np.zeros((0, 2)) if corners is None else corners
+        box = self._embedded(image, corners, [Label.TOP_LEFT, Label.BOTTOM_RIGHT][: len(corners)])
+        return self._decode(image, tokens, box, None)
 
     def memorise(self, image: Encoding, probability: Field, slot: Slot) -> Keyframe:
         """Makes a keyframe of a crop, and of the probability that each of its pixels is on the object."""
@@ -145,6 +156,10 @@ class Sam2:
             places=layout.as_image(np.arange(len(layout.tokens), dtype=np.int64), -1)[None],
         )
         return Keyframe(values, keys)
+
+    def _embedded(self, image: Encoding, points: Points, labels: Sequence[Label]) -> Array:
+        places = image.layout.of_points(np.reshape(points, (-1, 2)) + 0.5)
+        return places + self._tables["prompt_encoder.point_embed.weight"][list(labels)]
 
     def _decode(self, image: Encoding, tokens: Array, points: Array, mask: Field | None) -> Candidates:
         layout, padding = image.layout, self._tables["prompt_encoder.not_a_point_embed.weight"]
