@@ -25,6 +25,8 @@ from contour_tracker.parameters import ParameterSet, parameter
 
 SMOOTHING = 3.0
 
+_SIGMA_POINTS = 160  # of a keyframe's contours, from which a propagated contour takes its sigma
+
 
 def window_cells(default: int) -> Any:
     """Declares the parameter that trades speed for detail, with a method's own default."""
@@ -132,10 +134,11 @@ class Belief:
         """This belief where the flow has taken it, with a `variance` in square pixels added to that of its boundary."""
         if self.sigma is not None:
             return Belief(moved.region, np.sqrt(moved.warp(self.sigma, self.region.window) ** 2 + np.float32(variance)))
-        if not (known := [curve for curve in self.curves or () if curve.sigma is not None]):
+        if not (known := [np.c_[c.points, c.sigma] for c in self.curves or () if c.sigma is not None]):
             return Belief(moved.region)
-        points, sigma = np.vstack([c.points for c in known]), np.hstack([c.sigma for c in known])  # type: ignore[misc]
-        sigma = np.sqrt(sigma**2 + variance)
+        rows = np.vstack(known)
+        rows = rows[:: len(rows) // _SIGMA_POINTS + 1]
+        points, sigma = rows[:, :2], np.sqrt(rows[:, 2] ** 2 + variance)
         curves = [
             replace(c, sigma=sigma[squared_distances(moved.origin_of(c.points), points).argmin(axis=1)])
             for c in moved.region.contours()

@@ -11,12 +11,14 @@ from contour_tracker.geometry.fields import mask_overlap
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.segmenters.base import Context, Scores
+from contour_tracker.measurement.segmenters.learned import Learned
 from contour_tracker.recognition.base import Match
 from contour_tracker.recognition.colour_memory import OVERLAP, PRESENCE, ColourMemory
 from contour_tracker.trackers.base import Belief, Method
 from contour_tracker.tracking.propagation import Propagator
 
 _MATCHES = 0.6, 0.9  # a template's match on anything, and on its own pattern
+_DRIFT = 0.25  # the power of the change in area by which the expected overlap is divided
 _RETRAIN_EVERY, _IN_HASTE = 6, 30  # sure segmentations: usually, and when frames are short of time
 
 
@@ -49,10 +51,12 @@ class Pipeline:
         """The method has been started, and `begin` comes next. It needs `colours` unless its segmenter gives scores."""
         self.method, self.colours, self._updates, self._period = method, colours, 0, _RETRAIN_EVERY
         self._scored: Measured | None = None
+        self._first_area = 0.0
 
     def begin(self, frame: Frame, region: Region, velocity: Vector | None = None) -> None:
         """Takes the frame and region on which the method was started, and the track's velocity in pixels per second."""
         self.propagator = Propagator(self.method, frame, region, velocity)
+        self._first_area = self._first_area or max(region.ellipse.area, 1)
 
     @property
     def urgency(self) -> float:
@@ -83,7 +87,11 @@ class Pipeline:
         appraisal = match.description
         by_template = float(np.interp((segmenter and segmenter.match) or 0, _MATCHES, (0, 1)))
         own_share = min(max(appraisal.features["share"] / self.colours.usual_share, by_template), 1.0)
-        scores = Scores(appraisal.log_odds(PRESENCE), float(expit(appraisal.log_odds(OVERLAP))))
+        overlap = float(expit(appraisal.log_odds(OVERLAP)))
+        if not isinstance(segmenter, Learned):
+            # Colour cannot fault a mask that colour alone has drawn. Only its area shows that it has leaked or shrunk.
+            overlap *= math.exp(-_DRIFT * abs(math.log(max(belief.region.ellipse.area, 1) / self._first_area)))
+        scores = Scores(appraisal.log_odds(PRESENCE), overlap)
         return Measured(belief, scores, own_share, match)
 
     def learn(self, frame: Frame, measured: Measured, sure: bool) -> None:

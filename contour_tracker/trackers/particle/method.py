@@ -21,7 +21,6 @@ from contour_tracker.trackers.particle.proposal import GuidedProposal
 
 _LEAST_NOISE = 0.03  # target sizes per frame: with less, the particles vary too little to correct their shape
 _MOST_NOISE = 0.25  # target sizes per frame
-_REGISTRATION_STEPS = 3
 _DRIFT = 0.025  # target sizes by which a propagated contour strays in a second
 _FLICKER_VARIANCE = 6.0  # of Y, per squared residual: the fit and the closest points both hide most of the noise
 
@@ -109,12 +108,11 @@ class ContourFilter:
 
 
 def _registered(source: Outline, target: Outline) -> Array:
-    """Where each point of `source` lies on `target`: shifted, bent by smooth fields, and then dropped onto it."""
+    """Where each point of `source` lies on `target`: shifted, bent by a smooth field, and then dropped onto it."""
     moved = source.at(source.points + target.pose[:2] - source.pose[:2])
-    for _ in range(_REGISTRATION_STEPS):
-        spline = SplineField(moved.points)
-        moved = moved.at(moved.points + spline.basis(moved.points) @ spline.fit(*displacements(moved, target))[0])
-    return closest_points(moved.points, target)
+    spline = SplineField(moved.points)
+    bend = spline.basis(moved.points) @ spline.fit(*displacements(moved, target))[0]
+    return closest_points(moved.points + bend, target)
 
 
 def hausdorff(observed: Outline, particles: Outline, symmetric: bool) -> Array:
