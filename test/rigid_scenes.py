@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
+from scipy.ndimage import map_coordinates
 from scipy.spatial.transform import Rotation
 
 from contour_tracker.spatial.camera import Camera
@@ -66,15 +67,15 @@ def shoot(
     rays = (np.dstack([camera.ray_grid(shape), np.ones(shape, np.float32)]) @ view[:3, :3].T).reshape(-1, 3)
     depth = np.minimum((floor - view[2, 3]) / np.minimum(rays[:, 2], -1e-6), 3)
     spots = view[:3, 3] + rays * depth[:, None]
-    grey, mask = _pattern(spots[:, 0] + spots[:, 2], spots[:, 1], 150, shape), np.zeros(len(rays), bool)
+    grey, mask = _pattern(spots[:, 0] + spots[:, 2], spots[:, 1], 150), np.zeros(len(rays), bool)
     colour = grey[:, None] * (90, 120, 130)
     for solid, place, is_object in [*((p, pose @ p.pose, True) for p in parts), *((o, o.pose, False) for o in others)]:
         hit, z, points, normals = _cast(solid, np.linalg.inv(place) @ np.append(view[:3, 3], 1), rays @ place[:3, :3])
         nearer = z < depth[hit]
         hit, z, points, normals = hit[nearer], z[nearer], points[nearer], normals[nearer]
         shade = 0.7 + 0.3 * normals @ (LIGHT @ place[:3, :3])
-        if solid.is_patterned and len(hit):
-            shade *= _pattern(points @ (1, 0.3, 0.6), points @ (-0.4, 1, 0.7), 220, (1, len(hit)))
+        if solid.is_patterned:
+            shade *= _pattern(points @ (1, 0.3, 0.6), points @ (-0.4, 1, 0.7), 220)
         depth[hit], mask[hit], colour[hit] = (
             z,
             is_object,
@@ -140,6 +141,5 @@ def _speckles():
     return (1 + 0.35 * np.tanh(noise / noise.std())).astype(np.float32)
 
 
-def _pattern(u, v, density, shape):
-    u, v = ((density * w).astype(np.float32).reshape(shape) + 128 for w in (u, v))
-    return cv2.remap(_speckles(), u, v, cv2.INTER_LINEAR, borderMode=cv2.BORDER_WRAP).ravel().astype(float)
+def _pattern(u, v, density):
+    return map_coordinates(_speckles(), density * np.array([v, u]) + 128, order=1, mode="grid-wrap").astype(float)

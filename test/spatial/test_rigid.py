@@ -1,5 +1,7 @@
 """The rigid pose on generated scenes with true masks. The real sequences are in the benchmark."""
 
+import copy
+import tracemalloc
 from functools import cache
 
 import cv2
@@ -245,6 +247,21 @@ def test_there_is_no_pose_until_the_mask_has_depth_and_the_cause_is_named():
     assert tracker.stored() is None
     assert follow([shot], tracker)[0].is_measured
     assert not tracker.problem
+
+
+def test_a_full_set_of_keyframes_of_a_large_object_takes_under_30_megabytes():
+    camera = Camera(np.array([[1200.0, 0, 240], [0, 1200, 180], [0, 0, 1]]), np.zeros(0), False)
+    rod = [Solid("cuboid", (0.2, 0.03, 0.03), True, at(turn=(0, 40, 0)))]  # across a corner, it needs the largest crop
+    follow([shoot(rod, camera=camera, shape=(360, 480), floor=-0.2)], tracker := RigidTracker())
+    stored = tracker.stored()
+    tracemalloc.start()
+    copies = tuple(copy.deepcopy(stored.keyframes[0]) for _ in range(MOST_KEYFRAMES))
+    full = RigidTracker(stored._replace(keyframes=copies))
+    del copies
+    assert len(full.surface().points) > 100
+    kept = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert 5e6 < kept < 30e6
 
 
 def test_a_mask_that_is_not_to_be_learned_from_makes_no_keyframe():

@@ -4,6 +4,7 @@ Its size is bounded, so that the work does not depend on the size of the image o
 given in its pixels scales with the object.
 """
 
+import copy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -52,9 +53,8 @@ class Crop:
         depth: With 0 for none.
         matrix: 3 x 3, with one focal length for both axes.
         distance: The signed distance to the outline in pixels, negative inside.
-        points: 3 x H x W, on the smoothed surface.
-        normals: 3 x H x W, toward the camera.
-        valid: Where those two can be trusted.
+        z: The depth of the smoothed surface.
+        valid: Where that can be trusted.
         count: The number of such pixels.
         noise: The standard deviation of the depth about the smoothed surface.
     """
@@ -101,7 +101,9 @@ class Crop:
     @cached_property
     def centre(self) -> Vector:
         """The mean of the surface's points. There must be a surface."""
-        return np.array([cv2.mean(plane, self.valid.view(np.uint8))[0] for plane in self.points])
+        z, (x, y) = self.z * self.valid, self._rays
+        columns, rows = z.sum(axis=0, dtype=float), z.sum(axis=1, dtype=float)
+        return np.array([columns @ x, rows @ y[:, 0], rows.sum()]) / self.count
 
     @cached_property
     def bearing(self) -> Vector:
@@ -148,10 +150,15 @@ class Crop:
         columns, rows = np.rint(pixels.clip(0, np.subtract(self.mask.shape[::-1], 1))).astype(int).T
         return rows, columns
 
+    def surface(self, rows: Array, columns: Array) -> Array:
+        """N x 3: the surface at N whole pixels."""
+        z, (x, y) = self.z[rows, columns], self._rays
+        return np.column_stack([x[columns] * z, y[rows, 0] * z, z])
+
     def points_at(self, pixels: Points) -> Array:
         """N x 3: the surface at N x 2 pixels."""
         rays = np.column_stack([(pixels - self.matrix[:2, 2]) / self.focal, np.ones(len(pixels))])
-        return rays * self.points[2][self.cells(pixels)][:, None]
+        return rays * self.z[self.cells(pixels)][:, None]
 
     def sight_of(self, points: Array, slack: float) -> Sight:
         """Judges N x 3 points, whose places may be wrong by so many pixels."""
@@ -167,9 +174,10 @@ class Crop:
 
     @cached_property
     def planes(self) -> Field:
-        """H x W x 4: the normal n and the offset n . p of each pixel's tangent plane, or zeros."""
-        normals = self.normals * self.valid
-        return cv2.merge([*normals, np.einsum("ijk,ijk->jk", normals, self.points)])
+        """H x W x 4: the normal n toward the camera and the offset n . p of each pixel's tangent plane, or zeros."""
+        dx, dy, dz, length = self._slopes
+        scale = self.valid / length
+        return cv2.merge([dx * scale, dy * scale, dz * scale, -self.z * self.z * scale])
 
     @cached_property
     def fine_texture(self) -> Field:
@@ -186,13 +194,35 @@ class Crop:
         """H x W x 4: the signed distance, its gradient, and 0 where something nearer or the image's edge hides it."""
         is_open = np.ones(self.mask.shape, np.uint8)
         if self.has_surface:
-            nearest = cv2.erode(np.where(self.valid, self.points[2], np.float32(np.inf)), np.ones((15, 15), np.uint8))
+            nearest = cv2.erode(np.where(self.valid, self.z, np.float32(np.inf)), np.ones((15, 15), np.uint8))
             nearest[np.isinf(nearest)] = self.centre[2]
             is_open[~self.mask & (self.depth > 0) & (self.depth < nearest - 3 * (self.pitch + self.noise))] = 0
         for side in np.s_[0], np.s_[-1], np.s_[:, 0], np.s_[:, -1]:
             is_open[side] *= not self.mask[side].any()
         is_open = cv2.erode(is_open, np.ones((7, 7), np.uint8))
         return _with_gradient(cv2.blur(self.distance, (3, 3)), is_open)
+
+    def slimmed(self) -> "Crop":
+        """A copy without the fields, which take most of the memory, and which a keyframe does not need."""
+        slim = copy.copy(self)
+        for name in "planes", "fine_texture", "coarse_texture", "outline", "_slopes":
+            vars(slim).pop(name, None)
+        return slim
+
+    @cached_property
+    def _rays(self) -> tuple[Array, Array]:
+        """The x of each column and the y of each row, at a depth of 1."""
+        rows, columns = np.indices(self.mask.shape, sparse=True)
+        x, y = (columns[0] - self.matrix[0, 2]) / self.focal, (rows - self.matrix[1, 2]) / self.focal
+        return x.astype(np.float32), y.astype(np.float32)
+
+    @cached_property
+    def _slopes(self) -> tuple[Field, Field, Field, Field]:
+        """The three parts of a vector along the surface's normal, and its length."""
+        x, y = self._rays
+        dx, dy = (cv2.Sobel(self.z, -1, *order, scale=self.focal / 8) for order in ((1, 0), (0, 1)))
+        dz = -self.z - x * dx - y * dy
+        return dx, dy, dz, cv2.magnitude(cv2.magnitude(dx, dy), dz) + 1e-9
 
     def _texture(self, sigma: float, side: int) -> Field:
         weight = (self.distance < -1).astype(np.float32)
@@ -205,7 +235,7 @@ class Crop:
         """Smooths the depth inside the mask, which also fills small holes."""
         known = self._core & (self.depth > 0)
         self.valid, self.count, self.noise = np.zeros_like(known), 0, 0.0
-        self.points = self.normals = np.zeros((3, *known.shape), np.float32)
+        self.z = np.zeros(known.shape, np.float32)
         if np.count_nonzero(known) < FEWEST_PIXELS:
             return
         middle = median(self.depth[known])
@@ -217,17 +247,11 @@ class Crop:
         weight, coverage = known.astype(np.float32), np.count_nonzero(known) / np.count_nonzero(self._core)
         sigma = min(1.5 / np.sqrt(coverage), 4)
         support = cv2.GaussianBlur(weight, (0, 0), sigma)
-        z = cv2.GaussianBlur(self.depth * weight, (0, 0), sigma) / (support + 1e-9)
+        self.z = z = cv2.GaussianBlur(self.depth * weight, (0, 0), sigma) / (support + 1e-9)
         self.noise = 1.5 * median(np.abs(self.depth - z)[known])
 
-        x = ((np.arange(known.shape[1]) - self.matrix[0, 2]) / self.focal).astype(np.float32)
-        y = ((np.arange(known.shape[0])[:, None] - self.matrix[1, 2]) / self.focal).astype(np.float32)
-        dx, dy = (cv2.Sobel(z, -1, *order, scale=self.focal / 8) for order in ((1, 0), (0, 1)))
-        normals = np.array([dx, dy, -z - x * dx - y * dy])
-        length = np.sqrt(np.einsum("ijk,ijk->jk", normals, normals)) + 1e-9
-        self.points, self.normals = np.array([x * z, y * z, z]), normals / length
         is_faithful = ~known | (np.abs(self.depth - z) < 3 * self.noise + pitch)
-        self.valid = self._core & (support > 0.4 * coverage) & (z > _FACING * length) & is_faithful
+        self.valid = self._core & (support > 0.4 * coverage) & (z > _FACING * self._slopes[3]) & is_faithful
         self.valid &= known | (self.depth == 0)
         self.count = int(np.count_nonzero(self.valid))
 

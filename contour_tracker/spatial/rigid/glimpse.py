@@ -21,7 +21,7 @@ class Glimpse:
 
     def __init__(self, crop: Crop, image: Image, mask: Mask, camera: Camera) -> None:
         cells = np.flatnonzero(crop.valid)[:: crop.count // _POINTS + 1]
-        self._points, self._age = crop.points.reshape(3, -1)[:, cells].T.astype(float), 0.0
+        self._points, self._age = crop.surface(*np.divmod(cells, crop.mask.shape[1])).astype(float), 0.0
         self._shape, self._scale = image.shape, float(camera.matrix[0, 0] / crop.focal)
         self._travel, pixels = 0.0, camera.pixels(self._points)
         self._colours, self._margins = _colours(image, pixels), _margins(mask, pixels)

@@ -1,7 +1,5 @@
 """A view of the object that is kept, with the samples by which later frames are aligned to it."""
 
-from functools import cached_property
-
 import cv2
 import numpy as np
 
@@ -27,6 +25,7 @@ class Keyframe:
         normals: The same shape. For the outline, they point out of the mask.
         weights: Kinds x samples: 1, or 0 where the view has too few samples of that kind.
         textured: The share of the surface that the texture's samples stand for.
+        slopes: Samples x 2, the gradient of the fine texture.
         fine, coarse: The texture's value at each of its samples, and the length of its gradient there.
     """
 
@@ -50,14 +49,15 @@ class Keyframe:
         for samples, field in (self.fine, crop.fine_texture), (self.coarse, crop.coarse_texture):
             value, dx, dy, _ = field[rows, columns].T
             samples[:, : len(rows)] = value, np.hypot(dx, dy)
+        self.slopes = np.zeros((SAMPLES, 2), np.float32)
+        self.slopes[: len(rows)] = crop.fine_texture[rows, columns, 1:3]
         self._take_outline()
+        self._has_corners, self.crop = _corner_count(crop) >= _FEWEST_CORNERS, crop.slimmed()
 
-    @cached_property
+    @property
     def has_pattern(self) -> bool:
         """Whether the texture has many corners, and so is more than shading and the edges between faces."""
-        strength = cv2.cornerMinEigenVal(cv2.extractChannel(self.crop.fine_texture, 0), 5) * (self.crop.distance < -4)
-        corners = (strength > FAINTEST**2) & (strength == cv2.dilate(strength, np.ones((5, 5), np.uint8)))
-        return bool(np.count_nonzero(corners) >= _FEWEST_CORNERS and self.weights[TEXTURE].mean() > 1 / 2)
+        return self._has_corners and np.count_nonzero(self.weights[TEXTURE]) > SAMPLES // 2
 
     def drop(self, strays: Mask) -> None:
         """Takes kinds x samples that are not on the object. The edge of a finger is no texture, and goes with it."""
@@ -69,10 +69,8 @@ class Keyframe:
 
     def _take(self, kind: int, rows: Array, columns: Array) -> None:
         chosen = np.s_[..., kind, : len(rows)]
-        self.points[chosen], self.normals[chosen] = (
-            self.crop.points[:, rows, columns],
-            self.crop.normals[:, rows, columns],
-        )
+        self.points[chosen] = self.crop.surface(rows, columns).T
+        self.normals[chosen] = self.crop.planes[rows, columns, :3].T
         self.weights[chosen] = 1
 
     def _take_outline(self) -> None:
@@ -87,7 +85,7 @@ class Keyframe:
         rays = np.linalg.inv(crop.matrix) @ (np.array([columns, rows, np.ones_like(rows)]) - distance * outward)
         chosen = np.s_[..., OUTLINE, : len(rows)]
         inner = np.divmod(np.flatnonzero(crop.valid)[nearest[rows, columns] - 1], crop.mask.shape[1])
-        points, normals = crop.points[:, inner[0], inner[1]], crop.normals[:, inner[0], inner[1]]
+        points, normals = crop.surface(*inner).T, crop.planes[inner][:, :3].T
         onward = np.sum(points * normals, axis=0) / np.minimum(np.sum(rays * normals, axis=0), -0.1) - points[2]
         farthest = crop.half_width * crop.pitch
         self.points[chosen] = rays * (points[2] + np.clip(onward, -farthest, farthest))
@@ -98,6 +96,11 @@ def viewpoint(pose: Array, centre: Vector) -> Vector:
     """The unit vector from a point of the object to the camera, in the object's frame."""
     eye = -pose[:3, 3] @ pose[:3, :3] - centre
     return eye / max(np.linalg.norm(eye), 1e-9)
+
+
+def _corner_count(crop: Crop) -> int:
+    strength = cv2.cornerMinEigenVal(cv2.extractChannel(crop.fine_texture, 0), 5) * (crop.distance < -4)
+    return np.count_nonzero((strength > FAINTEST**2) & (strength == cv2.dilate(strength, np.ones((5, 5), np.uint8))))
 
 
 def _spread(mask: Mask) -> tuple[Array, Array]:

@@ -84,7 +84,7 @@ def _thumbnail(crop: Crop) -> Array:
         np.mean(cv2.mean(crop.image, crop.mask.view(np.uint8))[:3]) + 1
     )
     colours = (colours - colours[inside].sum(axis=0) / max(inside.sum(), 1)) * inside[:, None]
-    relief = (crop.points[:, rows, columns].T - crop.centre) @ facing[:3, 2] * valid / radius
+    relief = (crop.surface(rows, columns) - crop.centre) @ facing[:3, 2] * valid / radius
     layers = np.vstack([inside - inside.mean(), colours.T, 3 * relief]).reshape(-1, _RINGS, _SPOKES) * np.sqrt(radii)
     return np.fft.rfft(layers.reshape(-1, _SPOKES) / (np.linalg.norm(layers) + 1e-9))
 

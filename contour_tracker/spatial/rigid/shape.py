@@ -145,7 +145,7 @@ def _agreed_ends(clouds: Sequence[Array], size: Vector, tolerance: float) -> tup
 
 def fused_surface(keyframes: Sequence[Keyframe], box: ObjectBox, plane: Plane | None) -> Surface:
     """The mean point and colour in each small cube that holds some of the surface, and is not on the plane."""
-    points = np.vstack([moved(k.crop.points[:, k.crop.valid].T, inverse(k.pose)) for k in keyframes])
+    points = np.vstack([moved(k.crop.surface(*np.nonzero(k.crop.valid)), inverse(k.pose)) for k in keyframes])
     colours = np.vstack([keyframe.crop.image[keyframe.crop.valid] for keyframe in keyframes])
     voxel = max(box.size.max() / _VOXELS, min(keyframe.crop.pitch for keyframe in keyframes))
     cubes = ((points - points.min(axis=0)) / voxel).astype(np.int64) @ (1, 1 << 20, 1 << 40)

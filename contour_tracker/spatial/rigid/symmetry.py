@@ -9,7 +9,7 @@ from scipy.linalg import eigh
 
 from contour_tracker.arrays import Array
 from contour_tracker.geometry.transforms import moved
-from contour_tracker.spatial.rigid.keyframe import OUTLINE, SURFACE, Keyframe
+from contour_tracker.spatial.rigid.keyframe import OUTLINE, SURFACE, TEXTURE, Keyframe
 from contour_tracker.spatial.rigid.motions import both, inverse, skew
 
 # What a motion may show of itself, for each unit by which it moves the surface. They are root mean squares.
@@ -27,7 +27,7 @@ def free_turns(keyframe: Keyframe) -> Array:
     normals, outward = (keyframe.normals[:, kind, keyframe.weights[kind] > 0].T for kind in (SURFACE, OUTLINE))
     movement = sum(_resistance(surface - crop.centre, np.tile(axis, (len(surface), 1))) for axis in np.eye(3))
 
-    slopes = crop.fine_texture[crop.cells(crop.pixels(texture))][:, 1:3]
+    slopes = keyframe.slopes[keyframe.weights[TEXTURE] > 0]
     slopes *= np.minimum(_STRONGEST / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-9), 1)
     shape = _resistance(surface - crop.centre, normals) / _OFF_SURFACE**2
     look = _resistance(texture - crop.centre, _across(slopes, texture)) * keyframe.textured / _CONTRAST**2
