@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 from rigid_scenes import CAMERA, CARTON, at, errors, shoot
 
-from contour_tracker import InputError
-from contour_tracker.tracking.pose_tracker import PoseTracker
+from contour_tracker import InputError, PoseTracker
 
 SHOTS = [shoot(CARTON, at(turn=(0, 0, 25 + 5 * i)), seed=i) for i in range(4)]
 

@@ -14,13 +14,11 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
-from contour_tracker import State, create_tracker
+from contour_tracker import PoseTracker, RigidPose, State, create_tracker
 from contour_tracker.arrays import Array, Image, Mask
 from contour_tracker.geometry.transforms import moved
 from contour_tracker.io.files import image_files, read_image
 from contour_tracker.spatial.camera import Camera
-from contour_tracker.spatial.rigid.records import RigidPose
-from contour_tracker.tracking.pose_tracker import PoseTracker
 from tools.bench.contenders import Entry
 from tools.bench.davis import DAVIS
 from tools.bench.plan import Plan
