@@ -39,6 +39,9 @@ class Scheduler:
         self._waits: WeakKeyDictionary[Track, int] = WeakKeyDictionary()  # frames, for the tracks that were deferred
         self._load = Load()
 
+    def has_time_for(self, groups: Sequence[Group]) -> bool:
+        return self.frame_budget is None or sum(group.seconds for group in groups) <= self.frame_budget
+
     def admit(self, tracks: Sequence[Track], groups: Sequence[Group]) -> None:
         """Chooses the tracks that may be segmented on this frame. The others are propagated.
 
@@ -77,9 +80,6 @@ class Scheduler:
         """The tracks whose passes do not fit. The first in line always gets its pass, so that none starves."""
         assert self.frame_budget is not None
         left, deferred = self.frame_budget, []
-        if sum(group.seconds for group in groups) > left:
-            for group in groups:
-                group.hurry()
         for rank, group in enumerate(sorted(groups, key=lambda group: min(map(self._place_in_line, group.tracks)))):
             if rank and group.seconds > left:
                 deferred += group.tracks

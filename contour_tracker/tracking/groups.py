@@ -8,15 +8,13 @@ from functools import cached_property
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.segmenters.sam2 import Sam2Segmenter
-from contour_tracker.measurement.segmenters.sam2_focus import Focus, shared_focus, shared_square
+from contour_tracker.measurement.segmenters.sam2_focus import Detail, Focus, shared_focus, shared_square
 from contour_tracker.measurement.segmenters.sam2_together import Member, segment_together
 from contour_tracker.measurement.shared_crops import touching_sets
 from contour_tracker.tracking.requests import cause_of
 from contour_tracker.tracking.track import Track
 
 _NEARLY_DUE = 0.5  # the urgency from which a track is segmented early, along with a neighbour that is due
-_LARGEST = 1.75  # times `crop_size`: the side of a shared square. Attention makes a larger one cost more than it saves.
-_HURRIED = 160  # pixels, in place of `crop_size`
 
 logger = logging.getLogger(__name__)
 
@@ -26,21 +24,14 @@ Foreseen = tuple[Frame, Region]
 class Group:
     """One track or more that are due for one pass of SAM 2."""
 
-    def __init__(self, frame: Frame, members: Mapping[Track, Member]) -> None:
+    def __init__(self, frame: Frame, members: Mapping[Track, Member], detail: Detail) -> None:
         self.tracks, self._members, self._frame = list(members), list(members.values()), frame
-        self._first = self._members[0].segmenter
-        self._usual = self._first.size
+        self._first, self._detail = self._members[0].segmenter, detail
 
     @property
     def seconds(self) -> float:
         """How long the pass is expected to take."""
         return self._focus.cost * self._first.network.passes.seconds
-
-    def hurry(self) -> None:
-        """Gives up some of a shared crop's detail, for a pass in about half the time."""
-        if len(self.tracks) > 1 and self._usual > _HURRIED:
-            self._usual = _HURRIED
-            vars(self).pop("_focus", None)
 
     @contextmanager
     def segmented(self) -> Iterator[None]:
@@ -56,7 +47,8 @@ class Group:
     @cached_property
     def _focus(self) -> Focus:
         if len(self._members) > 1:
-            return shared_focus([member.expected for member in self._members], self._frame.shape, self._usual)
+            targets = [member.expected for member in self._members]
+            return shared_focus(targets, self._frame.shape, self._first.size, self._detail)
         _, expected, neighbours = self._members[0]
         return self._first.focus(expected, self._frame.shape, neighbours, is_trusted=True)
 
@@ -77,7 +69,7 @@ def uses_sam2(track: Track) -> bool:
     return isinstance(track.pipeline.method.segmenter, Sam2Segmenter)
 
 
-def choose_groups(foreseen: Mapping[Track, Foreseen]) -> list[Group]:
+def choose_groups(foreseen: Mapping[Track, Foreseen], detail: Detail) -> list[Group]:
     """The passes that are due among some tracks that use SAM 2, each given with its frame and its expected region."""
     tracks = [track for track in foreseen if track.pipeline.urgency >= _NEARLY_DUE]
     members, frames = [_member(track, foreseen[track][1]) for track in tracks], [foreseen[track][0] for track in tracks]
@@ -86,10 +78,11 @@ def choose_groups(foreseen: Mapping[Track, Foreseen]) -> list[Group]:
         first, frame = members[some[0]].segmenter, frames[some[0]]
         if not all(frames[i].image is frame.image and members[i].segmenter.may_share_with(first) for i in some):
             return False
-        return shared_square([members[i].expected for i in some], frame.shape, first.size).size <= _LARGEST * first.size
+        square = shared_square([members[i].expected for i in some], frame.shape, first.size, detail)
+        return square.size <= detail.most * first.size
 
     return [
-        Group(frames[some[0]], {tracks[i]: members[i] for i in some})
+        Group(frames[some[0]], {tracks[i]: members[i] for i in some}, detail)
         for some in touching_sets([member.expected.region.box for member in members], may_share)
         if any(tracks[i].pipeline.urgency >= 1 for i in some)
     ]

@@ -6,6 +6,7 @@ from functools import partial
 from typing import TypeVar
 
 from contour_tracker.arrays import Vector
+from contour_tracker.measurement.segmenters.sam2_focus import FINE, HURRIED
 from contour_tracker.trackers.estimate import State
 from contour_tracker.tracking.budget import Scheduler
 from contour_tracker.tracking.frames import Tick
@@ -38,8 +39,10 @@ def step(
     missing = [track for track in tracks if track not in tracked]
 
     stages.in_turn(tracks, lambda track: track.predict(tick, claims, places.get(track)))
-    groups = choose_groups(stages.at_once([track for track in tracks if uses_sam2(track)], Track.foresee))
+    foreseen = stages.at_once([track for track in tracks if uses_sam2(track)], Track.foresee)
+    groups = choose_groups(foreseen, FINE)
     if scheduler:
+        groups = groups if scheduler.has_time_for(groups) else choose_groups(foreseen, HURRIED)
         scheduler.admit([track for track in tracks if not track.is_stopped], groups)
     stages.measure(tracks, groups)
     stages.at_once(tracked, lambda track: track.decide(claims))

@@ -34,7 +34,7 @@ class Waiting:
 def admitted(scheduler, targets, passes=None):
     """The indices of those that may be segmented. Each pass is some indices and its seconds."""
     passes = [([i], 0.05) for i in range(len(targets))] if passes is None else passes
-    groups = [SimpleNamespace(tracks=[targets[i] for i in some], seconds=s, hurry=lambda: None) for some, s in passes]
+    groups = [SimpleNamespace(tracks=[targets[i] for i in some], seconds=s) for some, s in passes]
     scheduler.admit(targets, groups)
     return [i for i, target in enumerate(targets) if target.may_segment]
 

@@ -7,7 +7,7 @@ from support import disc
 from contour_tracker import Box, State
 from contour_tracker.evaluation.overlap import jaccard
 from contour_tracker.geometry.region import Region
-from contour_tracker.measurement.segmenters.sam2_focus import Expected, shared_square
+from contour_tracker.measurement.segmenters.sam2_focus import FINE, Expected, shared_square
 from contour_tracker.measurement.shared_crops import touching_sets
 from contour_tracker.models.model import Model, open_model
 from contour_tracker.trackers.fusion import FusionParameters
@@ -39,7 +39,7 @@ def test_boxes_that_touch_are_joined_the_closest_first_while_they_may_share():
 def test_a_shared_square_grows_to_keep_the_detail_of_its_smallest_target():
     def size(*radii):
         regions = [Region.from_mask(disc((800, 800), (400, 400), radius)) for radius in radii]
-        return shared_square([Expected(region, np.zeros(2)) for region in regions], (800, 800), 224).size
+        return shared_square([Expected(region, np.zeros(2)) for region in regions], (800, 800), 224, FINE).size
 
     assert 224 == size(200, 190) < size(200, 100) < size(200, 20)
 
@@ -88,4 +88,5 @@ def test_a_shared_pass_that_does_not_fit_the_budget_gives_up_detail(weights, mon
     monkeypatch.setattr(network, "encode", lambda bgr, tiles: sizes.append(len(bgr)) or encode(bgr, tiles))
     for step, targets.scheduler.frame_budget in enumerate((60, 0.001), 1):
         targets.update(scene(step)[0], 0)
-    assert sizes == [160, 128]
+    assert len(sizes) == 2
+    assert sizes[1] < 0.75 * sizes[0]

@@ -20,10 +20,26 @@ _LARGE_CROP = 192  # pixels: a shorter crop has less detail, and needs only a sm
 _LEAST_SHARE = 0.7  # of the usual size: below it, the network loses the target's extremities
 _REACH, _LEAST_REACH = 0.04, 12  # about the expected mask: as a share of the crop, and in the image's pixels
 _CELLS = TILE // 4  # of a mask, along a tile's side
-_DETAIL = 0.75  # a shared crop has at least this share of the scale of each target's own
-_SMALL_CROP = 112  # pixels: a smaller crop of its own counts as this, since enlarging it further shows nothing more
 _CONTEXT = 0.5  # target sizes about each target that are looked at on a shared crop
 _RECALL, _OVERHEAD = 0.5, 4  # what a target costs, in encoded tiles: for each tile that it attends to, and once
+
+
+class Detail(NamedTuple):
+    """How finely a shared crop shows its targets.
+
+    Attributes:
+        scale: The least share of the scale that each would have on a crop of its own.
+        small_crop: In pixels. A smaller crop of its own counts as this large.
+        least, most: The side of the square, as a share of the usual one. Targets that need more do not share it.
+    """
+
+    scale: float
+    small_crop: int
+    least: float
+    most: float
+
+
+FINE, HURRIED = Detail(1.0, 64, 1.0, 1.75), Detail(0.55, 112, 0.7, 1.25)  # the second takes half the time
 
 
 class Expected(NamedTuple):
@@ -63,17 +79,17 @@ def square_size(crop: Box, usual: int) -> int:
     return TILE * math.ceil(usual * np.clip(max(crop[2:]) / _LARGE_CROP, _LEAST_SHARE, 1) / TILE)
 
 
-def shared_square(targets: Sequence[Expected], shape: Shape, usual: int) -> Focus:
+def shared_square(targets: Sequence[Expected], shape: Shape, usual: int, detail: Detail) -> Focus:
     """One crop round several targets, on a square that is large enough for the smallest of them."""
     crop = crop_around(hull([target.box for target in targets]), MARGIN, shape)
     smallest = min(crop_around(target.box, MARGIN, shape).area for target in targets)
-    scale = _DETAIL * usual / max(math.sqrt(smallest), _SMALL_CROP)
-    return Focus(crop, max(square_size(crop, usual), TILE * round(scale * math.sqrt(crop.area) / TILE)))
+    side = detail.scale * usual * math.sqrt(crop.area / max(smallest, detail.small_crop**2))
+    return Focus(crop, max(square_size(crop, round(detail.least * usual)), TILE * round(side / TILE)))
 
 
-def shared_focus(targets: Sequence[Expected], shape: Shape, usual: int) -> Focus:
+def shared_focus(targets: Sequence[Expected], shape: Shape, usual: int, detail: Detail) -> Focus:
     """The `shared_square`, less the tiles that are far from every target."""
-    crop, size, *_ = shared_square(targets, shape, usual)
+    crop, size, *_ = shared_square(targets, shape, usual, detail)
     near = [tiles_near(Expected(region, room + _CONTEXT * region.size), crop, size) for region, room in targets]
     known = [tiles for tiles in near if tiles is not None]
     return Focus(crop, size, np.any(known, axis=0) if len(known) == len(near) else None, near)
