@@ -41,6 +41,18 @@ def test_links_lead_somewhere():
     assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
 
 
+def test_links_lead_to_headings():
+    def anchors(page):
+        text = re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+        titles = re.findall(r"^#+ (.*)$", text, re.MULTILINE)
+        return {re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-") for title in titles}
+
+    pattern = r"\]\(([^)#:]*)#([^)]+)\)"
+    links = [(page, *link) for page in PAGES for link in re.findall(pattern, page.read_text(encoding="utf-8"))]
+    assert links
+    assert [(p.name, name) for p, file, name in links if name not in anchors(p.parent / file if file else p)] == []
+
+
 def test_the_commands_in_the_docs_parse_and_every_launch_argument_is_listed():
     text = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
     commands = re.findall(r"^contour-tracker (.+)$", text, re.MULTILINE)

@@ -1,8 +1,8 @@
 """Things that could pass for a target but were seen beside it, and so are not it."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 from contour_tracker.arrays import Vector
 from contour_tracker.geometry.course import Course
@@ -98,13 +98,17 @@ class Distractors:
                 self._known.remove(old)
             self._known = sorted([*self._known, new], key=lambda known: -known.identity)[:_KEPT]
 
-    def inherit(self, earlier: "Distractors", target: Region) -> None:
-        """After a correction, takes over the earlier distractors, but not one that is now marked as the target."""
+    def inherit(self, earlier: "Distractors", target: Region, convert: Callable[[Course], Course]) -> None:
+        """After a correction, takes over the earlier distractors, but not one that is now marked as the target.
+
+        `convert` brings their courses to the present size of the images.
+        """
 
         def is_on(known: _Distractor, region: Region) -> bool:
             return known.course.believed and mutual_share(region, known.course.region) > 0.5
 
-        kept = [known for known in earlier._known if not is_on(known, target)]
+        converted = [replace(k, course=convert(k.course), target=convert(k.target)) for k in earlier._known]
+        kept = [known for known in converted if not is_on(known, target)]
         new = [known for known in self._known if not any(is_on(old, known.course.region) for old in kept)]
         self._known = sorted(kept + new, key=lambda known: -known.identity)[:_KEPT]
 

@@ -67,8 +67,7 @@ class Queries:
     def advance(self, clock: float) -> None:
         """Moves on to a frame at this time, in seconds."""
         self._clock = clock
-        while self._remembering and self._remembering[0].done():
-            self._remembering.popleft().result()  # it raises the worker's error
+        self._check_remembering()
 
     def verify(self, frame: Frame, region: Region | None, tracklet: int, period: float) -> Match | None:
         """A new tracklet is verified at once, since its mask waits for that. The budget makes up for it afterwards."""
@@ -105,6 +104,11 @@ class Queries:
 
     def remember(self, match: Match) -> None:
         self._remembering.append(self._model.submit(lambda: self.recogniser.remember(match)))
+        self._check_remembering()
+
+    def _check_remembering(self) -> None:
+        while self._remembering and self._remembering[0].done():
+            self._remembering.popleft().result()  # it raises the worker's error
 
     @property
     def _is_affordable(self) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -44,6 +44,15 @@ class Setup:
         return method_class(self.tracker)(self.parameters, self.model)
 
 
+class _Daytime(NamedTuple):
+    """What was learned in colour, which is set aside while the images are grey."""
+
+    setup: Setup
+    pipeline: Pipeline
+    recogniser: Recogniser
+    view: MaskedFrame
+
+
 class Appearance:
     """A track's pipeline and recogniser, and the views from which they can be replaced.
 
@@ -67,7 +76,7 @@ class Appearance:
         # The last mask, the last one that was segmented and sure, and the last one that SAM 2 or a prompt gave.
         self.latest = self._sure = self._trusted = MaskedFrame(prompt.frame.bare(), prompt.region)
         self._trusted_pipeline, self._gathered = self.pipeline, self._sure.region
-        self._daytime: tuple[Pipeline, Recogniser, MaskedFrame] | None = None  # set aside while the images are grey
+        self._daytime: _Daytime | None = None
 
     @classmethod
     def of_views(cls, setup: Setup, views: Sequence[ObjectView], like: Frame) -> "Appearance":
@@ -113,6 +122,8 @@ class Appearance:
     def inherit(self, earlier: "Appearance", was_wrong: bool) -> None:
         """After a correction, takes over the keyframes and the views: only the prompts' if the mask `was_wrong`."""
         self.recogniser.inherit(earlier.recogniser)
+        if not (self._in_colour or was_wrong) and self.shape == earlier.shape:
+            self._daytime = earlier._daytime
         own, kept = self.views[0], (view for view in earlier.views if view.is_prompted or not was_wrong)
         self.views = with_view(tuple(view for view in kept if not np.array_equal(view.image, own.image)), own)
 
@@ -123,7 +134,7 @@ class Appearance:
         If it cannot find the object from there, because that has changed since, it starts from the last sure mask.
         """
         latest, sure, trusted = (self._conformed(view) for view in (self.latest, self._sure, self._trusted))
-        known, pipeline = (self._colours, self.recogniser), None
+        known, pipeline = (_colours_of(self.pipeline, self.recogniser), self.recogniser), None
         if setup.segmenter != self.setup.segmenter and self._trusted is not self._sure:
             pipeline, recogniser = _learned(setup, trusted, None, *known)
             _resume(pipeline, self._trusted_pipeline)
@@ -141,7 +152,7 @@ class Appearance:
         pipeline.begin(*latest, velocity)
         if setup.model is not self.setup.model:
             self._trusted_pipeline = pipeline  # the old one would keep the old networks in memory
-        self.setup, self.pipeline, self.recogniser, self._daytime = setup, pipeline, recogniser, None
+        self.setup, self.pipeline, self.recogniser = setup, pipeline, recogniser
 
     def follow_night_mode(self, frame: Frame, dt: float, is_tracked: bool) -> Frame | None:
         """Sets aside what was learned in colour while the images are grey, and takes it up again afterwards.
@@ -151,32 +162,47 @@ class Appearance:
         self._time_in_colour = self._time_in_colour + dt if frame.is_colour else 0.0
         if not (frame.is_grey_picture if self._in_colour else self._time_in_colour > _DAWN):
             return None
-        if not self._colours:  # the networks take grey as colour, so they change over only once
+        if not _colours_of(
+            self.pipeline, self.recogniser
+        ):  # the networks take grey as colour, so they change over only once
             was_grey, self._in_colour = not self._in_colour, True
             return self.conformed(frame) if was_grey else None
         if not (self._in_colour or self._daytime or is_tracked):
             return None
-        daytime, self._daytime = self._daytime, (self.pipeline, self.recogniser, self._sure)
-        self._in_colour = not self._in_colour
-        seen = self.conformed(frame if self._in_colour else Frame(self.latest.frame.image))
-        self.latest = view = self.latest._replace(frame=seen)
-        if daytime and self._in_colour:
-            self.pipeline, self.recogniser, self._sure = daytime
-        else:
-            self._sure = (
-                view if self._in_colour else self._conformed(self._sure._replace(frame=Frame(self._sure.frame.image)))
-            )
-            self.pipeline, self.recogniser = _learned(self.setup, self._sure)
+        view = self._dusk() if self._in_colour else self._dawn(frame)
+        self.latest = view
         if is_tracked:
             self.pipeline.relocate(*view)
-        return seen
+        return view.frame
+
+    def _dusk(self) -> MaskedFrame:
+        """Learns the last sure view again in grey, and returns the last view in grey."""
+        self._daytime, self._in_colour = _Daytime(self.setup, self.pipeline, self.recogniser, self._sure), False
+        self._sure, latest = (
+            self._conformed(v._replace(frame=Frame(v.frame.image))) for v in (self._sure, self.latest)
+        )
+        self.pipeline, self.recogniser = _learned(self.setup, self._sure)
+        return latest
+
+    def _dawn(self, frame: Frame) -> MaskedFrame:
+        """Goes back to what was learned in colour, if anything was, and returns the last mask on this frame."""
+        daytime, self._daytime, self._in_colour = self._daytime, None, True
+        view = MaskedFrame(self.conformed(frame), self.latest.region)
+        if daytime is None:
+            self._sure, (self.pipeline, self.recogniser) = view, _learned(self.setup, view)
+            return view
+        setup, self.pipeline, self.recogniser, self._sure = daytime
+        if setup != self.setup:
+            known = _colours_of(self.pipeline, self.recogniser), self.recogniser
+            self.pipeline, self.recogniser = _learned(self.setup, self._sure, None, *known)
+        return view
 
     def _conformed(self, view: MaskedFrame) -> MaskedFrame:
         return view._replace(frame=self.conformed(view.frame))
 
-    @property
-    def _colours(self) -> ColourMemory | None:
-        return self.recogniser if isinstance(self.recogniser, ColourMemory) else self.pipeline.colours
+
+def _colours_of(pipeline: Pipeline, recogniser: Recogniser) -> ColourMemory | None:
+    return recogniser if isinstance(recogniser, ColourMemory) else pipeline.colours
 
 
 def inherit_segmenter(pipeline: Pipeline, earlier: Pipeline) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from contour_tracker.errors import InputError
 from contour_tracker.tracking.frames import Stamped
-from contour_tracker.tracking.prompts import Clicks, Point
+from contour_tracker.tracking.prompts import Clicks, Point, checked
 from contour_tracker.tracking.requests import Request
 from contour_tracker.tracking.track_set import TrackSet
 
@@ -31,11 +31,15 @@ def correction_at(targets: TrackSet, point: Point, frame: Stamped | None) -> Req
         name, distance = _nearest(targets, point, request.frame)
         if not name:
             raise nothing
+        if meant and meant not in targets.tracks:
+            raise InputError(f"{meant} was removed in the meantime")
         request.name, request.corrects = name, True
         request.prompt = Clicks([point]) if distance else Clicks([], [point])
 
     if frame is None:
         raise nothing
+    checked(point)
+    meant, _ = _nearest(targets, point, frame)
     return Request(point, frame=frame, interpret=interpret)
 
 

@@ -57,6 +57,6 @@ def decide(state: State, e: Evidence) -> Decision:
     if accepted and e.visible > HIDDEN and e.overdue < _LONGEST_OVERDUE:
         learn = e.presence > SURE
         return Decision(State.TRACKING, accepted, learn, sure=learn and e.visible > MOST)
-    if accepted and e.visible > GLIMPSE and state is not State.LOST:
+    if accepted and (e.visible > GLIMPSE or e.presence > SURE) and state is not State.LOST:
         return Decision(State.OCCLUDED, accepted)
     return Decision(State.LOST if e.gone or state is State.LOST else State.OCCLUDED)

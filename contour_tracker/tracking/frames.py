@@ -1,6 +1,5 @@
 """The recent frames, for prompts that come late, and the time between them."""
 
-import threading
 from collections import deque
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ DEFAULT_DT = 1 / 30
 
 _MOST_FRAMES = 1000  # bounds the buffer when the stamps stand still
 _PAUSE, _PAUSE_FACTOR = 1.0, 5  # a gap of over a second, and over five times the one before, is a pause
+_LONGEST_DT = 1e6  # seconds; after a longer step, the clock could no longer count short ones
 _JUMP = 0.2  # seconds back in time; less than that is only frames out of order
 _SAME_STAMP = SECOND // 1000  # some drivers stamp an image and its detections by separate clocks
 
@@ -45,7 +45,6 @@ class History:
         self._frames: deque[Stamped] = deque()
         self._stamps: deque[int] = deque(maxlen=2 * _MOST_FRAMES)
         self._bytes = self._time_ns = 0
-        self._changing = threading.Lock()
 
     @property
     def oldest(self) -> Stamped:
@@ -65,22 +64,21 @@ class History:
         if last := self.newest:
             gap = (self._time_ns - before) / SECOND
             if dt or 0 < gap <= max(_PAUSE, _PAUSE_FACTOR * self._gap):
-                self.dt = dt or gap
+                self.dt = min(dt or gap, _LONGEST_DT)
             self._gap, clock, self.jumped = gap, last.clock + self.dt, gap < -_JUMP
         self.note_stamp(stamp_ns)
-        with self._changing:
-            if last and stamp_ns < last.stamp_ns:  # a stamp must name one frame
-                self._frames.clear()
-                self._bytes = 0
-            self.newest = self.present = Stamped(stamp_ns, clock, image)
-            self._frames.append(self.newest)
-            self._bytes += image.nbytes
-            while len(self._frames) > 1 and (
-                len(self._frames) > _MOST_FRAMES
-                or self._bytes > self.megabytes * 1e6
-                or clock - self.oldest.clock > self.seconds
-            ):
-                self._bytes -= self._frames.popleft().image.nbytes
+        if last and stamp_ns < last.stamp_ns:  # a stamp must name one frame
+            self._frames.clear()
+            self._bytes = 0
+        self.newest = self.present = Stamped(stamp_ns, clock, image)
+        self._frames.append(self.newest)
+        self._bytes += image.nbytes
+        while len(self._frames) > 1 and (
+            len(self._frames) > _MOST_FRAMES
+            or self._bytes > self.megabytes * 1e6
+            or clock - self.oldest.clock > self.seconds
+        ):
+            self._bytes -= self._frames.popleft().image.nbytes
         return self.newest
 
     def note_stamp(self, stamp_ns: int) -> None:
@@ -105,6 +103,5 @@ class History:
 
         Any thread may call this.
         """
-        with self._changing:
-            found = next((frame for frame in self._frames if frame.clock > clock + stride), self.newest)
+        found = next((frame for frame in self._frames.copy() if frame.clock > clock + stride), self.newest)
         return found if found and found.clock > clock else None

@@ -102,11 +102,14 @@ class Motion:
             self.extent, self.is_known = Extent(region), True
         self._frames_since_jump = 0
 
-    def inherit(self, earlier: "Motion") -> None:
-        """After a correction, goes on at the earlier velocity and angle, unless another object has been marked."""
-        if self._frames < _SETTLED and mutual_share(self.last, earlier.last) > 0:
+    def inherit(self, earlier: "Motion", course: Course) -> None:
+        """After a correction, goes on at the earlier velocity and angle, unless another object has been marked.
+
+        The earlier `course` is given in the pixels of this motion's images, which may be of another size.
+        """
+        if self._frames < _SETTLED and mutual_share(self.last, course.region) > 0:
             x, before = self.filter.x, earlier.filter.x
-            x[2], x[3:] = before[2] + axis_turn(x[2] - before[2]), before[3:]
+            x[2], x[3:] = before[2] + axis_turn(x[2] - before[2]), (*course.velocity, before[5])
             self.course = Course(self.course.region, self.filter.velocity, self.course.age)
 
     def stop(self) -> None:

@@ -51,10 +51,7 @@ class Pending:
         except InputError as error:
             self._fail(request, str(error))
             return
-        if name := request.name:  # a fresh start ends the earlier ones, and a correction only those of a detector
-            self.abandon(
-                lambda other: other.name == name and (other.from_detector or not request.corrects), "was started afresh"
-            )
+        self._supersede(request)
         self._requests.append(request)
         if request.frame is None:
             self.reserve(request)
@@ -81,10 +78,12 @@ class Pending:
             for request, answer in self._starter.answers():
                 if request in self._requests:
                     self._requests.remove(request)
-                    if isinstance(answer, Track):
+                    try:
+                        if isinstance(answer, Exception):
+                            raise answer
                         self._adopt(request, answer)
-                    else:
-                        self._fail(request, cause_of(answer))
+                    except Exception as error:
+                        self._fail(request, cause_of(error))
             ready = (request for request in self if request.frame)
             first = min(ready, key=lambda request: request.from_detector, default=None)  # users go first
             if first is None or self._starter.is_busy(first.from_detector):
@@ -132,6 +131,15 @@ class Pending:
             raise InputError(f"no image has the stamp {stamp}, and {latest}: give an image's stamp, or zero")
         return self._history.at(stamp_ns) if stamp_ns <= newest.stamp_ns else None
 
+    def _supersede(self, request: Request) -> None:
+        """A fresh start ends the earlier requests for its id. A correction ends only those of a detector."""
+
+        def is_outdated(other: Request) -> bool:
+            return other is not request and other.name == request.name and (other.from_detector or not request.corrects)
+
+        if request.name:
+            self.abandon(is_outdated, "was started afresh")
+
     def _await_if_first(self, request: Request) -> None:
         request.is_awaited = bool(request.frame) and all(track.is_stopped for track in self._roster.tracks.values())
 
@@ -143,6 +151,7 @@ class Pending:
                 interpret(request)
                 if not request.corrects and self.room < 0:
                     raise InputError(FULL)
+                self._supersede(request)
         except InputError as error:
             self._requests.remove(request)
             self._fail(request, str(error))
@@ -191,9 +200,9 @@ class Pending:
         name, old = request.name, self._roster.tracks.get(request.name)
         if old and not old.is_stopped and self._starter.workers.is_live:
             cause = f"{cause}; {name} goes on as it was"
-        if not request.outcome.done():
-            request.outcome.set_exception(InputError(cause))
-            return
-        self._roster.problems.append(f"cannot {'correct' if request.corrects else 'start'} {name}: {cause}")
         if not (old or self.names(name)):
             self._roster.remove(name)
+        if request.outcome.done():
+            self._roster.problems.append(f"cannot {'correct' if request.corrects else 'start'} {name}: {cause}")
+        else:
+            request.outcome.set_exception(InputError(cause))

@@ -28,7 +28,7 @@ _PATIENCE, _LONGEST_PERIOD = 30, 1.0  # an unseen object is sought every 1/30 of
 _EXPECTED = 3.5  # log-odds in favour of a match just where the object is expected
 _NEAR, _FADING = 2.0, 2.0  # object sizes and seconds over which that fades
 _VACATED = 1.0  # seconds for which an object's place in the world must be in view before it is sought elsewhere
-_USUAL_PRESENCE = 4.0  # what SAM 2 may give to any object of the same kind; only more than that speaks for a match
+_USUAL_PRESENCE = 5.0  # what SAM 2 may give to any object of the same kind; only more than that speaks for a match
 _AWAY_PERIOD = 0.25  # seconds between searches, at least, while the object's place is out of view
 _TRIAL = 0.5  # seconds for which a candidate that the image's border cuts is followed
 _BETTER = 3.0  # of identity, by which a candidate must outdo a region that is accepted
@@ -132,7 +132,7 @@ class Reid:
         region is segmented. `camera` is the background's velocity.
         """
         period = math.inf if decision.sure and not region else self._period(decision)
-        found = None if region else self.queries.look(frame, self.expectation.entrance, self._tracklet)
+        found = None if decision.accepted else self.queries.look(frame, self.expectation.entrance, self._tracklet)
         found = found or self.queries.search(frame, region if decision.sure else None, self._tracklet, period)
         if not found:
             return None
@@ -146,7 +146,8 @@ class Reid:
     def log_odds(self, match: Match, presence: float = 0.0) -> float:
         """That a match is the object, by its looks and its place, and by SAM 2's `presence` if that has segmented it.
 
-        An object that is hidden may have gone on along its course, or have stayed where it was in the world.
+        An object that is hidden may have gone on along its course, or have stayed where it was in the world. SAM 2 also
+        takes to others of its kind, so far from both places only the looks count.
         """
         region, motion, expected = match.region, self._motion, self.expectation
         support = min(max(presence - _USUAL_PRESENCE, 0), _EXPECTED)
@@ -163,7 +164,7 @@ class Reid:
         if expected.place is not None and motion.unseen:
             distance = max(math.dist(expected.place, region.centre) - expected.error, 0) / size
             nearness = max(nearness, _nearness(distance, expected.time_in_view))
-        return match.identity + min(_EXPECTED * nearness + support, -self.distractors.bar(region))
+        return match.identity + min((_EXPECTED + support) * nearness, -self.distractors.bar(region))
 
     def _period(self, decision: Decision) -> float:
         """The seconds between searches."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from contour_tracker.arrays import Points, Shape, Vector
 from contour_tracker.geometry.contours import Contour
+from contour_tracker.geometry.course import Course
 from contour_tracker.geometry.moments import axis_turn
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
@@ -50,6 +51,10 @@ def rescale_region(region: Region, old: Shape, new: Shape) -> Region:
     log_odds = cv2.warpAffine(region.log_odds, matrix, (width, height), borderMode=cv2.BORDER_REPLICATE)
     x, y = _move(window.origin, scale)
     return Region(Window(x, y, window.step * math.sqrt(scale.prod()), width, height), log_odds)
+
+
+def rescale_course(course: Course, old: Shape, new: Shape) -> Course:
+    return Course(rescale_region(course.region, old, new), course.velocity * _ratio(old, new), course.age)
 
 
 def _ratio(old: Shape, new: Shape) -> Vector:

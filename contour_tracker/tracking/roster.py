@@ -28,7 +28,7 @@ class Roster:
         self.labels: dict[str, int] = {}
         self.tracks: dict[str, Track] = {}
         self.problems: list[str] = []
-        self._new_ids = (name for n in itertools.count(1) if not is_reserved(name := f"target_{n}"))
+        self._is_reserved, self._last_number = is_reserved, 0
         self._last_label = 0
 
     @property
@@ -43,7 +43,11 @@ class Roster:
 
     def new_id(self, taken: Container[str]) -> str:
         """An id that has never been given out, and is not among those `taken`."""
-        return next(name for name in self._new_ids if name not in taken and name not in self.labels)
+        while True:
+            self._last_number += 1
+            name = f"target_{self._last_number}"
+            if not (name in taken or name in self.labels or self._is_reserved(name)):
+                return name
 
     def enter(self, name: str, label: int | None) -> None:
         """Labels go round, so that a new target does not take over the value of one that has just gone."""

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from contour_tracker.arrays import Vector
+from contour_tracker.geometry.course import Course
 from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.sharing import mutual_share, overlap
 from contour_tracker.measurement.frame import Frame
@@ -24,11 +26,12 @@ from contour_tracker.tracking.motion import Motion
 from contour_tracker.tracking.neighbours import Claim, Neighbours
 from contour_tracker.tracking.pipeline import Measured, Pipeline
 from contour_tracker.tracking.reid import DOUBT, Reid
-from contour_tracker.tracking.rescaling import rescale_estimate, retimed
+from contour_tracker.tracking.rescaling import rescale_course, rescale_estimate, retimed
 from contour_tracker.tracking.trail import Trail
 
 _SHORTEST_STEP, _LONGEST_STEP = 0.001, 1.0  # seconds; the motion models are tuned for steps between these
 _LONGEST_OCCLUSION = 2.0  # seconds unseen
+_FAR = 1e6  # pixels
 _MENDED = 0.8  # a correction whose mask overlaps the old one by less shows that the old one was wrong
 
 
@@ -119,7 +122,8 @@ class Track:
             return
         self._scene.follow(self._frame, dt)
         self._frame, shift = self._scene.corrected(self._frame), self._scene.camera_shift
-        place = None if place is None else place * self._frame.shape[::-1] / tick.frame.shape[::-1]
+        if place is not None:
+            place = np.nan_to_num(place, nan=_FAR).clip(-_FAR, _FAR) * self._frame.shape[::-1] / tick.frame.shape[::-1]
         shift = self.motion.felt_shift(self._frame, dt, shift, place) if is_tracked else shift
         self.motion.predict(dt, shift)
         if is_tracked and np.hypot(*shift) > self._last.region.size:  # too far for a pipeline, as across a gap
@@ -181,11 +185,12 @@ class Track:
 
     def correct(self, prompted: "Track") -> None:
         """Takes over the pipeline and the place of a track that a correction has started, and keeps all else."""
+        convert = partial(rescale_course, old=self.appearance.shape, new=prompted.appearance.shape)
+        before = convert(Course(self._last.region, self.motion.filter.velocity))
         if self.state is not State.LOST:
-            prompted.motion.inherit(self.motion)
-        if prompted.appearance.shape == self.appearance.shape:
-            prompted.reid.distractors.inherit(self.reid.distractors, prompted._last.region)
-        was_wrong = self.state is State.TRACKING and overlap(prompted._last.region, self._last.region) < _MENDED
+            prompted.motion.inherit(self.motion, before)
+        prompted.reid.distractors.inherit(self.reid.distractors, prompted._last.region, convert)
+        was_wrong = self.state is State.TRACKING and overlap(prompted._last.region, before.region) < _MENDED
         prompted.appearance.inherit(self.appearance, was_wrong)
         self.appearance, self.motion, self.reid = prompted.appearance, prompted.motion, prompted.reid
         self._scene, self._stillness, self.neighbours = prompted._scene, prompted._stillness, Neighbours()

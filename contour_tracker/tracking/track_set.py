@@ -20,6 +20,7 @@ from contour_tracker.tracking.ownership import share_out
 from contour_tracker.tracking.pending import Pending
 from contour_tracker.tracking.prompts import Prompt
 from contour_tracker.tracking.requests import Remembered, Request, cause_of, refuse_misfit
+from contour_tracker.tracking.rescaling import rescale_estimate
 from contour_tracker.tracking.roster import MAX_TARGETS, Roster, is_valid_id
 from contour_tracker.tracking.snapshot import Snapshot, Tracked
 from contour_tracker.tracking.starting import Starter
@@ -122,13 +123,17 @@ class TrackSet:
             if track in errors:
                 self._report_fault(name, errors[track])
         self._pending.give_frames(time_advanced=before is not None and stamp_ns > before.stamp_ns)
-        self.collect()
+        if not self._workers.is_live:
+            self.collect()
+        elif self.waiting:  # not now, since a track that was finished during the step has not seen this frame
+            self._workers.wake()
         return self.snapshot()
 
     def snapshot(self) -> Snapshot:
         """The targets on the newest frame, each pixel with one owner, and the problems since the last snapshot."""
         assert self.history.newest is not None
-        estimates = share_out([track.estimate for track in self.tracks.values()])
+        shape = self.history.newest.image.shape[:2]  # a track that is stopped may have last seen another
+        estimates = share_out([rescale_estimate(track.estimate, shape) for track in self.tracks.values()])
         targets = [
             Tracked(name, self._roster.labels[name], estimate, body=track.body)
             for (name, track), estimate in zip(self.tracks.items(), estimates, strict=True)

@@ -25,12 +25,14 @@ class Workers:
     def __init__(self, wake: Callable[[], None] | None = None) -> None:
         """With `wake`, jobs run on threads, which call it when their answers are ready to be collected."""
         self.is_live, self.wake = wake is not None, wake or (lambda: None)
-        self._threads = {False: ThreadPoolExecutor(1, "prompts"), True: ThreadPoolExecutor(1, "detections")}
-        self._between_frames = threading.Event()
-        self._between_frames.set()
+        names = {False: "prompts", True: "detections"} if wake else {}
+        self._threads = {for_detector: ThreadPoolExecutor(1, name) for for_detector, name in names.items()}
+        self._between_frames = threading.Event() if wake else None
+        if self._between_frames:
+            self._between_frames.set()
 
     def submit(self, job: Callable[[], T], for_detector: bool = False) -> "Future[T]":
-        if not self.is_live:
+        if not (between_frames := self._between_frames):
             done: Future[T] = Future()
             try:
                 done.set_result(job())
@@ -39,7 +41,7 @@ class Workers:
             return done
 
         def politely() -> T:
-            with giving_way(self._between_frames, _PATIENCE):
+            with giving_way(between_frames, _PATIENCE):
                 return job()
 
         result = self._threads[for_detector].submit(politely)
@@ -49,6 +51,9 @@ class Workers:
     @contextmanager
     def paused(self) -> Iterator[None]:
         """Within it, the jobs wait for a short while, since Python's threads slow each other down."""
+        if not self._between_frames:
+            yield
+            return
         self._between_frames.clear()
         try:
             yield

@@ -33,3 +33,15 @@ def test_with_the_models_a_still_target_is_kept_when_colour_comes_and_goes(weigh
     tracker.start(grey(image), mask)
     for frame in [grey(image)] * 12 + [image] * 3 + [grey(image)] * 2:
         assert tracker.update(frame, dt=0.2 if frame.ndim == 3 else 0.01).mask[60, 40]
+
+
+def test_a_correction_at_night_keeps_the_colours_of_the_day():
+    tracker, mask = create_tracker(model="none"), disc((120, 240), (40, 60), RADIUS)
+    tracker.start(image := discs((RED, 40, 60)), mask)
+    (track,) = tracker._tracks.tracks.values()
+    by_day = track.appearance.recogniser
+    tracker.update(grey(image))
+    tracker.correct(mask)
+    assert track.appearance.recogniser is not by_day
+    assert tracker.update(image, dt=0.5).state is State.TRACKING
+    assert track.appearance.recogniser is by_day

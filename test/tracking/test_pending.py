@@ -15,7 +15,7 @@ from contour_tracker import Box, InputError
 from contour_tracker.trackers import method_class
 from contour_tracker.tracking import starting
 from contour_tracker.tracking.clicking import correction_at, start_at
-from contour_tracker.tracking.prompts import Clicks, Point
+from contour_tracker.tracking.prompts import Clicks, Point, Polygon
 from contour_tracker.tracking.requests import Request
 from contour_tracker.tracking.roster import MAX_TARGETS
 
@@ -243,3 +243,41 @@ def test_prompts_on_one_frame_catch_up_together(stream, gate, monkeypatch):
     stream.settle()
     assert counts == [3]
     assert list(stream.show(*things)) == [request.outcome.result() for request in requests]
+
+
+def test_a_track_that_is_finished_during_a_step_is_not_published_on_the_frame_that_it_missed(stream, gate, monkeypatch):
+    stream.targets.add(box_at(40, 40), "cup")
+    stream.show((RED, 40, 40))
+    gate.clear()
+    stream.request(box_at(40, 40), "cup", corrects=True)
+    append = stream.targets.history.append
+
+    def finishing_first(*arguments):
+        gate.set()
+        stream.targets._starter._jobs[False].result()
+        return append(*arguments)
+
+    monkeypatch.setattr(stream.targets.history, "append", finishing_first)
+    assert at(stream.show((RED, 48, 40))["cup"], 48, 40)
+
+
+def test_a_correcting_click_ends_a_detectors_correction_and_does_not_outlive_its_target(stream, gate):
+    stream.targets.add(RED_MASK, "red")
+    stream.targets.add(box_at(200, 30), "green")
+    stream.show(*PAIR, (GREEN, 200, 30))
+    gate.clear()
+    detectors = stream.request(box_at(60, 60), "red", corrects=True, from_detector=True)
+    first, late = (click(stream, correction_at, point) for point in ((86, 60), (220, 30)))
+    assert detectors.cancelled()
+    stream.targets.remove("green")
+    gate.set()
+    stream.settle()
+    assert (first.outcome.result(), str(late.outcome.exception())) == ("red", "green was removed in the meantime")
+
+
+def test_an_id_is_free_again_when_its_last_request_has_failed(stream):
+    stream.show()
+    stream.request(box_at(30, 40), "cup", stream.stamp + TICK)
+    failed = stream.request(Polygon(np.array([(5, 5), (5, 5), (5, 5)])), "cup")
+    stream.settle()
+    assert (bool(failed.exception()), stream.targets.states()) == (True, {})

@@ -1,3 +1,4 @@
+import copy
 import itertools
 import threading
 
@@ -297,3 +298,20 @@ def test_a_remembered_target_starts_lost_and_is_found_at_any_resolution(recognis
     found = [targets.update(resized(number), stamp(number)) for number in range(9, 13)][-1]
     assert jaccard(found.labels()[::scale, ::scale] > 0, SCENE[12].labels == 1) > 0.8
     assert targets.tracks["mine"].category == "disc"
+
+
+def test_a_correction_keeps_the_velocity_after_a_change_of_resolution():
+    tracker = create_tracker(model="none")
+    tracker.start(discs((RED, 30, 40)), box_at(30, 40))
+    for x in range(32, 72, 2):
+        tracker.update(cv2.resize(discs((RED, x, 40)), None, fx=2, fy=2))
+    assert tracker.correct(Box(*2 * np.array(box_at(70, 40)))).pose.vx == pytest.approx(120, rel=0.15)
+
+
+def test_a_started_tracker_can_be_copied_and_the_copies_go_their_own_ways():
+    tracker = create_tracker(model="none")
+    tracker.start(discs((RED, 30, 40)), box_at(30, 40))
+    tracker.update(discs((RED, 32, 40)))
+    twin = copy.deepcopy(tracker)
+    assert twin.update(discs()).state is not State.TRACKING
+    assert tracker.update(discs((RED, 34, 40))).state is State.TRACKING
