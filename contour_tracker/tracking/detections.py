@@ -210,8 +210,9 @@ class DetectionIntake:
         """Not if the box shows more of other targets, as one round a bag that is seen on both sides of its wearer."""
         segmenter, own = track.pipeline.method.segmenter, track.trail.nearest(clock)
         others = (other.trail.nearest(clock) for other in self._tracks.values() if other is not track)
-        if isinstance(segmenter, Sam2Segmenter) and own.area_in(box) > sum(mark.area_in(box) for mark in others):
-            segmenter.suggest(box, own.estimate._region.centre)
+        is_mostly_own = own.area_in(box) > sum(mark.area_in(box) for mark in others)
+        if isinstance(segmenter, Sam2Segmenter) and is_mostly_own and (region := own.estimate._region):
+            segmenter.suggest(box, region.centre)
 
     def _miss(self, name: str) -> None:
         track, record, limit = self._tracks[name], self._record(name), self._parameters.detection_misses
