@@ -13,13 +13,14 @@ import numpy as np
 from contour_tracker import Box, Estimate, create_tracker
 from contour_tracker.arrays import Array, Image, Mask
 from contour_tracker.evaluation.overlap import jaccard
-from contour_tracker.geometry.region import Region
 from contour_tracker.trackers import DEFAULT_TRACKER
 from contour_tracker.trackers.centroid.method import RIGID
 from tools.bench.davis import DAVIS, load_sequence, sequence_names
 from tools.bench.plan import Plan
 from tools.bench.table import DOCS, fill, print_table
 from tools.experiments.bands import dense, errors_both_ways, true_boundary
+
+FRAMES = 30  # from the start of each sequence
 
 
 class Shot(NamedTuple):
@@ -80,13 +81,6 @@ def flicker(run: Run) -> float:
     return 100 * float(np.abs(np.diff(errors)).mean())
 
 
-def jitter(run: Run) -> float:
-    """By how many pixels the centroid's error changes from one frame to the next."""
-    seen = [(e.pose, Region.from_mask(truth).centre) for e, truth in run if e.mask.any() and truth.any()]
-    errors = [(pose.x, pose.y) - centre for pose, centre in seen]
-    return float(np.linalg.norm(np.diff(errors, axis=0), axis=1).mean())
-
-
 def mean_sigma(run: Run) -> float:
     return float(np.mean([_curve(estimate)[:, 2].mean() for estimate, _ in run if estimate.contours]))
 
@@ -108,12 +102,11 @@ class Case(NamedTuple):
     footage: str
     alter: Callable[[Sequence[Shot]], Iterable[Shot]]
     measures: dict[str, Callable[[Run], float]]
-    frames: int | None = 30
     parameters: Mapping[str, Any] = MappingProxyType({})
     only: Sequence[str] = ()  # these sequences
 
 
-_BAND = {
+_BAND: dict[str, Callable[[Run], float]] = {
     "mean sigma, pixels": mean_sigma,
     "contour within two sigmas of the truth, %": partial(coverage, way=0),
     "truth within two sigmas of the contour, %": partial(coverage, way=1),
@@ -121,9 +114,9 @@ _BAND = {
 _WALL, _VEHICLES = "a wall hides a third of a vehicle", ("boat", "bus", "car-turn", "motorbike", "scooter-gray")
 CASES = [
     Case("local_ekf", "as it is", iter, _BAND),
+    Case("particle", "as it is", iter, _BAND),
     Case("pixelwise", "grey, with noise of 40 levels", noisy, {"flicker of the area, %": flicker, "J": overlap}),
-    Case("particle", "gaps of 1 to 6 frames", with_dropped_frames, {"jitter, pixels": jitter, "J": overlap}, None),
-    Case("centroid", _WALL, behind_a_wall, {"J of the whole": overlap}, 30, {"stiffness": RIGID}, _VEHICLES),
+    Case("centroid", _WALL, behind_a_wall, {"J of the whole": overlap}, {"stiffness": RIGID}, _VEHICLES),
 ]
 
 
@@ -133,19 +126,21 @@ def bench_strengths(root: Path, names: Sequence[str], plan: Plan) -> str:
     for index, case in enumerate(CASES):
         if own := [result[index] for result in results if index in result]:
             title = ", ".join([f"`{case.tracker}`", *(f"`{k}={v}`" for k, v in case.parameters.items())])
-            for measure, (theirs, ours) in zip(case.measures, np.transpose(own, (2, 1, 0)), strict=True):
-                means = [f"{values.mean():.3g}" for values in (theirs, ours)]
-                rows.append([title, case.footage, measure, *means, f"{(theirs < ours).sum()} of {len(own)}"])
+            for measure, (filtered, default) in zip(case.measures, np.transpose(own, (2, 1, 0)), strict=True):
+                means = [f"{values.mean():.3g}" for values in (filtered, default)]
+                rows.append([title, case.footage, measure, *means, f"{(filtered < default).sum()} of {len(own)}"])
     return print_table(["tracker", "footage", "measure", "its own", f"`{DEFAULT_TRACKER}`'s", "lower on"], rows)
 
 
 def _scores(root: Path, frames: int | None, name: str) -> dict[int, list[list[float]]]:
     """For each case that applies to a sequence, the measures of its tracker and then of the default."""
-    shots, scores = list(map(Shot, *load_sequence(root, name, frames))), {}
+    shots, scores = list(map(Shot, *load_sequence(root, name, min(frames or FRAMES, FRAMES)))), {}
+    defaults: dict[str, Run] = {}  # by footage
     for index, case in enumerate(CASES):
         if name in (case.only or [name]):
-            altered = list(case.alter(shots[: case.frames]))
-            runs = follow(altered, case.tracker, **case.parameters), follow(altered, DEFAULT_TRACKER)
+            altered = list(case.alter(shots))
+            defaults[case.footage] = defaults.get(case.footage) or follow(altered, DEFAULT_TRACKER)
+            runs = follow(altered, case.tracker, **case.parameters), defaults[case.footage]
             scores[index] = [[measure(run) for measure in case.measures.values()] for run in runs]
     return scores
 

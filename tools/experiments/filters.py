@@ -64,6 +64,7 @@ class Replay(Segmenter):
     """Gives recorded masks, and measures the motion between them as SAM 2's segmenter does."""
 
     name = SAM2.name
+    _view: View  # of the frame last observed
 
     def __init__(self, passes: Sequence[Pass], frame: Frame, region: Region) -> None:
         self._passes = iter(passes)

@@ -151,11 +151,11 @@ class Centroid(Method[CentroidParameters]):
         model = min(model, model + edges.shift, key=edges.misfit)
         if seen:
             window, last = seen.view.window, self._state.Z
-            Z = moved_rigidly(last, seen.region, window.to_image(window.grid() + seen.flow) - seen.travel)
-            if Z is not None and edges.misfit(self._B @ Z) < edges.misfit(model):
+            moved = moved_rigidly(last, seen.region, window.to_image(window.grid() + seen.flow) - seen.travel)
+            if moved is not None and edges.misfit(self._B @ moved) < edges.misfit(model):
                 # The flow has measured the motion, so the velocity's uncertainty does not enter.
-                P = self._state.P + block_diag(self._covariance(Z, _JITTER), np.zeros((len(Z), len(Z))))
-                return SplineState(np.vstack([Z, (Z - last) / dt]), P), self._B @ Z
+                P = self._state.P + block_diag(self._covariance(moved, _JITTER), np.zeros((len(last), len(last))))
+                return SplineState(np.vstack([moved, (moved - last) / dt]), P), self._B @ moved
         return predicted, model
 
     def _refitted(self, state: SplineState, visible: Region, edges: Edges, reach: float) -> SplineState:

@@ -35,7 +35,7 @@ _STEEPNESS = 2.0  # log-odds per cell, at which the mask's probability rises acr
 
 # The errors that repeat on every frame, which no filter removes: a bias in pixels or in cells, whichever is larger, and
 # gross errors, in cells for each cell of doubt. `python -m tools.experiments.bands` fits the last to real video.
-_SIGMA, _SAM2_SIGMA = (0.33, 0.12, 2.9), (0.33, 0.12, 0.8)
+_SIGMA, _SAM2_SIGMA = (0.28, 0.12, 2.9), (0.33, 0.12, 0.8)
 
 
 @dataclass(frozen=True)

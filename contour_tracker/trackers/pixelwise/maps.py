@@ -26,6 +26,10 @@ class MapFilter:
     shift is taken instead if that agrees better with the measurement.
     """
 
+    _region: Region  # the last estimate that was not empty
+    _group: Group
+    _filter: GeometricAveragingFilter
+
     def __init__(self, p: PixelwiseParameters, segmenter: Segmenter, frame: Frame, region: Region) -> None:
         self._parameters, self._segmenter, self._updates = p, segmenter, 0
         self._sigma_nu = self._image_noise(frame, region)
