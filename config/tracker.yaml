@@ -11,7 +11,7 @@
     # DINOv2's work for all targets together. Verifying one target counts 1, and a search 2 to 4. A number from 0.1
     # to 1000 queries/s.
     model_budget: 10.0
-    # The node's time for segmenting one frame, over all targets. Uncertain targets are segmented first. A number
+    # The node's time for segmenting one frame, over all targets. Those that have waited longest go first. A number
     # from 0.001 to 60 s.
     frame_budget: 0.08
     # How many cores share the targets and the networks. More take less time and more CPU. A whole number from 1 to

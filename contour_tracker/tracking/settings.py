@@ -60,7 +60,7 @@ class NodeParameters(ParameterSet):
     )
     frame_budget: float = parameter(
         0.08,
-        "The node's time for segmenting one frame, over all targets. Uncertain targets are segmented first.",
+        "The node's time for segmenting one frame, over all targets. Those that have waited longest go first.",
         unit="s",
         limits=(0.001, 60),
     )

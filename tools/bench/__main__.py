@@ -29,12 +29,36 @@ from tools.bench.pose import POSE, bench_pose
 from tools.bench.resolution import bench_resolution
 from tools.bench.several import SEVERAL, bench_several
 from tools.bench.speed import bench_speed
+from tools.bench.strengths import bench_strengths
 from tools.bench.swinging import bench_swinging
 from tools.bench.table import DOCS, fill
 from tools.bench.teaching import MUSTARD, bench_restarts, bench_teaching
 
-DAVIS_PARTS = "davis", "speed", "clicks", "both-ways", "swinging", "papers", "resolution", "idle", "command"
-PARTS = *DAVIS_PARTS, "long", "away", "several", "pose", "teaching", "restarts", "latency", "live", "live-pose"
+DAVIS_PARTS = (
+    "davis",
+    "speed",
+    "clicks",
+    "both-ways",
+    "swinging",
+    "strengths",
+    "papers",
+    "resolution",
+    "idle",
+    "command",
+)
+PARTS = (
+    *DAVIS_PARTS,
+    "long",
+    "away",
+    "several",
+    "pose",
+    "teaching",
+    "restarts",
+    "latency",
+    "live",
+    "live-pose",
+    "detector",
+)
 
 _DEFAULT, _NO_MODEL = Entry(DEFAULT_TRACKER), Entry(DEFAULT_TRACKER, parameters={"model": "none"})
 HEADLINE = [
@@ -43,8 +67,7 @@ HEADLINE = [
     replace(_DEFAULT, step=4),
     *(replace(_DEFAULT, start=start) for start in STARTS[1:]),
     replace(_DEFAULT, grey=True),
-    Entry("local_ekf"),
-    Entry("observer"),
+    *(Entry(name) for name in ("local_ekf", "particle", "pixelwise", "centroid")),
     _NO_MODEL,
     replace(_NO_MODEL, start="box"),
 ]
@@ -144,6 +167,8 @@ def tables(arguments: argparse.Namespace) -> Iterator[tuple[str, str]]:
         yield "both-ways", bench_both_ways(root, short, plan)
     if "swinging" in parts:
         yield "swinging", bench_swinging(root, short, plan)
+    if "strengths" in parts:
+        yield "strengths", bench_strengths(root, short, plan)
     if "papers" in parts:
         bench_papers(arguments.trackers or tracker_names(), root, short, plan)
     if "speed" in parts and "CSRT" in arguments.peers:
@@ -166,6 +191,10 @@ def tables(arguments: argparse.Namespace) -> Iterator[tuple[str, str]]:
         from tools.bench.live_pose import bench_live_pose
 
         yield "live-pose", bench_live_pose(tracker, plan.frames)
+    if "detector" in parts and SEVERAL.is_dir():
+        from tools.bench.detector import bench_detector
+
+        yield "detector", bench_detector(SEVERAL, plan.frames)
 
 
 def _some_clips(root: Path, names: list[str]) -> list[tuple[list[Image], Mask]]:
@@ -177,7 +206,7 @@ def main() -> None:
     arguments = parse_arguments()
     for name, table in tables(arguments):
         if arguments.publish:
-            fill(DOCS / "benchmarks.md", name, table)
+            fill(DOCS / ("reproductions.md" if name == "strengths" else "benchmarks.md"), name, table)
 
 
 if __name__ == "__main__":
