@@ -16,6 +16,7 @@ from contour_tracker.measurement.prompts.sam2_boxes import segment_boxes
 from contour_tracker.models.model import Model
 from contour_tracker.trackers.base import Belief
 from contour_tracker.tracking.appearance import Appearance, Setup, inherit_segmenter
+from contour_tracker.tracking.budget import Scheduler
 from contour_tracker.tracking.frames import History, Stamped, Tick
 from contour_tracker.tracking.groups import uses_sam2
 from contour_tracker.tracking.pipeline import Pipeline
@@ -30,6 +31,7 @@ from contour_tracker.tracking.workers import Workers
 
 _PACE = 4  # seconds of video that a live track catches up for each second of CPU time, at least
 _KEYFRAME_PERIOD = 1.0  # seconds of video between its passes of SAM 2
+_KEYFRAME_BUDGET = 0.1  # seconds for the passes on one of those frames
 _KEPT_FRAMES = 2  # that were prompted: one for a user's prompts, and one for a detector's
 
 Answer = tuple[Request, Track | Exception]
@@ -137,15 +139,18 @@ class Starter:
         The frames are the history's, so a slow start keeps no more of them than `history_megabytes` allows.
         """
         errors: dict[Track, Exception] = {}
+        scheduler = Scheduler()
+        scheduler.frame_budget = _KEYFRAME_BUDGET
         history, began, steps, stride, keyframe = self._history, time.thread_time(), 0, 0.0, clock
         while is_wanted() and (later := history.after(clock, stride)):
             goal, clock, steps = history.clock, later.clock, steps + 1
-            if self.workers.is_live:
-                is_keyframe = clock - keyframe >= _KEYFRAME_PERIOD
-                keyframe = clock if is_keyframe else keyframe
-                for track in filter(uses_sam2, tracks):
-                    track.may_segment = is_keyframe
-            errors |= step(tracks, Tick(Frame(later.image), clock), {})
+            is_hurried = self.workers.is_live and uses_sam2(tracks[0])
+            is_keyframe = clock - keyframe >= _KEYFRAME_PERIOD
+            keyframe = clock if is_keyframe else keyframe
+            for track in tracks:
+                track.may_segment = not is_hurried
+            tick = Tick(Frame(later.image), clock)
+            errors |= step(tracks, tick, {}, scheduler if is_hurried and is_keyframe else None)
             if clock >= goal:
                 break
             if self.workers.is_live:  # the second term gains on the camera even where the worker gets little CPU
@@ -154,8 +159,8 @@ class Starter:
 
 
 def _segmented(boxes: Sequence[Box], frame: Frame, model: Model) -> dict[Box, Segmented]:
-    """The objects that SAM 2 finds in a detector's boxes. A lone box is left out, since it can have a finer look."""
-    if len(boxes) < 2 or not model.sam2:
+    """The objects that SAM 2 finds in a detector's boxes."""
+    if not (boxes and model.sam2):
         return {}
     regions = segment_boxes(model.sam2, frame, boxes)
     return {box: Segmented(box, region) for box, region in zip(boxes, regions, strict=True) if not region.empty}

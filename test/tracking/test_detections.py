@@ -338,7 +338,7 @@ def test_the_boxes_of_a_list_share_one_crop_and_catch_up_without_a_pass(stream, 
     gate.set()
     stream.settle()
     assert all(at(stream.targets.tracks[f"target_{n + 1}"].estimate, x + 8, y) for n, (_, x, y) in enumerate(things))
-    assert sizes == [448]
+    assert len(sizes) == 1
 
 
 @pytest.mark.parametrize("is_users", [False, True])

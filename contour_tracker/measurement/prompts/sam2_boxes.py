@@ -18,6 +18,7 @@ from contour_tracker.models.sam2.network import Encoding, Label, Sam2
 
 _TILES = 200  # for all the crops together
 _SIDES = 7, 14  # the fewest and the most tiles along a crop's side
+_ENLARGED = 2  # a crop is enlarged at most so many times, unless it needs more for the fewest tiles
 _MARGIN = 0.4  # sizes added to a crop's sides
 _COARSEST = 16  # a shared crop has at most so many times the area of a box's own
 _CELLS = 20_000
@@ -30,10 +31,11 @@ def segment_boxes(network: Sam2, frame: Frame, boxes: Sequence[Box]) -> list[Reg
         return crop_around(hull([boxes[i] for i in members]), _MARGIN, frame.shape)
 
     sets = touching_sets(boxes, lambda some: all(crop_of(some).area <= _COARSEST * crop_of([i]).area for i in some))
-    size, regions = TILE * int(np.clip(math.sqrt(_TILES / len(sets)), *_SIDES)), {}
+    regions = {}
     for members in sets:
         crop = crop_of(members)
-        image = network.encode(cut(frame, crop, size))
+        tiles = min(_TILES / len(sets), _ENLARGED**2 * crop.area / TILE**2)
+        image = network.encode(cut(frame, crop, TILE * int(np.clip(math.sqrt(tiles), *_SIDES))))
         masks = [_in_box(network, image, crop, boxes[i]) for i in members]
         for i, log_odds in zip(members, _less_parts(masks), strict=True):
             window = Window.around(boxes[i], 0.1 * math.sqrt(boxes[i].area) + 2, _CELLS)
