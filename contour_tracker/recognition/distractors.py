@@ -23,7 +23,7 @@ _TOUCHING = 0.2  # the share of one region on another
 @dataclass(eq=False)
 class _Distractor:
     course: Course
-    target: Course  # as it was when the two were last seen apart: a mask that covers both has a course of neither
+    target: Course  # the target's, from when the two were last seen apart, since one mask over both says nothing
     identity: float  # the most that it has scored beside the target
     sightings: int = 1
 

@@ -73,7 +73,7 @@ class Appearance:
         prompt = self._conformed(prompt)
         self.pipeline, self.recogniser = _learned(setup, prompt, box)
         self.views: tuple[ObjectView, ...] = (ObjectView.of(*prompt),)
-        # The last mask, the last one that was segmented and sure, and the last one that SAM 2 or a prompt gave.
+        # The last mask, the last that was segmented and sure, and the last of those that SAM 2 or a prompt gave.
         self.latest = self._sure = self._trusted = MaskedFrame(prompt.frame.bare(), prompt.region)
         self._trusted_pipeline, self._gathered = self.pipeline, self._sure.region
         self._daytime: _Daytime | None = None

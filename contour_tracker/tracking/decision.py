@@ -11,7 +11,7 @@ _LONGEST_OVERDUE = 1.0  # seconds
 
 
 class Evidence(NamedTuple):
-    """What is known about the region that the tracker has followed onto a frame. The defaults say that there is none.
+    """What is known about the region that the pipeline has followed onto a frame. The defaults say that there is none.
 
     Attributes:
         presence: The log-odds that it is on the target, by SAM 2 or else by colour.

@@ -1,4 +1,4 @@
-"""How large the target usually is, by which a part of it is told from the whole further off."""
+"""How large an object usually appears, so that a mask of only a part of it can be recognised as such."""
 
 import math
 
@@ -12,7 +12,10 @@ _ACROSS = np.arange(4) * math.pi / 4
 
 
 class Extent:
-    """A cover shrinks a target in one direction, and distance in all."""
+    """Something in front of an object narrows its mask in one direction, whereas distance shrinks it in all.
+
+    Only the second makes the usual size follow at once.
+    """
 
     def __init__(self, region: Region) -> None:
         self.area, self._breadths = region.ellipse.area, _breadths(region)

@@ -17,7 +17,7 @@ SCENE = list(Scene("crossing", shape=(90, 120)))[:4]
 
 
 def run(name, images, mask, steps, **parameters):
-    """Drives the method with no supervisor, which would stop calling it once the target is lost."""
+    """Drives the method without a track, which would stop calling it once the target is lost."""
     method = method_class(name)(method_class(name).Parameters(**parameters))
     method.start(Frame(images[0]), Region.from_mask(mask))
     for image, dt in zip(images[1:], steps, strict=True):

@@ -79,8 +79,8 @@ def collect(run: Run) -> list[dict[str, Any]]:
     score, search, met = Pipeline.score, colour_memory.ColourMemory.search, list[tuple[str, Match]]()
 
     def scored(*arguments: Any) -> Any:
-        met.append(("followed", (sighting := score(*arguments)).colours))  # type: ignore[arg-type]
-        return sighting
+        met.append(("followed", (measured := score(*arguments)).colours))  # type: ignore[arg-type]
+        return measured
 
     def searched(*arguments: Any) -> list[Match]:
         matches = search(*arguments)
