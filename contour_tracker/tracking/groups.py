@@ -8,7 +8,7 @@ from functools import cached_property
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.segmenters.sam2 import Sam2Segmenter
-from contour_tracker.measurement.segmenters.sam2_focus import Detail, Focus, shared_focus, shared_square
+from contour_tracker.measurement.segmenters.sam2_focus import HURRIED, Detail, Focus, shared_focus, shared_square
 from contour_tracker.measurement.segmenters.sam2_together import Member, segment_together
 from contour_tracker.measurement.shared_crops import touching_sets
 from contour_tracker.tracking.requests import cause_of
@@ -54,13 +54,14 @@ class Group:
 
     def _share(self) -> None:
         """After a fault, each track looks for itself, so that only the one which has caused it fails."""
-        tracks = self.tracks
+
+        def are_rivals(i: int, j: int) -> bool:
+            return self.tracks[i].neighbours.is_rival(self.tracks[j])
+
         try:
-            for track in tracks:
+            for track in self.tracks:
                 track.pipeline.propagator.hasten()
-            segment_together(
-                self._frame, self._members, self._focus, lambda i, j: tracks[i].neighbours.is_rival(tracks[j])
-            )
+            segment_together(self._frame, self._members, self._focus, are_rivals, self._detail is HURRIED)
         except Exception as error:
             logger.warning("Segmented some neighbours one by one, since %s", cause_of(error))
 

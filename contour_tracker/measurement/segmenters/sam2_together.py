@@ -27,15 +27,15 @@ class Member(NamedTuple):
 
 
 def segment_together(
-    frame: Frame, members: Sequence[Member], focus: Focus, are_rivals: Callable[[int, int], bool]
+    frame: Frame, members: Sequence[Member], focus: Focus, are_rivals: Callable[[int, int], bool], is_hurried: bool
 ) -> None:
     """Gives each member's segmenter the pass for its next observation, which must be of this frame.
 
-    A member that the shared crop does not show whole gets none, and then looks for itself.
+    A member that the shared crop does not show whole gets none, and then looks for itself, unless there is no time.
     """
     image = members[0].segmenter.network.encode(cut(frame, focus.crop, focus.size), focus.tiles)
-    found = [_recall(frame, member, image, focus, tiles) for member, tiles in zip(members, focus.attended, strict=True)]
-    passes = {i: own for i, own in enumerate(found) if own}
+    found = [_recall(member, image, focus, tiles) for member, tiles in zip(members, focus.attended, strict=True)]
+    passes = {i: own for i, own in enumerate(found) if is_hurried or _is_whole(own, focus, frame)}
     claims = {i: _claim(own, members[i].expected.region) for i, own in passes.items()}
     for i, own in passes.items():
         log_odds = own.log_odds
@@ -45,18 +45,20 @@ def segment_together(
         members[i].segmenter.take(replace(own, log_odds=log_odds))
 
 
-def _recall(frame: Frame, member: Member, image: Encoding, focus: Focus, tiles: Mask | None) -> Pass | None:
+def _recall(member: Member, image: Encoding, focus: Focus, tiles: Mask | None) -> Pass:
     segmenter, (foreseen, _), neighbours = member
     segmenter.memorise(neighbours)
     found = segmenter.recall(image.only(tiles), focus.crop, foreseen)
-    if runs_beyond(found.log_odds, tiles):
-        found = segmenter.recall(image, focus.crop, foreseen)
+    return segmenter.recall(image, focus.crop, foreseen) if runs_beyond(found.log_odds, tiles) else found
+
+
+def _is_whole(found: Pass, focus: Focus, frame: Frame) -> bool:
     is_partial = runs_beyond(found.log_odds, focus.tiles) or is_cut_off(found.log_odds, focus.crop, frame.shape)
-    return None if is_partial or found.scores.presence <= 0 else found
+    return found.scores.presence > 0 and not is_partial
 
 
 def _claim(found: Pass, foreseen: Region) -> Field:
     """How strongly a target claims each cell of the crop: zero off its mask."""
     is_foreseen = to_crop(foreseen, found.crop, len(found.log_odds)) > 0
     strength = (found.log_odds + np.float32(_FORESEEN) * is_foreseen) / foreseen.size**_SMALLNESS
-    return np.where(found.log_odds > 0, strength, np.float32(0))
+    return np.where((found.log_odds > 0) & (found.scores.presence > 0), strength, np.float32(0))
