@@ -73,7 +73,7 @@ def test_sam2s_memory_is_bounded():
         def memorise(self, *_):
             return object()
 
-        def recall(self, image, keyframes, pointers, ages):
+        def recall(self, image, keyframes, pointers, ages, corners):
             return keyframes, pointers
 
     memory = sam2_memory.Memory(Network(), ((object(), None),))
@@ -85,14 +85,14 @@ def test_sam2s_memory_is_bounded():
 
 def passes_of(segmenter, monkeypatch):
     """The number of tiles that each later pass is shown."""
-    counts, encode = [], segmenter._network.encode
+    counts, encode = [], segmenter.network.encode
 
     def counted(*arguments):
         image = encode(*arguments)
         counts.append(len(image.layout.tiles))
         return image
 
-    monkeypatch.setattr(segmenter._network, "encode", counted)
+    monkeypatch.setattr(segmenter.network, "encode", counted)
     return counts
 
 
