@@ -1,10 +1,13 @@
 """Keeps a process on one core, and a thread's long job out of the way of urgent ones."""
 
 import os
+import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+
+_NICENESS = 5
 
 _own = threading.local()
 
@@ -16,6 +19,13 @@ def use_one_thread() -> None:
     import cv2
 
     cv2.setNumThreads(1)
+
+
+def lower_priority() -> None:
+    """Has this thread take mostly the time that others leave. Only Linux gives each thread a priority of its own."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.nice(_NICENESS)
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from contour_tracker.models.dinov2 import Dinov2
 from contour_tracker.models.graph_cache import cached
 from contour_tracker.models.sam2.network import Sam2
 from contour_tracker.models.weights import DINOV2, SAM2, Checkpoint, default_folder, read_weights
+from contour_tracker.threads import lower_priority
 
 T = TypeVar("T")
 
@@ -38,7 +39,7 @@ class Model:
     def __init__(self, dinov2: Dinov2 | None = None, sam2: Sam2 | None = None, live: bool = False) -> None:
         self.dinov2, self.sam2 = dinov2, sam2
         self.name = DINOV2.name if dinov2 else "colour"
-        self._worker = ThreadPoolExecutor(1, "model") if live and dinov2 else None
+        self._worker = ThreadPoolExecutor(1, "model", lower_priority) if live and dinov2 else None
 
     def submit(self, job: Callable[[], T]) -> "Future[T]":
         if self._worker:

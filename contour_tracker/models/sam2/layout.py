@@ -82,9 +82,11 @@ class Layout:
             self._weights[f"vision_encoder.backbone.{name}"][0] for name in ("pos_embed", "pos_embed_window")
         )
         middle = slice((self._canvas - self.size) // 8, (self._canvas + self.size) // 8)
-        planes = [cv2.resize(plane, (self._canvas // 4,) * 2, interpolation=cv2.INTER_CUBIC) for plane in table]
-        tiles = np.tile(tile, (self.size // TILE,) * 2)
-        return (np.array([plane[middle, middle] for plane in planes]) + tiles).transpose(1, 2, 0)
+        # Resizing is linear, so one matrix does it for the rows and the columns of every plane.
+        side = table.shape[-1]
+        resizing = cv2.resize(np.eye(side, dtype=np.float32), (side, self._canvas // 4), interpolation=cv2.INTER_CUBIC)
+        planes = resizing[middle] @ table @ resizing[middle].T
+        return (planes + np.tile(tile, (self.size // TILE,) * 2)).transpose(1, 2, 0)
 
     def _sines(self, x: Array, y: Array, channels: int) -> Array:
         places = (16 * (np.column_stack([y, x]) + 1) + (self._canvas - self.size) / 2) / self._canvas
