@@ -162,7 +162,9 @@ def test_parameters_change_live_and_bad_ones_change_nothing(start, tmp_path):
         answer = rig.show(rendering.image)
     assert len(answer.objects[0].contours[0].sigma)
 
-    assert rig.set({"tracker": "pixelwise", "pixelwise.process_noise": 1}).successful
+    assert rig.set(
+        {"tracker": "pixelwise", "pixelwise.segmentation": "mixture", "pixelwise.process_noise": 1}
+    ).successful
     answer = rig.show(SCENE[10].image)
     assert not len(answer.objects[0].contours[0].sigma)
     assert overlap(answer, 10) > 0.85

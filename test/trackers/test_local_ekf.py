@@ -122,7 +122,7 @@ def test_on_static_noisy_images_the_kalman_gain_is_within_3_percent_of_the_best_
     first = track("observer", images[:2], truth, segmentation="gaussian", **NO_FILTER)[0].mask
 
     def error(gain, adaptive=False):
-        still = {"order": 1, "position_noise": 0, "velocity_noise": 0, "adaptive": adaptive}
+        still = {"order": 1, "position_noise": 0, "velocity_noise": 0, "adaptive": adaptive, "window_cells": 8000}
         outcomes = track("local_ekf", images[1:], first, segmentation="gaussian", gain=gain, **still)
         return np.mean([(outcome.mask != truth).sum() for outcome in outcomes])
 
