@@ -35,10 +35,10 @@ use_one_thread()
 from contour_tracker.cli import main
 from contour_tracker.tracking.track_set import TrackSet
 update, marks, own = TrackSet.update, [], []
-def timed(*arguments):
+def timed(*arguments, **options):
     marks.append((time.monotonic(), time.process_time()))
     began = time.thread_time()
-    snapshot = update(*arguments)
+    snapshot = update(*arguments, **options)
     [(target.estimate.probability, target.estimate.contours) for target in snapshot.targets]
     own.append(time.thread_time() - began)
     return snapshot
