@@ -22,8 +22,13 @@ class Claim(NamedTuple):
     confidence: float
 
 
+class _Rival(NamedTuple):
+    region: Region
+    has_priority: bool  # it is the surer of the two, or else the older
+
+
 class Neighbours:
-    """The other tracks, as one track sees them.
+    """The other tracks, as one track sees them. It keeps none of them alive, so a removed track is freed at once.
 
     A user may start two tracks on one object, such as a person and their coat. So a track that overlaps this one when
     they first meet is a companion, and is ignored from then on. Every other track is a rival.
@@ -31,25 +36,27 @@ class Neighbours:
 
     def __init__(self) -> None:
         self._is_companion: WeakKeyDictionary[object, bool] = WeakKeyDictionary()
-        self._claims: list[Claim] = []  # its own and its rivals', the oldest track's first
-        self._own: Claim | None = None
+        self._rivals: list[_Rival] = []
+        self._own: Region | None = None
 
     @property
     def regions(self) -> list[Region]:
         """Those of the rivals."""
-        return [claim.region for claim in self._claims if claim is not self._own]
+        return [rival.region for rival in self._rivals]
 
     def is_rival(self, owner: object) -> bool:
         return not self._is_companion.get(owner)
 
     def meet(self, owner: object, shape: Shape, claims: Sequence[Claim]) -> None:
         """Takes in the claims of all the tracks that are TRACKING, the oldest first. One may be the owner's."""
-        claims = [claim._replace(region=rescale_region(claim.region, claim.shape, shape)) for claim in claims]
-        self._own = own = next((claim for claim in claims if claim.owner is owner), None)
-        for other in claims:
-            if own and other is not own and other.owner not in self._is_companion:
-                self._is_companion[other.owner] = mutual_share(own.region, other.region) > 0.5
-        self._claims = [claim for claim in claims if self.is_rival(claim.owner)]
+        regions = {claim.owner: rescale_region(claim.region, claim.shape, shape) for claim in claims}
+        ranking = [claim.owner for claim in sorted(claims, key=lambda claim: -claim.confidence)]
+        self._own = own = regions.pop(owner, None)
+        ahead = ranking[: ranking.index(owner)] if own else ranking
+        for other, region in regions.items():
+            if own and other not in self._is_companion:
+                self._is_companion[other] = mutual_share(own, region) > 0.5
+        self._rivals = [_Rival(region, other in ahead) for other, region in regions.items() if self.is_rival(other)]
 
     def could_hide(self, region: Region) -> bool:
         """Whether an object that is expected in a region may be behind a rival's."""
@@ -62,16 +69,10 @@ class Neighbours:
         is a rival's if it overlaps that rival's claim by over a half, and more than it does this track's own.
         """
         own = self._own
-        if not self.regions:
+        if not self._rivals:
             return False
-        if own is None:
-            return any(overlap(region, rival) > 0.5 for rival in self.regions)
-        least = max(overlap(region, own.region), 0.5)
-        ranked = sorted(self._claims, key=lambda claim: -claim.confidence)
+        least = max(overlap(region, own), 0.5) if own else 0.5
         return any(
-            ranked.index(rival) < ranked.index(own)
-            if overlap(own.region, rival.region) > _SAME_OBJECT
-            else overlap(region, rival.region) > least
-            for rival in ranked
-            if rival is not own
+            has_priority if own and overlap(own, theirs) > _SAME_OBJECT else overlap(region, theirs) > least
+            for theirs, has_priority in self._rivals
         )

@@ -12,6 +12,7 @@ from stream import TICK, at
 from support import disc
 
 from contour_tracker import Box, InputError
+from contour_tracker.models.model import open_model
 from contour_tracker.trackers import method_class
 from contour_tracker.tracking import starting
 from contour_tracker.tracking.clicking import correction_at, start_at
@@ -57,6 +58,29 @@ def test_a_start_that_takes_long_holds_no_more_frames_than_the_history_may(strea
     gate.set()
     stream.settle()
     assert at(stream.show((RED, 30, 40))[outcome.result()], 30, 40)
+
+
+def test_a_removed_target_is_freed_without_the_garbage_collector(stream, recogniser):
+    """A running node seldom makes a full collection, so whatever is in a cycle stays for hours."""
+    stream.targets.configure("fusion", stream.targets.setup.parameters, open_model(recogniser))
+    stream.show(*PAIR)
+    gc.disable()
+    try:
+        stream.request(box_at(60, 60), "red")
+        stream.detect((box_at(86, 60),))
+        stream.show(*PAIR, times=3)
+        stream.request(RED_MASK, "red", corrects=True)
+        stream.settle()
+        assert all(at(estimate, x, 60) for estimate, x in zip(stream.show(*PAIR).values(), (60, 86), strict=True))
+        for name in list(stream.targets.tracks):
+            track = stream.targets.tracks[name]
+            parts = [weakref.ref(part) for part in (track, track.pipeline.method, track.appearance.recogniser)]
+            del track
+            stream.targets.remove(name)
+            stream.show(*PAIR)
+            assert [part() for part in parts] == [None] * 3
+    finally:
+        gc.enable()
 
 
 def test_no_prompt_is_segmented_on_the_callers_thread_and_a_first_target_is_in_its_own_frames_answer(
