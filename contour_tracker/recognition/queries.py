@@ -51,12 +51,14 @@ class Queries:
 
     Attributes:
         allowed: Whether `model_budget` has room for another query.
+        may_borrow: Whether it has room for one that `is_urgent`, for which the later ones then wait.
         may_scan: Whether the frame has time for a search beside a target that is surely tracked.
         spent: What the queries have cost, in verifications, since the scheduler last collected it.
     """
 
     def __init__(self, recogniser: Recogniser, model: Model, clock: float) -> None:
-        self.recogniser, self.allowed, self.may_scan, self.spent = recogniser, True, True, 0.0
+        self.recogniser, self.spent = recogniser, 0.0
+        self.allowed = self.may_borrow = self.may_scan = True
         self._model = model if recogniser.search_cost else Model()
         self._verification, self._search = _Slot[Match](clock), _Slot[Searched](clock)
         self._look = _Slot[Searched](clock)
@@ -69,20 +71,25 @@ class Queries:
         self._clock = clock
         self._check_remembering()
 
-    def verify(self, frame: Frame, region: Region | None, tracklet: int, period: float) -> Match | None:
+    def verify(
+        self, frame: Frame, region: Region | None, tracklet: int, period: float, is_urgent: bool = False
+    ) -> Match | None:
         """A new tracklet is verified at once, since its mask waits for that. The budget makes up for it afterwards."""
         slot = self._verification
-        is_due = tracklet != slot.tracklet or (self._clock - slot.asked >= period and self._is_affordable)
+        is_due = tracklet != slot.tracklet or (self._clock - slot.asked >= period and self._can_afford(is_urgent))
         if (answer := slot.answer(tracklet)) or slot.open or not (region and is_due):
             return answer
         self.spent += bool(self.recogniser.search_cost)
         return slot.ask(self._model.submit(lambda: self.recogniser.verify(frame, region)), tracklet, self._clock)
 
-    def search(self, frame: Frame, target: Region | None, tracklet: int, period: float) -> Searched | None:
+    def search(
+        self, frame: Frame, target: Region | None, tracklet: int, period: float, is_urgent: bool = False
+    ) -> Searched | None:
         """Searches beside a `target` for distractors, or else for the object itself."""
         slot = self._search
         answer = slot.answer(tracklet)
-        if not (answer or slot.open) and self._is_search_due(frame, target, tracklet, period):
+        is_free = not (answer or slot.open) and self._can_afford(is_urgent)
+        if is_free and self._is_search_due(frame, target, tracklet, period):
             self._searched, is_thorough = brightness(frame), self._join_search(frame)
 
             def job() -> Searched:
@@ -110,9 +117,8 @@ class Queries:
         while self._remembering and self._remembering[0].done():
             self._remembering.popleft().result()  # it raises the worker's error
 
-    @property
-    def _is_affordable(self) -> bool:
-        return self.allowed or not self.recogniser.search_cost
+    def _can_afford(self, is_urgent: bool) -> bool:
+        return (self.may_borrow if is_urgent else self.allowed) or not self.recogniser.search_cost
 
     def _is_search_due(self, frame: Frame, target: Region | None, tracklet: int, period: float) -> bool:
         """An image that has not changed since this tracklet's last search is searched far less often.
@@ -127,7 +133,7 @@ class Queries:
             beat = 2.0 ** round(math.log2(period))
             return self._clock // beat > asked // beat
 
-        if not (self._is_affordable and (self.may_scan or not target) and has_passed(period)):
+        if not ((self.may_scan or not target) and has_passed(period)):
             return False
         if tracklet != self._search.tracklet or self._searched is None:
             return True

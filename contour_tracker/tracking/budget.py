@@ -71,7 +71,8 @@ class Scheduler:
         queries = [track.reid.queries for track in tracks]
         self._credit = min(self._credit + dt * self.budget, self.budget) - sum(own.spent for own in queries)
         for own in queries:  # all that are due go together, so that the tokens of one whole frame serve them all
-            own.allowed, own.may_scan, own.spent = self._credit > 0, True, 0.0
+            own.allowed, own.may_borrow = self._credit > 0, self._credit > -self.budget
+            own.may_scan, own.spent = True, 0.0
         self._is_late = self.frame_budget is not None and seconds > self.frame_budget
         self._load.frames += 1
         self._load.seconds += seconds

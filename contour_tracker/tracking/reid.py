@@ -30,6 +30,7 @@ _NEAR, _FADING = 2.0, 2.0  # object sizes and seconds over which that fades
 _VACATED = 1.0  # seconds for which an object's place in the world must be in view before it is sought elsewhere
 _USUAL_PRESENCE = 5.0  # what SAM 2 may give to any object of the same kind; only more than that speaks for a match
 _AWAY_PERIOD = 0.25  # seconds between searches, at least, while the object's place is out of view
+_ENTERING_PERIOD = 0.125  # and as it comes back in
 _TRIAL = 0.5  # seconds for which a candidate that the image's border cuts is followed
 _BETTER = 3.0  # of identity, by which a candidate must outdo a region that is accepted
 
@@ -72,10 +73,7 @@ class Reid:
 
     def is_undecided(self, frame: Frame) -> bool:
         """Whether a candidate is worth following on: the answer is still to come, or more of it may come into view."""
-        match = self.match
-        return not match or (
-            match.familiarity > 0 and is_cut(match.region, frame.shape) and self._candidate_age < _TRIAL
-        )
+        return not self.match or (_may_be_entering(self.match, frame) and self._candidate_age < _TRIAL)
 
     def end_tracklet(self) -> None:
         if self._has_region:
@@ -119,7 +117,8 @@ class Reid:
         A mask that was only propagated is given as None, since the recogniser would learn from it.
         """
         period = (_RESTING_PERIOD if at_rest else _VERIFY_PERIOD) / (1 if self.unbroken and is_sure else DOUBT)
-        answer = self.queries.verify(frame, region, self._tracklet, period)
+        is_on_trial = not self.unbroken and self._candidate_age < _TRIAL
+        answer = self.queries.verify(frame, region, self._tracklet, period, is_on_trial)
         self.match = answer or self.match
         return answer
 
@@ -133,14 +132,18 @@ class Reid:
         """
         period = math.inf if decision.sure and not region else self._period(decision)
         found = None if decision.accepted else self.queries.look(frame, self.expectation.entrance, self._tracklet)
-        found = found or self.queries.search(frame, region if decision.sure else None, self._tracklet, period)
+        target = region if decision.sure else None
+        found = found or self.queries.search(frame, target, self._tracklet, period, self.expectation.is_entering)
         if not found:
             return None
         if found.target or not decision.sure:
             self._note(found, camera)
         if found.target or decision.sure:
             return None
-        best = self._best([match for match in found.matches if not neighbours.have_taken(match.region)], decision)
+        matches = [
+            m for m in found.matches if self._is_enough(m, frame, decision) and not neighbours.have_taken(m.region)
+        ]
+        best = self._best(matches, decision)
         return MaskedFrame(found.frame, best.region) if best else None
 
     def log_odds(self, match: Match, presence: float = 0.0) -> float:
@@ -172,6 +175,8 @@ class Reid:
             return self.queries.recogniser.scan_period / (1 if decision.sure and not self.distractors.twins else DOUBT)
         expected = self.expectation
         period = self._motion.unseen / _PATIENCE
+        if expected.is_entering:
+            return _ENTERING_PERIOD
         if expected.is_away:
             period = max(period, _AWAY_PERIOD)
         elif expected.place is not None:  # its place may have come into view only now
@@ -185,11 +190,14 @@ class Reid:
         else:
             self.distractors.follow([match for match in found.matches if not self._is_in_place(match.region)])
 
+    def _is_enough(self, match: Match, frame: Frame, decision: Decision) -> bool:
+        """A small match is taken for a part of the object, which counts only if the rest may be about to come in."""
+        if not self._motion.is_known or (_may_be_entering(match, frame) and not decision.accepted):
+            return True
+        return self._motion.extent.share(match.region) > (GLIMPSE if decision.state is State.LOST else HIDDEN)
+
     def _best(self, matches: list[Match], decision: Decision) -> Match | None:
         """The match that is worth moving the pipeline to."""
-        smallest = GLIMPSE if decision.state is State.LOST else HIDDEN  # else it is a part, not the whole further off
-        if self._motion.is_known:
-            matches = [match for match in matches if self._motion.extent.share(match.region) > smallest]
         # The distractors were outlined just as roughly, so there is no slack against them.
         matches = [m for m in matches if self._is_in_place(m.region) or m.identity > self.distractors.bar(m.region)]
         own, slack = self.match, self.queries.recogniser.slack
@@ -201,6 +209,11 @@ class Reid:
     def _is_in_place(self, region: Region) -> bool:
         place = self.expectation.place if self.expectation.is_exact else None
         return place is not None and math.dist(region.centre, place) < max(region.size, 1)
+
+
+def _may_be_entering(match: Match, frame: Frame) -> bool:
+    """Whether a match looks like a part of the object, and the rest may lie beyond the image's border."""
+    return match.familiarity > 0 and is_cut(match.region, frame.shape)
 
 
 def _nearness(sizes: float, seconds: float) -> float:

@@ -148,7 +148,7 @@ class Starter:
             is_keyframe = clock - keyframe >= _KEYFRAME_PERIOD
             keyframe = clock if is_keyframe else keyframe
             for track in tracks:
-                track.may_segment = track.reid.queries.allowed = not is_hurried
+                track.may_segment = track.reid.queries.allowed = track.reid.queries.may_borrow = not is_hurried
             tick = Tick(Frame(later.image), clock)
             errors |= step(tracks, tick, {}, scheduler if is_hurried and is_keyframe else None)
             if clock >= goal:

@@ -10,7 +10,7 @@ import numpy as np
 from contour_tracker.arrays import Vector
 from contour_tracker.geometry.course import Course
 from contour_tracker.geometry.region import Region
-from contour_tracker.geometry.sharing import mutual_share, overlap
+from contour_tracker.geometry.sharing import is_cut, mutual_share, overlap
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.motion.continuity import Continuity
 from contour_tracker.measurement.motion.stillness import Stillness
@@ -237,11 +237,11 @@ class Track:
             self.reid.end_tracklet()
             return None
         # A blurred swing can look like a cut, so a sure region outlasts one. Colour is more easily fooled than SAM 2.
-        is_cut = self._scene.cut and presence < SURE * (2 if self.pipeline.colours else 1)
-        has_jumped = (
-            self.reid.unbroken and presence < SURE and not mutual_share(region, self._last.region.shifted(step))
-        )
-        if is_cut or has_jumped:
+        is_new_scene = self._scene.cut and presence < SURE * (2 if self.pipeline.colours else 1)
+        # Once an object has left the image, SAM 2 may be just as sure of another of its kind.
+        may_jump = presence >= SURE and not is_cut(self._last.region, self._frame.shape)
+        has_jumped = self.reid.unbroken and not (may_jump or mutual_share(region, self._last.region.shifted(step)))
+        if is_new_scene or has_jumped:
             self.reid.end_tracklet()
         self.reid.extend_tracklet()
         return measured

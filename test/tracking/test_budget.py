@@ -100,6 +100,18 @@ def test_queries_keep_to_the_budget_and_every_target_gets_its_turn():
     assert counts == pytest.approx([15] * 4, abs=1)
 
 
+def test_urgent_queries_may_borrow_one_second_of_the_budget():
+    scheduler, target, counts = Scheduler(budget=6), Waiting(), []
+    queries = target.reid.queries
+    for is_urgent in (False, True, False):
+        counts.append(0)
+        for _ in range(150):
+            scheduler.settle([target], DT)
+            queries.spent += queries.may_borrow if is_urgent else queries.allowed
+            counts[-1] += queries.spent
+    assert counts == pytest.approx([30, 36, 24], abs=1)
+
+
 def test_a_target_without_a_pass_is_propagated_and_grows_urgent_and_less_sure(weights, monkeypatch):
     first, *rest = islice(Scene("clutter", shape=(120, 160)), 4)
     targets, track = started(weights, first.image, first.labels == 1, max_carried=0)

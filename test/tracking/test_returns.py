@@ -48,15 +48,46 @@ def test_a_place_follows_a_camera_that_pans_and_rolls_away_and_is_watched_as_it_
     assert any(box.x <= x < box.x + box.width and box.y <= y < box.y + box.height for (x, y), box in looks)
 
 
-def test_a_real_object_is_found_as_soon_as_a_third_of_it_is_back(davis, weights):
-    images, masks, shares = zip(*filmed(*load_sequence(davis, "stroller"), "pan")[:42], strict=True)
+def test_a_place_that_turns_back_at_the_border_is_watched_too():
+    expectation, looks = Expectation(), []
+    expectation.start(np.array([10.0, 100.0]))
+    for step in [-10] * 4 + [10] * 12:
+        expectation.advance(DT, SHAPE, 80, None, np.array([[1.0, 0, step], [0, 1, 0]]))
+        assert not expectation.is_away
+        looks.append(expectation.entrance is not None)
+    assert not any(looks[:4])
+    assert 2 < sum(looks) < 6
+    assert expectation.is_entering
+    expectation.advance(1.0, SHAPE, 80, None, np.eye(2, 3))
+    assert not expectation.is_entering
+
+
+def followed(davis, weights, name, move, frames):
+    """For each frame of a clip with a moving camera: the estimate, the true mask, and the share that is in view."""
+    images, masks, shares = zip(*filmed(*load_sequence(davis, name), move)[:frames], strict=True)
     tracker = create_tracker(model=weights)
-    tracker.start(images[0], masks[0])
-    estimates = [None, *map(tracker.update, images[1:])]
+    return [tracker.start(images[0], masks[0]), *map(tracker.update, images[1:])], masks, shares
+
+
+@pytest.mark.parametrize("name", ["stroller", "elephant"])
+def test_a_real_object_is_found_as_soon_as_a_third_of_it_is_back(davis, weights, name):
+    estimates, masks, shares = followed(davis, weights, name, "pan", 42)
     gone = shares.index(0)
     back = next(number for number in range(gone, len(shares)) if shares[number] > 0.3)
     assert estimates[gone + 2].state is State.LOST
     assert min(jaccard(e.mask, mask) for e, mask in zip(estimates[back + 3 :], masks[back + 3 :], strict=True)) > 0.5
+
+
+def test_a_dancer_who_has_left_the_image_is_not_exchanged_for_one_who_comes_in(davis, weights):
+    estimates, _, shares = followed(davis, weights, "dance-jump", "pan", 64)
+    assert not any(shares[57:])
+    assert [estimate.state for estimate in estimates[57:]] == [State.LOST] * 7
+
+
+def test_an_object_that_fills_the_image_keeps_its_mask(davis, weights):
+    estimates, masks, _ = followed(davis, weights, "scooter-gray", "zoom", 36)
+    assert masks[-1].mean() > 0.8
+    assert min(jaccard(e.mask, mask) for e, mask in zip(estimates[20:], masks[20:], strict=True)) > 0.5
 
 
 def test_lost_targets_search_the_same_frames(weights, monkeypatch):
