@@ -1,5 +1,6 @@
 """Decides on which frames a target is segmented. On those between, its mask is propagated along the optical flow."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ _MOMENTUM = 0.7  # share of the last step that the segmenter's search starts fro
 _LONGEST = 3.0  # a motion is extended to at most so many times its own duration
 _RIM = 2  # cells along the window's edge: a mask that reaches them may go on beyond
 _MOST_DOUBT = 0.1  # of the product of a propagated mask's age, its corrected share and its unexplained change
+_SMALL = 100  # pixels: the size below which a crowded target's errors count for less
 _AGEING = 0.98  # the share of the expected overlap that each propagated frame leaves
 _FAILING = (FLOW_FAILS, 1.5 * FLOW_FAILS), (1.0, 0.5)  # unexplained change, and the share that it leaves
 
@@ -56,6 +58,7 @@ class Propagator:
         self._is_missing = False  # whether the last update found nothing
         self._motion, self._dt = np.zeros(2), 1.0  # the last step, in pixels and seconds
         self._foreseen: Propagated | None = None  # on the next frame
+        self._weight = 1.0  # of the flow's errors
         self.reliability = 1.0
         self._keep(frame, Belief(region))
         if velocity is not None:
@@ -85,6 +88,7 @@ class Propagator:
         return None if self._foreseen.region.empty else self._foreseen.region
 
     def follow(self, frame: Frame, dt: float, context: Context) -> Belief:
+        self._weight = self._weight_among(context.neighbours)
         if not self._foreseen and (self._age < self._lifetime or not context.may_segment):
             self.foresee(frame, dt, context.camera_shift)
         moved, self._foreseen = self._foreseen, None
@@ -110,7 +114,17 @@ class Propagator:
         is_outgrowing = np.count_nonzero(mask) > np.count_nonzero(mask[_RIM:-_RIM, _RIM:-_RIM])
         if moved.region.empty or is_outgrowing or (self._limits and moved.unexplained > self._limits.unexplained):
             return True
-        return (self._age + 1) * moved.corrected * moved.unexplained > _MOST_DOUBT
+        return self._weight * (self._age + 1) * moved.corrected * moved.unexplained > _MOST_DOUBT
+
+    def _weight_among(self, neighbours: Sequence[Region]) -> float:
+        """Less than 1 for a small target beside another.
+
+        A pixel of error along its outline is a large share of its area, so it would be due on almost every frame. That
+        is cheap while it is alone, but among neighbours SAM 2 must look at several times as much.
+        """
+        size, around = self._region.size, self._region.box.grown(round(self._region.size / 2))
+        is_crowded = any(neighbour.box.intersection(around).area for neighbour in neighbours)
+        return min(size / _SMALL, 1) if is_crowded and isinstance(self._method.segmenter, Sam2Segmenter) else 1.0
 
     def _update(self, frame: Frame, guess: Vector) -> Belief:
         belief = self._method.update(frame, self._elapsed)
@@ -124,7 +138,7 @@ class Propagator:
         self._keep(frame, belief, seen.view if seen else None)
         if seen and self._limits:
             mask = (belief.visible or region).on(seen.view.window).mask
-            wrong = np.count_nonzero(mask ^ seen.foreseen.mask) / max(np.count_nonzero(mask), 1)
+            wrong = self._weight * np.count_nonzero(mask ^ seen.foreseen.mask) / max(np.count_nonzero(mask), 1)
             self._lifetime = min(int(self._limits.error / (wrong + 1e-6)), self._method.parameters.max_carried)
         return belief
 
