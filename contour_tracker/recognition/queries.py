@@ -16,6 +16,7 @@ from contour_tracker.recognition.base import Match, Recogniser
 T = TypeVar("T")
 
 _AT_REST = 4  # times the period
+_LONG_AGO = 60.0  # seconds
 
 
 class Searched(NamedTuple):
@@ -99,6 +100,10 @@ class Queries:
         if answer and self.recogniser.search_cost:
             self.spent += len(answer.matches)
         return answer
+
+    def hasten_search(self) -> None:
+        """Makes the next search due, whatever its period."""
+        self._search.asked -= _LONG_AGO
 
     def look(self, frame: Frame, box: Box | None, tracklet: int) -> Searched | None:
         """Searches only where the object is about to come in. That cannot wait, so the budget makes up for it later."""

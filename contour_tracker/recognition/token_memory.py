@@ -52,17 +52,16 @@ class TokenMemory(Recogniser):
     """Says whether a region is the target by cosines, and where it could be by kernel ridge regression."""
 
     scan_period, slack = 2.0, 5.0
-    _keyframes: list[_Keyframe]
+    _scene: _Keyframe  # the whole of the prompt's frame
     _samples: Array  # a few of the target's tokens from each keyframe
     _regression: tuple[Array, Array] | None
 
     def __init__(self, network: Dinov2, frame: Frame, region: Region) -> None:
-        """Learns the prompt's frame, which is never forgotten: the whole of it, and the target from close by."""
+        """The prompt's frame is learned with the first query, so that a target need not wait for that to start."""
+        self._network, self._keyframes = network, list[_Keyframe]()
         self._whole = _COARSE if region.ellipse.area > _LARGE * math.prod(frame.shape) else _FINE
+        self._prompt: tuple[Frame, Region, int] | None = frame, region, self._whole
         self.search_cost = self._whole / _CLOSE
-        whole, close = Tokens.of(network, frame, self._whole), Tokens.of(network, frame, _CLOSE, region.box)
-        self._network, self._scene = network, _Keyframe.of(whole, np.minimum(2 * whole.cover(region), 1))
-        self._keep([_Keyframe.of(close, close.cover(region))])
 
     def using(self, network: Dinov2) -> "TokenMemory":
         """The same memory, on another session of the same weights."""
@@ -74,9 +73,11 @@ class TokenMemory(Recogniser):
         self._whole, self.search_cost = _FINE, _FINE / _CLOSE
 
     def verify(self, frame: Frame, region: Region) -> Match:
+        self._learn_prompt()
         return self._match(Tokens.of(self._network, frame, _CLOSE, region.box), region, frame)
 
     def search(self, frame: Frame, target: Region | None = None, is_thorough: bool = True) -> list[Match]:
+        self._learn_prompt()
         whole, matches = Tokens.of(self._network, frame, self._whole), list[Match]()
         likeness = (whole.vectors @ self._samples.T).max(axis=1).reshape(whole.window.shape)
         is_like = likeness > (_FAINT if is_thorough else _STRIKING)
@@ -92,6 +93,7 @@ class TokenMemory(Recogniser):
         return matches
 
     def look(self, frame: Frame, box: Box) -> list[Match]:
+        self._learn_prompt()
         close = Tokens.of(self._network, frame, _CLOSE, box)
         return [self._match(close, _outline(close, self._where(close)), frame)]
 
@@ -104,11 +106,22 @@ class TokenMemory(Recogniser):
         return match.familiarity > 0 and match.identity < _KNOWN
 
     def add_view(self, frame: Frame, region: Region) -> None:
-        self._keep([*self._keyframes, self.verify(frame, region).description])
+        view = self.verify(frame, region).description
+        self._keep([*self._keyframes, view])
 
     def inherit(self, earlier: Recogniser) -> None:
-        if isinstance(earlier, TokenMemory):
+        if isinstance(earlier, TokenMemory) and earlier._keyframes:
+            self._learn_prompt()
             self._keep(self._keyframes + earlier._keyframes)
+
+    def _learn_prompt(self) -> None:
+        """Learns the whole of its frame, and the target from close by. Neither is ever forgotten."""
+        if prompt := self._prompt:
+            frame, region, count = prompt
+            whole, close = Tokens.of(self._network, frame, count), Tokens.of(self._network, frame, _CLOSE, region.box)
+            self._scene = _Keyframe.of(whole, np.minimum(2 * whole.cover(region), 1))
+            self._keep([_Keyframe.of(close, close.cover(region))])
+            self._prompt = None  # last, since another thread may be asking too
 
     def _match(self, tokens: Tokens, region: Region, frame: Frame) -> Match:
         """Identity compares both ways with one keyframe. Familiarity asks only for each token's nearest in any.

@@ -188,7 +188,7 @@ def prompted_track(setup: Setup, tick: Tick, prompt: Prompt | Segmented, correct
     first = appearance.pipeline.score(appearance.conformed(tick.frame), Belief(region))
     if box is None and clicks is None:  # the user has drawn it
         first = first._replace(scores=first.scores._replace(overlap=1.0))
-    track = Track(appearance, tick, first)
+    track = Track(appearance, tick, first, in_haste=bool(known) and not corrected)
     track.trail.note_clicks(clicks)
     return track
 

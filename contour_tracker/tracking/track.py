@@ -51,8 +51,11 @@ class Track:
     estimate: Estimate
     _belief: Belief | None = None  # behind that estimate
 
-    def __init__(self, appearance: Appearance, tick: Tick, first: Measured | None) -> None:
-        """Starts from the `first` region, which the appearance has learned on that tick's frame, or else as LOST."""
+    def __init__(self, appearance: Appearance, tick: Tick, first: Measured | None, in_haste: bool = False) -> None:
+        """Starts from the `first` region, which the appearance has learned on that tick's frame, or else as LOST.
+
+        If it starts `in_haste`, it leaves the search for distractors until it is running.
+        """
         frame, region = appearance.conformed(tick.frame), appearance.latest.region
         self.category, self.body, self.clock = "", Body(), tick.clock
         self.from_detector, self.is_stopped, self.is_unsupported, self.may_segment = False, False, False, True
@@ -72,7 +75,9 @@ class Track:
         self.estimate = Estimate(State.LOST, 0.0, self.motion.filter.pose(), frame.shape)
         if first:
             self._report(first.belief, first.scores.overlap)
-        if self._is_supervised:
+        if in_haste:
+            self.reid.queries.hasten_search()
+        elif self._is_supervised:
             self.reid.survey(frame if first else appearance.latest.frame, region)
         self.trail = Trail(tick.clock, self.estimate)
 

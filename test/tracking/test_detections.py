@@ -341,6 +341,19 @@ def test_the_boxes_of_a_list_share_one_crop_and_catch_up_without_a_pass(stream, 
     assert len(sizes) == 1
 
 
+def test_detections_start_before_the_recogniser_has_learned_them_and_their_twins_are_noted_next(
+    stream, weights, monkeypatch
+):
+    stream.targets.configure("fusion", PARAMETERS, model := open_model(weights))
+    stream.show((RED, 60, 60), (RED, 180, 60))
+    with monkeypatch.context() as patch:
+        patch.setattr(model.dinov2, "embed", lambda _: 1 / 0)
+        stream.detect((box_at(60, 60),))
+    for step in range(1, 12):
+        assert at(stream.show((RED, 60 + step, 60), (RED, 180, 60))["target_1"], 60 + step, 60)
+    assert len(stream.targets.tracks["target_1"].reid.distractors.twins) == 1
+
+
 @pytest.mark.parametrize("is_users", [False, True])
 def test_a_box_that_fits_loosely_prompts_one_pass_unless_the_target_is_a_users(stream, weights, monkeypatch, is_users):
     network = open_model(weights).sam2

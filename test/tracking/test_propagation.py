@@ -11,6 +11,7 @@ from contour_tracker.geometry.region import Region
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.segmenters.base import Context
+from contour_tracker.models.model import open_model
 from contour_tracker.trackers import method_class
 from contour_tracker.tracking.propagation import Propagator
 
@@ -45,6 +46,22 @@ def test_a_steady_object_has_a_steady_velocity_though_most_masks_are_propagated(
     for x, estimate in list(estimates.items())[4:]:
         assert estimate.pose.x == pytest.approx(x, abs=1)
         assert estimate.pose.vx == pytest.approx(120, rel=0.1)
+
+
+def test_a_small_target_is_segmented_less_often_beside_another_than_far_from_it(weights):
+    def keyframes(offset):
+        image, mask = ellipse_at(60, (12, 8))
+        method = method_class("fusion")(method_class("fusion").Parameters(crop_size=160), open_model(weights))
+        method.start(Frame(image), region := Region.from_mask(mask))
+        propagator, count = Propagator(method, Frame(image), region), 0
+        for number in range(10):
+            image, mask = ellipse_at(60, (12, 8) if number % 2 else (10, 10))
+            belief = propagator.follow(Frame(image), DT, Context(neighbours=[region.shifted(np.array([offset, 0]))]))
+            assert overlap(belief, mask) > 0.6
+            count += not belief.age
+        return count
+
+    assert keyframes(26) < keyframes(150)
 
 
 def test_the_mask_of_an_object_that_comes_into_view_keeps_to_the_border(weights):
