@@ -137,7 +137,7 @@ class Appearance:
         known, pipeline = (_colours_of(self.pipeline, self.recogniser), self.recogniser), None
         if setup.segmenter != self.setup.segmenter and self._trusted is not self._sure:
             pipeline, recogniser = _learned(setup, trusted, None, *known)
-            _resume(pipeline, self._trusted_pipeline)
+            pipeline.resume(self._trusted_pipeline)
             pipeline.relocate(*sure)
             found = pipeline.follow(sure.frame, DEFAULT_DT, Context())
             if found.scores.presence > SURE:
@@ -146,7 +146,7 @@ class Appearance:
                 pipeline = None
         if pipeline is None:
             pipeline, recogniser = _learned(setup, sure, None, *known)
-            _resume(pipeline, self._trusted_pipeline if setup.segmenter == SAM2.name else self.pipeline)
+            pipeline.resume(self._trusted_pipeline if setup.segmenter == SAM2.name else self.pipeline)
         if self.latest is not self._sure or latest.region is not sure.region:
             pipeline.relocate(*latest)
         pipeline.begin(*latest, velocity)
@@ -203,16 +203,6 @@ class Appearance:
 
 def _colours_of(pipeline: Pipeline, recogniser: Recogniser) -> ColourMemory | None:
     return recogniser if isinstance(recogniser, ColourMemory) else pipeline.colours
-
-
-def inherit_segmenter(pipeline: Pipeline, earlier: Pipeline) -> None:
-    if (own := pipeline.method.segmenter) and (theirs := earlier.method.segmenter):
-        own.inherit(theirs)
-
-
-def _resume(pipeline: Pipeline, earlier: Pipeline) -> None:
-    if (own := pipeline.method.segmenter) and (theirs := earlier.method.segmenter):
-        own.resume(theirs)
 
 
 def _learned(

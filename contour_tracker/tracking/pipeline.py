@@ -110,3 +110,13 @@ class Pipeline:
         self.method.relocate(frame, region)
         self.begin(frame, region)
         self._scored = None
+
+    def inherit(self, earlier: "Pipeline") -> None:
+        """After a correction, takes over what the earlier segmenter knew, as far as that agrees with the new mask."""
+        if (own := self.method.segmenter) and (theirs := earlier.method.segmenter):
+            own.inherit(theirs)
+
+    def resume(self, earlier: "Pipeline") -> None:
+        """After a change of settings, goes on with what the earlier segmenter knew."""
+        if (own := self.method.segmenter) and (theirs := earlier.method.segmenter):
+            own.resume(theirs)

@@ -28,6 +28,7 @@ _PATIENCE, _LONGEST_PERIOD = 30, 1.0  # an unseen object is sought every 1/30 of
 _EXPECTED = 3.5  # log-odds in favour of a match just where the object is expected
 _NEAR, _FADING = 2.0, 2.0  # object sizes and seconds over which that fades
 _VACATED = 1.0  # seconds for which an object's place in the world must be in view before it is sought elsewhere
+_COASTING = 1.0  # seconds for which it may instead be found along its course
 _USUAL_PRESENCE = 5.0  # what SAM 2 may give to any object of the same kind; only more than that speaks for a match
 _AWAY_PERIOD = 0.25  # seconds between searches, at least, while the object's place is out of view
 _ENTERING_PERIOD = 0.125  # and as it comes back in
@@ -160,7 +161,7 @@ class Reid:
             return match.identity + min(support, -self._saved_bar)
         size = motion.course.region.size
         distance = min(motion.course.distance(region), math.dist(motion.last.centre, region.centre)) / size
-        is_on_course = distance < 1 and motion.unseen < _VACATED
+        is_on_course = distance < 1 and motion.unseen < _COASTING
         if expected.is_exact and motion.unseen and expected.time_in_view < _VACATED and not is_on_course:
             return -math.inf
         nearness = self._same_scene * _nearness(distance, motion.unseen)

@@ -15,7 +15,7 @@ from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.prompts.sam2_boxes import segment_boxes
 from contour_tracker.models.model import Model
 from contour_tracker.trackers.base import Belief
-from contour_tracker.tracking.appearance import Appearance, Setup, inherit_segmenter
+from contour_tracker.tracking.appearance import Appearance, Setup
 from contour_tracker.tracking.budget import Scheduler
 from contour_tracker.tracking.frames import History, Stamped, Tick
 from contour_tracker.tracking.groups import uses_sam2
@@ -184,7 +184,7 @@ def prompted_track(setup: Setup, tick: Tick, prompt: Prompt | Segmented, correct
     region, box = (known, None) if known else first_region(prompt, tick.frame, setup.model, before)
     appearance = Appearance(setup, MaskedFrame(tick.frame, region), box)
     if corrected:
-        inherit_segmenter(appearance.pipeline, corrected.pipeline)
+        appearance.pipeline.inherit(corrected.pipeline)
     first = appearance.pipeline.score(appearance.conformed(tick.frame), Belief(region))
     if box is None and clicks is None:  # the user has drawn it
         first = first._replace(scores=first.scores._replace(overlap=1.0))
