@@ -118,7 +118,7 @@ class Reid:
         A mask that was only propagated is given as None, since the recogniser would learn from it.
         """
         period = (_RESTING_PERIOD if at_rest else _VERIFY_PERIOD) / (1 if self.unbroken and is_sure else DOUBT)
-        is_on_trial = not self.unbroken and self._candidate_age < _TRIAL
+        is_on_trial = not self.unbroken and self.is_undecided(frame)
         answer = self.queries.verify(frame, region, self._tracklet, period, is_on_trial)
         self.match = answer or self.match
         return answer
