@@ -1,10 +1,12 @@
 """How much of one region lies on another, or on the image."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from contour_tracker.arrays import Shape
+from contour_tracker.geometry.box import Box
 from contour_tracker.geometry.region import Region
 
 
@@ -37,3 +39,8 @@ def is_cut(region: Region, shape: Shape) -> bool:
     """Whether a region reaches the border of an image, so that more of its object may lie beyond."""
     box = region.box.grown(2)
     return box.clipped(shape) != box
+
+
+def shows_any(box: Box, regions: Sequence[Region]) -> bool:
+    """Whether a box takes in a part of any of the regions' boxes."""
+    return any(region.box.intersection(box).area for region in regions)

@@ -52,7 +52,7 @@ class Neighbours:
         regions = {claim.owner: rescale_region(claim.region, claim.shape, shape) for claim in claims}
         ranking = [claim.owner for claim in sorted(claims, key=lambda claim: -claim.confidence)]
         self._own = own = regions.pop(owner, None)
-        ahead = ranking[: ranking.index(owner)] if own else ranking
+        ahead = set(ranking[: ranking.index(owner)] if own else ranking)
         for other, region in regions.items():
             if own and other not in self._is_companion:
                 self._is_companion[other] = mutual_share(own, region) > 0.5

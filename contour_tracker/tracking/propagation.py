@@ -8,6 +8,7 @@ import numpy as np
 
 from contour_tracker.arrays import Vector
 from contour_tracker.geometry.region import Region
+from contour_tracker.geometry.sharing import shows_any
 from contour_tracker.measurement.frame import Frame, View
 from contour_tracker.measurement.motion.localisation import search_window
 from contour_tracker.measurement.motion.propagation import FLOW_FAILS, Propagated, propagate, with_room_to_enter
@@ -122,9 +123,10 @@ class Propagator:
         A pixel of error along its outline is a large share of its area, so it would be due on almost every frame. That
         is cheap while it is alone, but among neighbours SAM 2 must look at several times as much.
         """
-        size, around = self._region.size, self._region.box.grown(round(self._region.size / 2))
-        is_crowded = any(neighbour.box.intersection(around).area for neighbour in neighbours)
-        return min(size / _SMALL, 1) if is_crowded and isinstance(self._method.segmenter, Sam2Segmenter) else 1.0
+        if not isinstance(self._method.segmenter, Sam2Segmenter):
+            return 1.0
+        size = self._region.size
+        return min(size / _SMALL, 1) if shows_any(self._region.box.grown(round(size / 2)), neighbours) else 1.0
 
     def _update(self, frame: Frame, guess: Vector) -> Belief:
         belief = self._method.update(frame, self._elapsed)

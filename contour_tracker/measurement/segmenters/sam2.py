@@ -12,6 +12,7 @@ from contour_tracker.arrays import Array, Field, Mask, Points, Shape, Vector
 from contour_tracker.geometry.box import Box, box_overlap
 from contour_tracker.geometry.fields import mask_overlap
 from contour_tracker.geometry.region import CERTAIN, Region
+from contour_tracker.geometry.sharing import shows_any
 from contour_tracker.geometry.window import Window
 from contour_tracker.measurement.crops import crop_around, cut, from_crop, is_cut_off, refined, to_crop
 from contour_tracker.measurement.frame import Frame, View
@@ -165,7 +166,7 @@ class Sam2Segmenter(Segmenter):
         """
         crop = crop_around(expected.box, _WIDE_MARGIN if self._is_missing else MARGIN, shape)
         whole = self._whole(crop, neighbours)
-        if self._is_missing or not is_trusted or _shows_any(crop, neighbours):
+        if self._is_missing or not is_trusted or shows_any(crop, neighbours):
             return whole
         return whole._replace(tiles=tiles_near(expected, crop, whole.size))
 
@@ -214,7 +215,7 @@ class Sam2Segmenter(Segmenter):
         return found
 
     def _whole(self, crop: Box, neighbours: Sequence[Region]) -> Focus:
-        return Focus(crop, self.size if _shows_any(crop, neighbours) else square_size(crop, self.size))
+        return Focus(crop, self.size if shows_any(crop, neighbours) else square_size(crop, self.size))
 
     def _segment(self, frame: Frame, focus: Focus, foreseen: Region) -> Pass:
         return self.recall(self.network.encode(cut(frame, focus.crop, focus.size), focus.tiles), focus.crop, foreseen)
@@ -231,7 +232,3 @@ class Sam2Segmenter(Segmenter):
             own, theirs = expit(log_odds), expit(to_crop(neighbour, seen.crop, size))
             probability[(theirs > 0.5) & (theirs**2 * self._learned_size > own**2 * neighbour.size)] = 0
         return probability
-
-
-def _shows_any(crop: Box, regions: Sequence[Region]) -> bool:
-    return any(region.box.intersection(crop).area for region in regions)
