@@ -2,6 +2,7 @@
 
 import copy
 import math
+import threading
 from typing import NamedTuple
 
 import cv2
@@ -61,6 +62,7 @@ class TokenMemory(Recogniser):
         self._network, self._keyframes = network, list[_Keyframe]()
         self._whole = _COARSE if region.ellipse.area > _LARGE * math.prod(frame.shape) else _FINE
         self._prompt: tuple[Frame, Region, int] | None = frame, region, self._whole
+        self._learning = threading.Lock()  # the first queries may come from two threads
         self.search_cost = self._whole / _CLOSE
 
     def using(self, network: Dinov2) -> "TokenMemory":
@@ -110,18 +112,21 @@ class TokenMemory(Recogniser):
         self._keep([*self._keyframes, view])
 
     def inherit(self, earlier: Recogniser) -> None:
-        if isinstance(earlier, TokenMemory) and earlier._keyframes:
+        if isinstance(earlier, TokenMemory):
             self._learn_prompt()
+            earlier._learn_prompt()
             self._keep(self._keyframes + earlier._keyframes)
 
     def _learn_prompt(self) -> None:
         """Learns the whole of its frame, and the target from close by. Neither is ever forgotten."""
-        if prompt := self._prompt:
-            frame, region, count = prompt
+        with self._learning:
+            if not self._prompt:
+                return
+            frame, region, count = self._prompt
             whole, close = Tokens.of(self._network, frame, count), Tokens.of(self._network, frame, _CLOSE, region.box)
             self._scene = _Keyframe.of(whole, np.minimum(2 * whole.cover(region), 1))
             self._keep([_Keyframe.of(close, close.cover(region))])
-            self._prompt = None  # last, since another thread may be asking too
+            self._prompt = None
 
     def _match(self, tokens: Tokens, region: Region, frame: Frame) -> Match:
         """Identity compares both ways with one keyframe. Familiarity asks only for each token's nearest in any.

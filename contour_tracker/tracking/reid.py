@@ -175,9 +175,9 @@ class Reid:
         if decision.accepted:
             return self.queries.recogniser.scan_period / (1 if decision.sure and not self.distractors.twins else DOUBT)
         expected = self.expectation
-        period = self._motion.unseen / _PATIENCE
         if expected.is_entering:
             return _ENTERING_PERIOD
+        period = self._motion.unseen / _PATIENCE
         if expected.is_away:
             period = max(period, _AWAY_PERIOD)
         elif expected.place is not None:  # its place may have come into view only now

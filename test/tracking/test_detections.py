@@ -379,3 +379,18 @@ def test_a_correction_that_would_take_a_part_of_another_target_is_not_made(strea
     for _ in range(3):
         stream.detect((box_at(40, 40).grown(5), "cup"))
     assert at(stream.show(*things)["target_1"], 40, 40)
+
+
+def test_a_target_that_is_corrected_before_the_recogniser_has_learned_it_is_still_known_by_its_first_box(
+    stream, weights
+):
+    stream.targets.configure("fusion", PARAMETERS, open_model(weights))
+    stream.show(*(things := [(RED, 60, 60), (GREEN, 180, 60)]))
+    stream.detect((box_at(60, 60),))
+    stream.wait(stream.request(box_at(180, 60), "target_1", corrects=True).done)
+    recogniser = stream.targets.tracks["target_1"].appearance.recogniser
+    first, second = (
+        recogniser.verify(Frame(discs(*things)), Region.from_mask(disc((120, 240), place, RADIUS))).identity
+        for _, *place in things
+    )
+    assert first == pytest.approx(second, abs=1)
