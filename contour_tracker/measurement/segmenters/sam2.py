@@ -229,6 +229,8 @@ class Sam2Segmenter(Segmenter):
         log_odds = cv2.resize(seen.log_odds, (size, size))
         probability = expit(_SHARPENING * log_odds)
         for neighbour in (n for n in neighbours if n.box.intersection(seen.crop).area):
-            own, theirs = expit(log_odds), expit(to_crop(neighbour, seen.crop, size))
-            probability[(theirs > 0.5) & (theirs**2 * self._learned_size > own**2 * neighbour.size)] = 0
+            claim = to_crop(neighbour, seen.crop, size)
+            claimed = claim > 0
+            own, theirs = expit(log_odds[claimed]), expit(claim[claimed])
+            probability[claimed] *= theirs**2 * self._learned_size <= own**2 * neighbour.size
         return probability
