@@ -28,6 +28,7 @@ _LASTING = 3  # lists in a row, from which a disagreement is no accident
 _UNSUPPORTED = 2  # lists in a row that miss a target, from which it must be recognised to stay TRACKING
 _TAKEN = 0.5  # the share of a correction that lies on other targets, from which its box has shown one of those
 _MOST_CANDIDATES = 3  # lost targets that one detection is compared with, since each may take a pass of a network
+_RECENT = 0.5  # seconds for which a target's last detection says where the next one will be
 _RETRY = 5.0  # seconds until a second box on a target is segmented again, once one has shown the same object
 
 
@@ -35,8 +36,10 @@ _RETRY = 5.0  # seconds until a second box on a target is segmented again, once 
 class _Record:
     """What the lists have said of one target."""
 
-    confirmed: bool = False  # by a second detection
-    misses: int = 0  # since the last detection of it
+    box: Box | None = None  # of its last detection, once a second one has confirmed it
+    detected: float = -math.inf  # the clock of that
+    was_hidden: bool = False  # whether the target was not TRACKING then
+    misses: int = 0  # since then
     disagreements: int = 0  # since the last detection that agreed with its mask
     duplicated: float = -math.inf  # the clock when a second box on it last proved to be of the same object
 
@@ -108,11 +111,11 @@ class DetectionIntake:
         frame = due.frame
         detected = self._reader.read(due.detections, frame.image.shape[:2])
         boxes = {name: box for name, track in self._tracks.items() if (box := track.trail.box_at(frame.clock))}
-        matched = assign(detected, list(boxes), lambda one, name: fit(one, boxes[name], self._tracks[name].category))
+        matched = assign(detected, list(self._tracks), lambda one, name: self._fit(one, name, boxes, frame.clock))
         for name, one in matched.items():
-            self._confirm(name, one)
+            self._confirm(name, one, frame.clock)
             if not (due.may_be_misplaced or self._queue.has_due):  # a newer list says more about the masks
-                self._weigh(name, one, boxes[name], frame)
+                self._weigh(name, one, boxes.get(name), frame)
 
         others = self._new_objects(detected, matched, boxes, frame.clock)
         missed = [name for name in self._tracks if name not in matched]
@@ -123,6 +126,17 @@ class DetectionIntake:
             self._send()
         else:
             self._settle(frame, others, {}, missed)
+
+    def _fit(self, detected: DetectedBox, name: str, boxes: Mapping[str, Box], clock: float) -> float:
+        """How well a detection fits a target's mask and, if the detector keeps finding its object, its last box too.
+
+        So the target keeps its detections while it is hidden, or its mask has slid onto a neighbour. But one that was
+        in plain view and is now LOST has gone, and the recogniser must say whether it is back.
+        """
+        track, record = self._tracks[name], self._record(name)
+        is_unbroken = track.from_detector and not record.misses and clock <= record.detected + _RECENT
+        known = boxes.get(name), record.box if is_unbroken and (name in boxes or record.was_hidden) else None
+        return sum(fit(detected, box, track.category) for box in known if box)
 
     def _new_objects(
         self, detected: list[DetectedBox], matched: Mapping[str, DetectedBox], boxes: Mapping[str, Box], clock: float
@@ -170,7 +184,7 @@ class DetectionIntake:
         """Brings back the targets that have returned, counts a miss for the rest, and starts the new ones."""
         for name in missed:
             if name in returned:
-                self._confirm(name, returned[name])
+                self._confirm(name, returned[name], frame.clock)
                 self._prompt(returned[name], frame, name, "brought back")
             else:
                 self._miss(name)
@@ -182,17 +196,20 @@ class DetectionIntake:
 
     # The evidence about one target
 
-    def _confirm(self, name: str, detected: DetectedBox) -> None:
+    def _confirm(self, name: str, detected: DetectedBox, clock: float) -> None:
         track, record = self._tracks[name], self._record(name)
         track.category, track.is_unsupported = detected.category or track.category, False
-        record.confirmed, record.misses = True, 0
+        record.box, record.detected, record.misses = detected.box, clock, 0
+        record.was_hidden = track.trail.nearest(clock).state is not State.TRACKING
 
-    def _weigh(self, name: str, detected: DetectedBox, box: Box, frame: Stamped) -> None:
+    def _weigh(self, name: str, detected: DetectedBox, box: Box | None, frame: Stamped) -> None:
         """A box that agrees with the mask spares a pass. Another prompts the next pass, and in the end corrects it.
 
-        A user's target is not steered, since the user may have meant a part of the object.
+        `box` is the mask's, or None if the target is LOST. A user's target is not steered, since the user may have
+        meant a part of the object.
         """
-        track, record, agreement = self._tracks[name], self._record(name), box_overlap(detected.box, box)
+        track, record = self._tracks[name], self._record(name)
+        agreement = box_overlap(detected.box, box) if box else 0.0
         is_tracked = track.trail.nearest(frame.clock).state is State.TRACKING
         if is_tracked and agreement >= (_TIGHT if track.from_detector else AGREEING):
             track.vouch()
@@ -203,7 +220,8 @@ class DetectionIntake:
         elif track.from_detector and (is_tracked or track.state is not State.TRACKING):
             record.disagreements += 1
             track.pipeline.propagator.hasten()
-            if _is_due(record.disagreements, _LASTING if is_tracked else 1):  # its boxes may just be loose
+            may_be_loose = is_tracked and box and fit(detected, box, track.category)
+            if box is None or _is_due(record.disagreements, _LASTING if may_be_loose else 1):
                 self._prompt(detected, frame, name, "corrected")
 
     def _suggest(self, track: Track, box: Box, clock: float) -> None:
@@ -217,12 +235,12 @@ class DetectionIntake:
     def _miss(self, name: str) -> None:
         track, record, limit = self._tracks[name], self._record(name), self._parameters.detection_misses
         record.misses += 1
-        if track.from_detector and not record.confirmed and 0 < limit <= record.misses:
+        if track.from_detector and not record.box and 0 < limit <= record.misses:
             self._targets.remove(name)
             self._tell(f"removed {name}, which was detected once and then missed by {record.misses} lists")
             return
         track.is_unsupported = track.from_detector and record.misses >= _UNSUPPORTED
-        if (track.from_detector or record.confirmed) and _is_due(record.misses, 1):
+        if (track.from_detector or record.box) and _is_due(record.misses, 1):
             track.doubt()
 
     def _expire(self, clock: float) -> None:

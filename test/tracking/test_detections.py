@@ -207,6 +207,50 @@ def test_a_detection_brings_back_a_lost_target_only_if_it_is_the_same(
     assert stream.targets.snapshot().targets[0].label == 1
 
 
+@pytest.mark.parametrize(("missed", "pause", "keeps_id"), [(False, 3, True), (True, 3, False), (False, 20, False)])
+def test_an_object_that_the_detector_keeps_finding_keeps_its_id_though_it_is_lost_and_has_changed(
+    monkeypatch, missed, pause, keeps_id
+):
+    stream = Stream()
+    stream.show((RED, 30, 40))
+    stream.detect(CUP)
+    with monkeypatch.context() as patch:
+        patch.setattr(starting, "prompted_track", lambda *_: 1 / 0)  # no correction succeeds meanwhile
+        states = []
+        for _ in range(14):
+            stream.detect(CUP)
+            states.append(stream.show((BLUE, 30, 40), times=5)["target_1"].state)
+    assert (states[0], states[-1]) == (State.OCCLUDED, State.LOST)
+    stream.show((GREEN, 30, 40), times=pause)
+    if missed:
+        stream.detect()
+    stream.detect(CUP)
+    seen = stream.show((GREEN, 30, 40))
+    assert list(seen) == (["target_1"] if keeps_id else ["target_1", "target_2"])
+    assert at(list(seen.values())[-1], 30, 40)
+
+
+def test_another_object_in_the_place_of_one_that_has_just_gone_is_a_new_target(stream):
+    stream.show((RED, 30, 40))
+    stream.detect(CUP)
+    stream.detect(CUP)
+    assert stream.show(times=12)["target_1"].state == State.LOST
+    stream.show((GREEN, 30, 40))
+    stream.detect(CUP)
+    assert at(stream.show((GREEN, 30, 40))["target_2"], 30, 40)
+
+
+def test_a_mask_that_has_left_its_objects_boxes_is_corrected_at_once(stream):
+    stream.show((RED, 30, 40))
+    stream.detect(CUP)
+    stream.detect(CUP)
+    for x in range(33, 70, 3):
+        stream.show((GREEN, 30, 40), (RED, x, 40))
+    stream.detect(CUP)
+    ((name, estimate),) = stream.show((GREEN, 30, 40), (RED, x, 40)).items()
+    assert name == "target_1" and at(estimate, 30, 40)
+
+
 def test_a_detectors_target_expires_also_after_it_has_been_brought_back(stream, monkeypatch):
     lose(stream, monkeypatch)
     stream.show((RED, 190, 80))
