@@ -23,18 +23,21 @@ from tools.rig import Rig
 
 CLIP, OBJECTS, RATE, DETECT_EVERY, CORES = "schoolgirls", 6, 10, 3, 2
 SETTINGS: list[dict[str, Any]] = [{}, {"threads": CORES}, {"fusion.segmentation": "learned"}]
+RUNS = 5  # a live run's J varies by about 0.03
+DIGITS = {"J": 2, "J once started": 2, "first targets, s": 1, "rate once started, Hz": 1, "ids": 1}
 
 
 def bench_detector(root: Path, frames: int | None = None) -> str:
-    """`root` is the folder `several`. The clip's largest objects are detected."""
+    """`root` is the folder `several`. The clip's largest objects are detected. A clip that is cut short runs once."""
     images = [read_image(path) for path in image_files(root / "JPEGImages" / CLIP)[:frames]]
     truths = [read_labels(path) for path in image_files(root / "Annotations" / CLIP)[:frames]]
     labels = (1 + np.argsort(-np.bincount(truths[0].ravel())[1:])[:OBJECTS]).tolist()
     objects, rows = [[truth == label for label in labels] for truth in truths], []
     for settings in SETTINGS:
-        figures = _figures(_play(settings, images, objects), objects)
-        rows.append([" ".join(f"{name}={value}" for name, value in settings.items()) or "defaults", *figures.values()])
-    return print_table([f"{OBJECTS} objects behind a detector", *figures], rows)
+        runs = [_figures(_play(settings, images, objects), objects) for _ in range(1 if frames else RUNS)]
+        means = (f"{mean:.{digits}f}" for mean, digits in zip(np.mean(runs, axis=0), DIGITS.values(), strict=True))
+        rows.append([" ".join(f"{name}={value}" for name, value in settings.items()) or "defaults", *means])
+    return print_table([f"{OBJECTS} objects behind a detector", *DIGITS], rows)
 
 
 def _play(settings: dict[str, Any], images: list[Array], objects: list[list[Array]]) -> dict[int, dict[str, Array]]:
@@ -68,8 +71,8 @@ def _detection(box: Box) -> Detection2D:
     return filled(Detection2D(results=[result]), {"bbox": sides})
 
 
-def _figures(answers: dict[int, dict[str, Array]], objects: list[list[Array]]) -> dict[str, str]:
-    """Each object is scored against the one id that suits it best, so a change of id costs J."""
+def _figures(answers: dict[int, dict[str, Array]], objects: list[list[Array]]) -> list[float]:
+    """The table's columns. Each object is scored against the one id that suits it best, so a change of id costs J."""
     ids = sorted({name for masks in answers.values() for name in masks})
     overlaps = np.array(
         [
@@ -80,10 +83,5 @@ def _figures(answers: dict[int, dict[str, Array]], objects: list[list[Array]]) -
     rows, columns = linear_sum_assignment(-overlaps.sum(axis=0))
     by_frame, has_started = overlaps[:, rows, columns].sum(axis=1) / OBJECTS, [bool(m) for m in answers.values()]
     first = min((number for number, masks in answers.items() if masks), default=np.nan)
-    return {
-        "J": f"{by_frame.mean():.2f}",
-        "J once started": f"{by_frame[has_started].mean():.2f}",
-        "first targets, s": f"{first / RATE:.1f}",
-        "rate once started, Hz": f"{RATE * sum(has_started) / (len(objects) - first):.1f}",
-        "ids": str(len(ids)),
-    }
+    rate = RATE * sum(has_started) / (len(objects) - first)
+    return [by_frame.mean(), by_frame[has_started].mean(), first / RATE, rate, len(ids)]
