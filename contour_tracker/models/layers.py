@@ -22,7 +22,7 @@ class Linear(NamedTuple):
 
     def then(self, other: "Linear") -> "Linear":
         """The one layer that does the work of two."""
-        return Linear(self.matrix @ other.matrix, self.bias @ other.matrix + other.bias)
+        return Linear(_product(self.matrix, other.matrix), _product(self.bias, other.matrix) + other.bias)
 
     def scaled(self, gain: Array | float) -> "Linear":
         return Linear(self.matrix * gain, self.bias * gain)
@@ -34,6 +34,11 @@ class Normalised(NamedTuple):
     rows: str
     gain: Array
     bias: Array
+
+
+def _product(a: Array, b: Array) -> Array:
+    """Summed in 64 bits. In 32, the order of the sums would show, and that varies with the CPU and the threads."""
+    return (a.astype(np.float64) @ b).astype(np.float32)
 
 
 def quantised(matrix: Array) -> tuple[Array, Array]:
@@ -65,7 +70,7 @@ class Layers(Graph):
     def dense(self, x: str | Normalised, layer: str | Linear) -> str:
         matrix, bias = self.linear(layer) if isinstance(layer, str) else layer
         if isinstance(x, Normalised):
-            matrix, bias, x = x.gain[:, None] * matrix, x.bias @ matrix + bias, x.rows
+            matrix, bias, x = x.gain[:, None] * matrix, _product(x.bias, matrix) + bias, x.rows
         if self._exact or matrix.size < _FEWEST_QUANTISED:
             return self.sum(self.add("MatMul", x, matrix), bias)
         if x not in self._quantised:  # layers that read the same value share its bytes

@@ -21,3 +21,12 @@ def test_a_dense_layer_is_right_for_the_largest_inputs_on_this_cpu(rows):
     graph = net.serialised(net.dense(net.input("x"), Linear(MATRIX, np.zeros(96, np.float32))))
     levels, steps = quantised(MATRIX)
     np.testing.assert_allclose(Session(graph)(x=x)[0], x @ (levels * steps), atol=0.01)
+
+
+def test_two_layers_fold_into_the_same_one_whatever_the_order_of_the_sums():
+    first, second = np.random.default_rng(0).normal(size=(2, 64, 64)).astype(np.float32)
+    forwards, backwards = (
+        Linear(first[:, way], first[0, way]).then(Linear(second[way], second[0]))
+        for way in (np.s_[:], np.arange(64)[::-1])
+    )
+    assert all(map(np.array_equal, forwards, backwards))
