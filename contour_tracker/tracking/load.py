@@ -10,7 +10,7 @@ from contour_tracker.tracking.track_set import TrackSet
 _DEFERRED = 0.5  # the share of the segmentations that were due and had to wait, from which the node is overloaded
 _LATE = 2.5  # so it is if frames take this many times `frame_budget`
 _LASTING = 3  # checks in a row after which the log says that an overload has begun, or has ended
-_REMEDY = "follow fewer targets, raise threads or frame_budget, or set segmentation to learned for eight or more"
+_REMEDY = "follow fewer targets, raise threads or frame_budget, or on a slow CPU set segmentation to learned"
 
 
 class LoadReport(NamedTuple):
