@@ -43,6 +43,10 @@ class _Record:
     disagreements: int = 0  # since the last detection that agreed with its mask
     duplicated: float = -math.inf  # the clock when a second box on it last proved to be of the same object
 
+    @property
+    def confirmed(self) -> bool:
+        return self.box is not None
+
 
 class _Comparison(NamedTuple):
     """The detections that fit no followed target, while the recogniser compares them with the missing ones."""
@@ -235,12 +239,12 @@ class DetectionIntake:
     def _miss(self, name: str) -> None:
         track, record, limit = self._tracks[name], self._record(name), self._parameters.detection_misses
         record.misses += 1
-        if track.from_detector and not record.box and 0 < limit <= record.misses:
+        if track.from_detector and not record.confirmed and 0 < limit <= record.misses:
             self._targets.remove(name)
             self._tell(f"removed {name}, which was detected once and then missed by {record.misses} lists")
             return
         track.is_unsupported = track.from_detector and record.misses >= _UNSUPPORTED
-        if (track.from_detector or record.box) and _is_due(record.misses, 1):
+        if (track.from_detector or record.confirmed) and _is_due(record.misses, 1):
             track.doubt()
 
     def _expire(self, clock: float) -> None:
