@@ -48,6 +48,16 @@ class Rig:
         harness.wait(lambda: harness.node.count_publishers(f"{harness.namespace}/contour_tracker/objects"), "the node")
         self.connect(self.camera)
 
+    def topics(self, subscribed: bool = False) -> dict[str, str]:
+        """The type of each topic that the node publishes, or is subscribed to, as far as we have heard yet.
+
+        A node announces its name, and which endpoints are its own, apart from the endpoints and sometimes after them.
+        """
+        node, name = self.harness.node, ("contour_tracker", self.harness.namespace)
+        self.harness.wait(lambda: name in node.get_node_names_and_namespaces(), "the node's name")
+        ask = node.get_subscriber_names_and_types_by_node if subscribed else node.get_publisher_names_and_types_by_node
+        return {topic: kind for topic, (kind,) in ask(*name)}
+
     def listen(self, message_type: type, topic: str) -> list[Any]:
         messages, node = self.harness.listen(message_type, topic), self.harness.node
         self.harness.wait(lambda: node.count_publishers(node.resolve_topic_name(topic)), f"a publisher of {topic}")

@@ -141,16 +141,12 @@ def test_an_inactive_node_listens_to_nothing_and_keeps_its_targets_and_an_imposs
         "Mixin._LifecycleNodeMixin__change_state = strictly; sys.exit(run('tracker_node'))"
     )
     rig = start({"initial_box": list(box_at(40, 40))}, executable=[sys.executable, "-c", script])
-    node = rig.harness.node
-
-    def subscriptions():
-        return node.get_subscriber_names_and_types_by_node("contour_tracker", rig.harness.namespace)
-
+    rig.harness.wait(lambda: rig.camera.topic_name in rig.topics(subscribed=True), "the node's subscriptions")
     rig.show(BOTH)
     assert not rig.transition(Transition.TRANSITION_CONFIGURE)
     rig.wait_for_log("Refused the transition 1")
     assert rig.transition("deactivate")
-    rig.harness.wait(lambda: not subscriptions(), "the node to unsubscribe")
+    rig.harness.wait(lambda: not rig.topics(subscribed=True), "the node to unsubscribe")
     assert rig.add(box_at(150, 80), id="green").message == "green starts when its image comes"
     report = rig.report()
     assert (report["message"], report["target target_1"], report["target green"]) == ("inactive", "TRACKING", "WAITING")

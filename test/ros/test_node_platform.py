@@ -21,10 +21,10 @@ BOX = Box.bounding(FRAMES[0].labels)
 def test_the_node_fills_every_topic_that_it_offers(start):
     rig = start({"target_size": 0.5})
     node, namespace = rig.harness.node, rig.harness.namespace
-    offered = node.get_publisher_names_and_types_by_node("contour_tracker", namespace)
-    own = [(name, kind) for name, (kind,) in offered if name.startswith(namespace) and "transition" not in name]
-    heard = {name: rig.listen(message_type(kind), name) for name, kind in own}
-    assert {"objects", "pose", "labels", "markers", "overlay"} <= {name.rpartition("/")[2] for name in heard}
+    main_ones = {f"{namespace}/contour_tracker/{name}" for name in ("objects", "pose", "labels", "markers", "overlay")}
+    rig.harness.wait(lambda: main_ones <= set(rig.topics()), "the node's topics")
+    own = {name: kind for name, kind in rig.topics().items() if name.startswith(namespace) and "transition" not in name}
+    heard = {name: rig.listen(message_type(kind), name) for name, kind in own.items()}
     info = CameraInfo(width=240, height=180, k=[200.0, 0.0, 120.0, 0.0, 200.0, 90.0, 0.0, 0.0, 1.0])
     rig.connect(node.create_publisher(CameraInfo, "camera_info", 1)).publish(info)
     rig.show(FRAMES[0].image)
