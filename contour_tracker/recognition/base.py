@@ -39,6 +39,9 @@ class Recogniser(ABC):
     scan_period: ClassVar[float]
     slack: ClassVar[float]
 
+    def learn_prompt(self) -> None:  # noqa: B027
+        """Does now whatever learning it has put off until its first query."""
+
     def expect_any_size(self) -> None:  # noqa: B027
         """Says that the target's size in the views that it has learned is no guide to how large it will be seen."""
 

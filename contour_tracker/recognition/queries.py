@@ -16,7 +16,7 @@ from contour_tracker.recognition.base import Match, Recogniser
 T = TypeVar("T")
 
 _AT_REST = 4  # times the period
-_LONG_AGO = 60.0  # seconds
+_LONG_AGO = 60.0  # seconds; longer than any period of a search, yet finite, so that it falls on some beat
 
 
 class Searched(NamedTuple):

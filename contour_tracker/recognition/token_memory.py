@@ -75,11 +75,11 @@ class TokenMemory(Recogniser):
         self._whole, self.search_cost = _FINE, _FINE / _CLOSE
 
     def verify(self, frame: Frame, region: Region) -> Match:
-        self._learn_prompt()
+        self.learn_prompt()
         return self._match(Tokens.of(self._network, frame, _CLOSE, region.box), region, frame)
 
     def search(self, frame: Frame, target: Region | None = None, is_thorough: bool = True) -> list[Match]:
-        self._learn_prompt()
+        self.learn_prompt()
         whole, matches = Tokens.of(self._network, frame, self._whole), list[Match]()
         likeness = (whole.vectors @ self._samples.T).max(axis=1).reshape(whole.window.shape)
         is_like = likeness > (_FAINT if is_thorough else _STRIKING)
@@ -95,7 +95,7 @@ class TokenMemory(Recogniser):
         return matches
 
     def look(self, frame: Frame, box: Box) -> list[Match]:
-        self._learn_prompt()
+        self.learn_prompt()
         close = Tokens.of(self._network, frame, _CLOSE, box)
         return [self._match(close, _outline(close, self._where(close)), frame)]
 
@@ -113,11 +113,11 @@ class TokenMemory(Recogniser):
 
     def inherit(self, earlier: Recogniser) -> None:
         if isinstance(earlier, TokenMemory):
-            self._learn_prompt()
-            earlier._learn_prompt()
+            self.learn_prompt()
+            earlier.learn_prompt()
             self._keep(self._keyframes + earlier._keyframes)
 
-    def _learn_prompt(self) -> None:
+    def learn_prompt(self) -> None:
         """Learns the whole of its frame, and the target from close by. Neither is ever forgotten."""
         with self._learning:
             if not self._prompt:

@@ -14,6 +14,7 @@ from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
 from contour_tracker.measurement.prompts.sam2_boxes import segment_boxes
 from contour_tracker.models.model import Model
+from contour_tracker.recognition.base import Recogniser
 from contour_tracker.trackers.base import Belief
 from contour_tracker.tracking.appearance import Appearance, Setup
 from contour_tracker.tracking.budget import Scheduler
@@ -38,10 +39,11 @@ Answer = tuple[Request, Track | Exception]
 
 
 class Corrected(NamedTuple):
-    """What a correction needs of its track: the result on the prompt's frame, and the pipeline to inherit from."""
+    """What a correction needs of its track: the result on the prompt's frame, and the parts to inherit from."""
 
     mark: Mark
     pipeline: Pipeline
+    recogniser: Recogniser
 
 
 class Segmented(NamedTuple):
@@ -71,7 +73,7 @@ class Starter:
         assert stamped
         tick = Tick(self._frame_of(stamped), stamped.clock)
         corrected = {
-            request: Corrected(track.trail.nearest(tick.clock), track.pipeline)
+            request: Corrected(track.trail.nearest(tick.clock), track.pipeline, track.appearance.recogniser)
             for request in batch
             if request.corrects and (track := tracks.get(request.name))
         }
@@ -185,6 +187,8 @@ def prompted_track(setup: Setup, tick: Tick, prompt: Prompt | Segmented, correct
     appearance = Appearance(setup, MaskedFrame(tick.frame, region), box)
     if corrected:
         appearance.pipeline.inherit(corrected.pipeline)
+        for recogniser in (corrected.recogniser, appearance.recogniser):  # or a frame would wait when they are joined
+            recogniser.learn_prompt()
     first = appearance.pipeline.score(appearance.conformed(tick.frame), Belief(region))
     if box is None and clicks is None:  # the user has drawn it
         first = first._replace(scores=first.scores._replace(overlap=1.0))

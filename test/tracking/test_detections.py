@@ -1,6 +1,7 @@
 """What a detector's lists do to the targets."""
 
 import math
+import threading
 from dataclasses import replace
 
 import cv2
@@ -13,6 +14,7 @@ from support import disc
 from contour_tracker import Box, InputError, State
 from contour_tracker.geometry.region import Region
 from contour_tracker.measurement.frame import Frame
+from contour_tracker.models.dinov2 import Dinov2
 from contour_tracker.models.model import Model, open_model
 from contour_tracker.tracking import pending, roster, starting
 from contour_tracker.tracking.detection_lists import Detection, ListReader
@@ -438,3 +440,14 @@ def test_a_target_that_is_corrected_before_the_recogniser_has_learned_it_is_stil
         for _, *place in things
     )
     assert first == pytest.approx(second, abs=1)
+
+
+def test_no_frame_waits_for_the_recogniser_to_learn_a_target_that_is_corrected_at_once(stream, weights, monkeypatch):
+    threads, embed = set(), Dinov2.embed
+    monkeypatch.setattr(Dinov2, "embed", lambda *given: threads.add(threading.current_thread()) or embed(*given))
+    stream.targets.configure("fusion", PARAMETERS, open_model(weights, live=True))
+    stream.show((RED, 60, 60), (GREEN, 180, 60))
+    stream.detect((box_at(60, 60),))
+    stream.wait(stream.request(box_at(180, 60), "target_1", corrects=True).done)
+    assert threads
+    assert threading.current_thread() not in threads
