@@ -155,10 +155,12 @@ class TokenMemory(Recogniser):
         """For each token, about 1 on the target and 0 off it. The regression is solved only when it is needed."""
         if self._regression is None:
             known, cover = (np.concatenate(parts) for parts in zip(self._scene, *self._keyframes, strict=True))
-            kernel = np.exp(known @ known.T - 1) + _RIDGE * np.eye(len(known), dtype=np.float32)
-            self._regression = known, cho_solve(cho_factor(kernel, overwrite_a=True, check_finite=False), cover)
+            kernel = _kernel(known, known)
+            kernel[np.diag_indices_from(kernel)] += _RIDGE
+            factor = cho_factor(kernel.T, overwrite_a=True, check_finite=False)  # in LAPACK's order, to spare a copy
+            self._regression = known, cho_solve(factor, cover)
         known, dual = self._regression
-        return np.exp(tokens.vectors @ known.T - 1) @ dual
+        return _kernel(tokens.vectors, known) @ dual
 
     def _keep(self, keyframes: list[_Keyframe]) -> None:
         while len(keyframes) > _KEYFRAMES:
@@ -167,6 +169,13 @@ class TokenMemory(Recogniser):
         own = [keyframe.on_target for keyframe in (self._scene, *keyframes)]
         self._samples = np.vstack([tokens[:: math.ceil(len(tokens) / _SAMPLES)] for tokens in own])
         self._keyframes, self._regression = keyframes, None
+
+
+def _kernel(first: Array, second: Array) -> Array:
+    """The likeness of each pair of tokens. It is worked out in place, since the matrix can take several megabytes."""
+    kernel: Array = first @ second.T
+    kernel -= 1
+    return np.exp(kernel, out=kernel)
 
 
 def _outline(tokens: Tokens, where: Array) -> Region:
