@@ -67,7 +67,7 @@ HEADLINE = [
     replace(_DEFAULT, step=4),
     *(replace(_DEFAULT, start=start) for start in STARTS[1:]),
     replace(_DEFAULT, grey=True),
-    *(Entry(name) for name in ("local_ekf", "particle", "pixelwise", "centroid")),
+    *(Entry(name) for name in tracker_names() if name != DEFAULT_TRACKER),
     _NO_MODEL,
     replace(_NO_MODEL, start="box"),
 ]
