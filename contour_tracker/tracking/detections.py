@@ -105,9 +105,11 @@ class DetectionIntake:
         if (comparison := self._comparison) and comparison.likenesses.done():
             self._comparison = None
             self._conclude(comparison)
-        self._expire(newest.clock)
         while not self.busy and (due := self._queue.pop()):
+            self._expire(due.frame.clock)
             self._apply(due)
+        if not self._queue.has_due:  # a list that is waiting may still bring a target back
+            self._expire(newest.clock)
 
     # One list
 

@@ -36,7 +36,7 @@ def near(*points):
 
 
 def test_a_slow_detector_starts_one_target_which_comes_out_with_its_class_and_pose_and_expires(start):
-    rig = start({"detection_classes": ["red", "cup"], "detection_timeout": 0.3, "target_depth": 2.0})
+    rig = start({"detection_classes": ["red", "cup"], "target_depth": 2.0})
     node, out = rig.harness.node, rig.listen(Detection2DArray, "contour_tracker/detections")
     info = CameraInfo(k=[100.0, 0.0, 120.0, 0.0, 100.0, 60.0, 0.0, 0.0, 1.0])
     rig.connect(node.create_publisher(CameraInfo, "camera_info", 1)).publish(info)
@@ -44,11 +44,11 @@ def test_a_slow_detector_starts_one_target_which_comes_out_with_its_class_and_po
     rig.harness.wait(lambda: rig.camera.get_subscription_count() == 2, "the detector")
     for x in range(30, 170, 7):  # in the detector's delay it moves by its own width
         answer = rig.show(discs((RED, x, 40), (GREEN, 200, 90)))
-    rig.harness.wait(lambda: rig.show(discs((RED, x, 40), (GREEN, 200, 90))).objects, "a target")
+    rig.harness.wait(lambda: places(rig.show(discs((RED, x, 40), (GREEN, 200, 90)))) == near((x, 40)), "one target")
     for _ in range(8):
         answer = rig.show(discs((RED, x, 40), (GREEN, 200, 90)))
     assert places(answer) == near((x, 40))
-    assert rig.process.log.count("from a detection of red") == 1
+    assert rig.process.log.count("started target_") == 1  # on a busy machine it may be lost once, and brought back
 
     rig.harness.wait(lambda: out and out[-1].header == answer.header, "the detections")
     ((detection,), (target,)) = out[-1].detections, answer.objects
@@ -65,6 +65,7 @@ def test_a_slow_detector_starts_one_target_which_comes_out_with_its_class_and_po
         Detection2DArray(detections=[fractions])
     )
     rig.wait_for_log("fractions of the image")
+    assert rig.set({"detection_timeout": 0.3}).successful
     rig.harness.wait(lambda: not rig.show(discs()).objects, "the target to expire")
     rig.wait_for_log(f"removed {target.id}")
 

@@ -451,3 +451,22 @@ def test_no_frame_waits_for_the_recogniser_to_learn_a_target_that_is_corrected_a
     stream.wait(stream.request(box_at(180, 60), "target_1", corrects=True).done)
     assert threads
     assert threading.current_thread() not in threads
+
+
+@pytest.mark.parametrize(("is_back", "left"), [(True, ["target_1", "target_2"]), (False, ["target_2"])])
+def test_a_lost_target_does_not_expire_before_the_lists_that_are_waiting_have_been_read(gate, is_back, left):
+    stream, other = Stream(detection_timeout=0.3), (GREEN, 150, 60)
+    stream.targets.configure("fusion", replace(PARAMETERS, recover=False), Model())
+    stream.show((RED, 30, 40), other)
+    stream.detect(CUP)
+    gate.clear()
+    stream.intake.take(stream.stamp, [Detection(*CUP), Detection(box_at(150, 60), "person")])  # it holds up the next
+    stream.show(other, times=5)
+    things = [other, (RED, 90, 80)] if is_back else [other]
+    stream.show(*things)
+    stream.intake.take(stream.stamp, [Detection(box_at(x, y)) for _, x, y in things])
+    assert stream.show(*things, times=15)["target_1"].state != State.TRACKING
+    gate.set()
+    stream.settle()
+    assert list(stream.show(*things)) == left
+    stream.targets.close()
