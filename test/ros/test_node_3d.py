@@ -196,7 +196,12 @@ def test_in_a_real_kitchen_the_poses_are_in_the_world_and_the_points_in_the_imag
     assert (body.header, body.pose) == (poses[-1].header, poses[-1].pose)
     assert np.linalg.norm([vector(point) - place for point in outline.points], axis=1).max() < 0.15
     name = f"{rig.harness.namespace[1:]}/contour_tracker/target_1"
-    link = [t for message in links for t in message.transforms if t.child_frame_id == name][-1]
+
+    def ours():
+        return [t for message in links for t in message.transforms if t.child_frame_id == name]
+
+    rig.harness.wait(lambda: len(ours()) == count, "the target's frames on /tf")
+    link = ours()[-1]
     assert (link.header, link.transform.translation.x) == (poses[-1].header, poses[-1].pose.position.x)
 
     assert rig.set({"target_frame": "moon"}).successful

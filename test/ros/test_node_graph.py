@@ -192,7 +192,7 @@ def test_one_click_starts_a_target_in_three_ways_and_a_viewer_gets_jpeg(start):
     overlays = rig.listen(Image, "contour_tracker/overlay")
     answer = rig.show(image)
     assert places(answer) == near((40, 40), (160, 80), (200, 30))
-    rig.harness.wait(lambda: overlays and jpegs[-1].header == answer.header, "the overlays")
+    rig.harness.wait(lambda: overlays and jpegs and jpegs[-1].header == answer.header, "the overlays")
     jpeg = decode_compressed(jpegs[-1]).astype(int)
     assert np.abs(jpeg - decode_raw(overlays[-1])).mean() < np.abs(jpeg - image).mean() / 1.5
 

@@ -80,7 +80,7 @@ def test_every_output_has_the_rigid_frame_which_outlasts_a_correction_and_a_chan
         def header(message):
             return (message.markers[0] if name == "markers" else message).header
 
-        rig.harness.wait(lambda: header(heard[name][-1]).stamp == answer.header.stamp, name)
+        rig.harness.wait(lambda: heard[name] and header(heard[name][-1]).stamp == answer.header.stamp, name)
         return heard[name][-1]
 
     pose, first, space = newest("pose").pose, matrix(heard["pose"][0].pose), scene()[number].space
