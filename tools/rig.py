@@ -120,6 +120,11 @@ class Rig:
         filled(link.transform.rotation, dict(zip("xyzw", quaternion, strict=True)))
         publisher.publish(TFMessage(transforms=[link]))
 
+    def links_to(self, target: str, messages: Sequence[TFMessage]) -> list[TransformStamped]:
+        """The transforms to a target's own frame, among messages from /tf."""
+        child = f"{self.harness.namespace[1:]}/contour_tracker/{target}"
+        return [link for message in messages for link in message.transforms if link.child_frame_id == child]
+
     def transition(self, which: str | int) -> bool:
         """Asks for a transition of the lifecycle by its number, or by a label such as `activate`."""
         request = filled(ChangeState.Request(), {"transition": {"label" if isinstance(which, str) else "id": which}})

@@ -2,6 +2,7 @@
 
 import struct
 import sys
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -73,11 +74,7 @@ def test_a_rendered_scene_gives_its_position_within_two_percent_on_every_output(
     assert (Rotation.from_quat([q.x, q.y, q.z, q.w]) * TILT.inv()).magnitude() < 0.1
     assert np.linalg.eigvalsh(np.reshape(pose.pose_3d.covariance, (6, 6))).min() > 0
 
-    frame = f"{rig.harness.namespace[1:]}/contour_tracker/target_1"
-
-    def ours():
-        return [t for message in transforms for t in message.transforms if t.child_frame_id == frame]
-
+    ours = partial(rig.links_to, "target_1", transforms)
     rig.harness.wait(lambda: (len(ours()), len(poses), len(markers)) == (2, 2, 3), "the 3D outputs")
     assert (poses[-1].header, poses[-1].pose) == (answer.header, pose.pose_3d.pose)
     assert (ours()[-1].header, ours()[-1].transform.translation.z) == (answer.header, pose.pose_3d.pose.position.z)
@@ -195,11 +192,7 @@ def test_in_a_real_kitchen_the_poses_are_in_the_world_and_the_points_in_the_imag
     assert (cube.type, vector(cube.scale)) == (Marker.CUBE, pytest.approx([0.09] * 3, abs=0.02))
     assert (body.header, body.pose) == (poses[-1].header, poses[-1].pose)
     assert np.linalg.norm([vector(point) - place for point in outline.points], axis=1).max() < 0.15
-    name = f"{rig.harness.namespace[1:]}/contour_tracker/target_1"
-
-    def ours():
-        return [t for message in links for t in message.transforms if t.child_frame_id == name]
-
+    ours = partial(rig.links_to, "target_1", links)
     rig.harness.wait(lambda: len(ours()) == count, "the target's frames on /tf")
     link = ours()[-1]
     assert (link.header, link.transform.translation.x) == (poses[-1].header, poses[-1].pose.position.x)

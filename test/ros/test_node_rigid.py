@@ -92,9 +92,7 @@ def test_every_output_has_the_rigid_frame_which_outlasts_a_correction_and_a_chan
     assert newest("detections").detections[0].results[0].pose.pose == own.pose
 
     def ours():
-        child = f"{rig.harness.namespace[1:]}/contour_tracker/carton"
-        named = (link for message in links for link in message.transforms if link.child_frame_id == child)
-        return [link for link in named if link.header.stamp == answer.header.stamp]
+        return [link for link in rig.links_to("carton", links) if link.header.stamp == answer.header.stamp]
 
     rig.harness.wait(ours, "the object's frame on /tf")
     assert from_transform(ours()[0].transform) == pytest.approx(matrix(pose))
